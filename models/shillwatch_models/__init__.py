@@ -1,0 +1,1 @@
+"""The detection methods of shillwatch: arrays in, arrays out, with no I/O and no clock."""

@@ -1,0 +1,3 @@
+from shillwatch.cli import main
+
+main()
