@@ -2,7 +2,11 @@ import os
 from pathlib import Path
 
 import pytest
+from deploy.local.kafka import Kafka
+from deploy.local.redis import Redis
 from hypothesis import settings
+
+from tests.support.services import running
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -13,4 +17,42 @@ def test_data():
     folder = os.environ.get("SHILLWATCH_TEST_DATA")
     if not folder:
         pytest.skip("SHILLWATCH_TEST_DATA does not name a folder of real ratings")
-    return Path(folder)
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """The host:port of a broker that all tests share, so each needs its own topics."""
+    if address := os.environ.get("SHILLWATCH_TEST_KAFKA"):
+        yield address
+    else:
+        with running(Kafka, tmp_path_factory.mktemp("kafka")) as server:
+            yield server.address
+
+
+@pytest.fixture(scope="session")
+def redis_url(tmp_path_factory):
+    """The URL of a Redis that all tests share, so each needs its own keys."""
+    if url := os.environ.get("SHILLWATCH_TEST_REDIS"):
+        yield url
+    else:
+        with running(Redis, tmp_path_factory.mktemp("redis")) as server:
+            yield server.url
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _fail_if_skipped_in_ci((yield))
+
+
+def _fail_if_skipped_in_ci(report):
+    if os.environ.get("CI") == "true" and report.skipped and not hasattr(report, "wasxfail"):
+        _, _, reason = report.longrepr
+        report.outcome = "failed"
+        report.longrepr = f"No test may skip when CI=true. {reason}"
+    return report
