@@ -1,0 +1,67 @@
+"""The options of every command that reads a ratings file."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from shillwatch.errors import ShillwatchError
+
+if TYPE_CHECKING:
+    from shillwatch.intake.files import FileOptions
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+ScaleOption = Annotated[
+    str | None,
+    typer.Option("--scale", metavar="MIN:MAX", help="Lowest and highest rating, like 1:5."),
+]
+UnratedOption = Annotated[
+    str | None,
+    typer.Option("--unrated", metavar="VALUE", help="Drop rows whose rating is this placeholder."),
+]
+MapOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--map",
+        metavar="FIELD=COLUMN",
+        help="The column of user_id, item_id, rating, timestamp, event_id or deleted: "
+        "a name, a dotted path or a position from 1. May be repeated.",
+    ),
+]
+DatesOption = Annotated[
+    str | None,
+    typer.Option("--dates", metavar="dmy|mdy|ymd", help="The order in dates like 01/02/03."),
+]
+
+
+def file_options(
+    scale: str | None = None,
+    unrated: str | None = None,
+    map: list[str] | None = None,
+    dates: str | None = None,
+) -> "FileOptions":
+    from shillwatch.intake.files import FileOptions
+    from shillwatch_models.scale import Scale
+
+    try:
+        parsed_scale = None if scale is None else Scale.parse(scale)
+    except ValueError as error:
+        raise ShillwatchError(f"--scale {scale!r}: {error}") from None
+    if dates is not None and dates.lower() not in DATE_ORDERS:
+        raise ShillwatchError(f"--dates {dates!r}: use dmy (day first), mdy (month first) or ymd")
+    return FileOptions(parsed_scale, unrated, _mapping(map or []), dates and dates.lower())
+
+
+def _mapping(pairs: list[str]) -> dict[str, str]:
+    from shillwatch.intake.mapping import FIELDS
+
+    mapping: dict[str, str] = {}
+    for pair in pairs:
+        field, equals, column = (part.strip() for part in pair.partition("="))
+        if not equals or field not in FIELDS:
+            raise ShillwatchError(
+                f"--map {pair!r}: write FIELD=COLUMN, where FIELD is one of {', '.join(FIELDS)}"
+            )
+        if mapping.setdefault(field, column) != column:
+            raise ShillwatchError(f"--map names two columns for {field}: keep one")
+    return mapping

@@ -1,0 +1,1 @@
+"""The one decoding layer: Kafka records and files become checked ratings."""

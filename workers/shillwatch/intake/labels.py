@@ -1,0 +1,57 @@
+"""A person's word on an account, as it arrives on the labels topic."""
+
+from typing import Literal, get_args
+
+import msgspec
+
+from shillwatch.intake.fields import Cause, Rejected, parse_id, parse_moment, show
+from shillwatch.intake.json_text import parse_object
+from shillwatch.intake.kafka_record import KafkaRecord, time_of
+
+LabelKind = Literal["fraud", "honest", "clear", "erase"]
+
+MAX_NOTE_LENGTH = 2000
+"""Characters kept of an author or a reason, since both are stored with the user."""
+
+
+class Label(msgspec.Struct, frozen=True):
+    user_id: str
+    label: LabelKind
+    author: str = ""
+    reason: str = ""
+    expires: float | None = None
+    """Seconds since 1970."""
+    time: float = 0.0
+    """The Kafka record's time in seconds, or 0 if it has none."""
+
+
+def decode_label(record: KafkaRecord) -> Label:
+    """Raises Rejected, and nothing else."""
+    fields = parse_object(record.value or b"")
+    expires = fields.get("expires")
+    return Label(
+        user_id=parse_id(fields.get("user_id"), "user_id"),
+        label=_kind(fields.get("label")),
+        author=_note(fields.get("author"), "author"),
+        reason=_note(fields.get("reason"), "reason"),
+        expires=None if expires in (None, "") else parse_moment(expires, "expires"),
+        time=time_of(record) or 0.0,
+    )
+
+
+def _kind(value: object) -> LabelKind:
+    if value is None:
+        raise Rejected(Cause.MISSING_FIELD, "label is missing")
+    kinds: tuple[LabelKind, ...] = get_args(LabelKind)
+    for kind in kinds:
+        if isinstance(value, str) and value.strip().lower() == kind:
+            return kind
+    raise Rejected(Cause.BAD_LABEL, f"label {show(value)} is not one of {', '.join(kinds)}")
+
+
+def _note(value: object, field: str) -> str:
+    if value is None:
+        return ""
+    if not isinstance(value, str | int | float):
+        raise Rejected(Cause.BAD_FIELD, f"{field} must be text, not {show(value)}")
+    return str(value)[:MAX_NOTE_LENGTH].encode(errors="replace").decode()
