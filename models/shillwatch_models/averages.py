@@ -1,0 +1,20 @@
+"""Means per user and per item, which several methods start from."""
+
+import numpy as np
+
+from shillwatch_models.arrays import Floats
+from shillwatch_models.dataset import Dataset, Ratings, total
+
+
+def ratio(above: Floats, below: Floats, otherwise: float = np.nan) -> Floats:
+    """`above / below`, and `otherwise` where `below` is not positive."""
+    return np.divide(above, below, out=np.full(np.shape(above), otherwise), where=below > 0)
+
+
+def item_means(dataset: Dataset) -> Floats:
+    """Each item's mean rating; NaN for an item with none."""
+    return ratio(total(dataset.map_users(_item_sums)), dataset.item_counts)
+
+
+def _item_sums(shard: Ratings) -> Floats:
+    return shard.sum_by_item(shard.value)

@@ -1,0 +1,94 @@
+"""Fraudulent action propagation: suspicion flows from known fraud, through items, to other users.
+
+From Zhang and others, "Catch the Black Sheep" (IJCAI 2015). A rating `r` is an edge of weight
+
+    w  = 1 + |r - user mean| / user mean + |r - item mean| / item mean + |r - mean| / mean   (1)
+    w' = w / (the user's sum of w * the item's sum of w)                                     (7)
+
+In each round an item takes the w'-weighted mean of its raters' probabilities, a user that of their
+items, and the seeds go back to 1 (6). As published this ends at 1 for every user connected to a
+seed, so by default a user keeps only a share of what reaches them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shillwatch_models.arrays import Floats, Mask
+from shillwatch_models.averages import item_means, ratio
+from shillwatch_models.dataset import Dataset, Ratings, total
+
+DAMPING = 0.5
+"""Each step away from a seed halves the suspicion, so that nearness to fraud decides."""
+ROUNDS = 10
+"""Later rounds could add at most DAMPING ** ROUNDS, a thousandth."""
+PUBLISHED_ROUNDS = 500
+"""The paper runs until convergence; this is where we stop waiting for it."""
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """Spam probabilities: 1 for a seed, 0 where unreached, and all NaN with no seeds."""
+
+    users: Floats
+    items: Floats
+
+
+@dataclass(frozen=True)
+class _Means:
+    """On the scale 1 to 5, since equation 1 divides by them."""
+
+    items: Floats
+    overall: float
+
+
+def propagate(
+    dataset: Dataset, seeds: Mask, *, as_published: bool = False, rounds: int | None = None
+) -> Propagation:
+    """Spread from the users marked in `seeds`."""
+    if not seeds.any():
+        return Propagation(np.full(dataset.n_users, np.nan), np.full(dataset.n_items, np.nan))
+    damping, usual_rounds = (1.0, PUBLISHED_ROUNDS) if as_published else (DAMPING, ROUNDS)
+    item_mean = _stars(np.nan_to_num(item_means(dataset)))
+    means = _Means(item_mean, float(item_mean @ dataset.item_counts) / max(dataset.n_ratings, 1))
+    item_weight, item_inflow = total(dataset.map_users(_item_totals, means))
+
+    items = np.zeros(dataset.n_items)
+    users = seeds.astype(np.float64)
+    # The first pass only carries the seeds to their items.
+    for _ in range(1 + (usual_rounds if rounds is None else rounds)):
+        parts = dataset.map_users(_round, means, item_weight, items, seeds, damping)
+        users = np.where(seeds, 1.0, total([reached for reached, _ in parts]))
+        items = ratio(total([flow for _, flow in parts]), item_inflow, 0.0)
+    return Propagation(np.minimum(users, 1.0), np.minimum(items, 1.0))
+
+
+def _stars(value: Floats) -> Floats:
+    return 1 + 4 * value
+
+
+def _edge_weights(shard: Ratings, means: _Means) -> Floats:
+    stars = _stars(shard.value)
+    user_mean = ratio(shard.sum_by_user(stars), shard.sum_by_user())
+    weight = 1 + np.abs(stars / means.overall - 1)
+    weight += np.abs(stars / user_mean[shard.user] - 1)
+    weight += np.abs(stars / means.items[shard.item] - 1)
+    return weight
+
+
+def _item_totals(shard: Ratings, means: _Means) -> Floats:
+    weight = _edge_weights(shard, means)
+    to_item = weight / shard.sum_by_user(weight)[shard.user]
+    return np.stack([shard.sum_by_item(weight), shard.sum_by_item(to_item)])
+
+
+def _round(
+    shard: Ratings, means: _Means, item_weight: Floats, items: Floats, seeds: Mask, damping: float
+) -> tuple[Floats, Floats]:
+    """Items to users, and on to items. A node's own factor in w' cancels in its weighted mean."""
+    weight = _edge_weights(shard, means)
+    to_user = weight / item_weight[shard.item]
+    reached = shard.sum_by_user(to_user * items[shard.item])
+    reached = damping * ratio(reached, shard.sum_by_user(to_user), 0.0)
+    outflow = ratio(np.where(seeds, 1.0, reached), shard.sum_by_user(weight), 0.0)
+    return reached, shard.sum_by_item(weight * outflow[shard.user])
