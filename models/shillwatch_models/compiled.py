@@ -1,6 +1,10 @@
 """The one way that hot loops are compiled."""
 
+import inspect
+import sys
+import zlib
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,10 +14,30 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Compile with numba on first use, and keep the machine code on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True)(function))
+    return _compile(function)
 
 
 def vectorised(function: Function) -> Function:
     """Like `compiled`, but sums may be reordered so that they use SIMD."""
-    flags = {"reassoc", "contract", "nsz", "arcp"}
-    return cast(Function, numba.njit(cache=True, nogil=True, fastmath=flags)(function))
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # numba's cache watches only the function's own file, and would keep running the old code of
+    # a callee in another file. It names its entries after `__qualname__`.
+    function.__qualname__ += f"_{_callee_checksum(function.__module__):08x}"
+    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+
+
+@cache
+def _callee_checksum(module: str) -> int:
+    callees = {
+        value.py_func.__module__
+        for value in vars(sys.modules[module]).values()
+        if numba.extending.is_jitted(value)
+    }
+    sources = [
+        f"{inspect.getsource(sys.modules[name])}{_callee_checksum(name)}"
+        for name in sorted(callees - {module})
+    ]
+    return zlib.crc32("".join(sources).encode())
