@@ -8,7 +8,9 @@ from shillwatch_models.dataset import Dataset, Ratings, total
 
 def ratio(above: Floats, below: Floats, otherwise: float = np.nan) -> Floats:
     """`above / below`, and `otherwise` where `below` is not positive."""
-    return np.divide(above, below, out=np.full(np.shape(above), otherwise), where=below > 0)
+    result = np.full(np.shape(above), otherwise)
+    np.divide(above, below, out=result, where=below > 0)
+    return result
 
 
 def item_means(dataset: Dataset) -> Floats:

@@ -57,7 +57,7 @@ class Svdpp:
         """Predicted ratings on the unit scale."""
         match = np.einsum("ij,ij->i", self.taste[user], self.items.q[item])
         stars = self.items.mean + self.items.bias[item] + self.user_bias[user] + match
-        return np.clip(stars.astype(np.float64) / STARS, 0.0, 1.0)
+        return np.asarray(np.clip(stars / STARS, 0.0, 1.0), np.float64)
 
 
 def fit_svdpp(
