@@ -1,13 +1,18 @@
 # Works with GNU Make 3.81, which macOS ships. Paths are relative, so the checkout's may hold spaces.
 
+# Set on the command line. Names this common are not taken from the environment.
+PYTHON :=
+ARGS :=
+UPGRADE :=
+
 # The first interpreter that the lock has wheels for, or else any that is new enough.
-CANDIDATES := python3 python3.14 python3.13 python3.12 python3.11 python
+CANDIDATES := $(if $(PYTHON),"$(PYTHON)",python3 python3.14 python3.13 python3.12 python3.11 python)
 find_python = $(shell for python in $(CANDIDATES); do \
-	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < $(1))' 2>/dev/null \
-	&& echo $$python && break; done)
-FOUND := $(or $(PYTHON),$(call find_python,(3, 15)),$(call find_python,(4,)))
-RUN = "$(or $(FOUND),$(error shillwatch needs Python 3.11 or newer. \
-	Install it, or name it with `make PYTHON=/path/to/python`))" -m
+	"$$python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < $(1))' 2>/dev/null \
+	&& echo "$$python" && break; done)
+FOUND := $(or $(call find_python,(3, 15)),$(call find_python,(4, 0)))
+NO_PYTHON := shillwatch needs Python 3.11 or newer. Install it, or run `make PYTHON=/path/to/python`
+RUN = "$(or $(FOUND),$(error $(NO_PYTHON)))" -m
 
 .PHONY: help install demo test lint lock services services-down
 

@@ -21,7 +21,7 @@ def write(*options: str, target: Path = LOCK) -> None:
     uv(
         *("pip", "compile", "--quiet", PROJECT.name, "-", "--all-extras", "--group", "dev"),
         *("--universal", "--python-version", oldest_python, "--generate-hashes", "--no-annotate"),
-        *("--custom-compile-command", "make lock", "--output-file", target, *options),
+        *("--custom-compile-command", "make lock", "--output-file", str(target), *options),
         stdin="\n".join(build_tools),
     )
 
