@@ -1,0 +1,1 @@
+"""The attack lab's files, tables and plots."""
