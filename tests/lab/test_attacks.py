@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tests.support.data import movielens
 
 from shillwatch_models.dataset import Ratings
 from shillwatch_models.lab.attacks import KINDS, PUSH, SINK, AttackError, inject
 from shillwatch_models.lab.metrics import auc
 from shillwatch_models.lab.platform import DAY, synthetic_platform
-from tests.support.data import movielens
 
 REAL = synthetic_platform(users=500, items=400, ratings=12_000).ratings
 VARIANTS = {
@@ -122,7 +122,8 @@ def test_exchange_swaps_the_ends_of_a_real_record():
     records = {frozenset(items): values[np.argsort(items)] for items, values in by_user(REAL)}
     for items, values in by_user(false):
         record = records[frozenset(items)]
-        swap = {min(record): max(record), max(record): min(record)}
+        low, high = min(record), max(record)
+        swap = {low: high, high: low} if low < high else {low: 1 - low}
         assert values[np.argsort(items)].tolist() == [swap.get(v, v) for v in record]
 
 
