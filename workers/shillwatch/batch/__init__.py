@@ -1,0 +1,1 @@
+"""The archive, and the job that scores it as one numbered generation."""

@@ -1,0 +1,1 @@
+"""The pure steps of the item and user agents: (state, frames) -> (state, outputs)."""

@@ -1,0 +1,95 @@
+"""What the commit loop, or `scan`, needs of an agent."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, groupby
+from typing import Any, NamedTuple, Protocol
+
+import msgspec
+import numpy as np
+
+from shillwatch.engine.frames import Frame, RaterFrame, RatingFrame, ScoreFrame
+from shillwatch.engine.state import Header, Table
+from shillwatch.events import Event
+from shillwatch_models import ewma, frequency
+from shillwatch_models.arrays import Floats, Keys, Records
+
+RECORDS = "records"
+"""The name of an agent's main table."""
+
+
+class Tuning(NamedTuple):
+    """The settings that steps read, in a form that compiled code takes."""
+
+    ewma_weight: float = ewma.WEIGHT
+    ewma_width: float = ewma.WIDTH
+    frequency_period: float = frequency.PERIOD
+    frequency_multiple: float = frequency.MULTIPLE
+
+    @classmethod
+    def of(cls, settings: Iterable[tuple[str, Any]]) -> "Tuning":
+        """Take the settings of the same names, where they are set."""
+        given = {name: value for name, value in settings if value is not None}
+        return cls(**{name: float(given[name]) for name in cls._fields if name in given})
+
+
+@dataclass
+class Output:
+    frames: list[Frame] = field(default_factory=list)
+    """For the user agent."""
+    events: list[tuple[str, Event | None]] = field(default_factory=list)
+    """Id and event, oldest first. None is a tombstone."""
+    wake: dict[int, float | None] = field(default_factory=dict)
+    """Per key, the time at which it wants a tick, or None for no longer."""
+    counts: Counter[tuple[str, ...]] = field(default_factory=Counter)
+    """For metrics: a counter's name and labels, and how much it rose."""
+    sent_times: list[Floats] = field(default_factory=list)
+    """For metrics: when each applied rating entered Kafka."""
+
+
+class Agent(Protocol):
+    """A pure step. State and outputs depend on the order of rows, never on where it was cut."""
+
+    name: str
+    tables: Mapping[str, np.dtype[Any]]
+    """The record type of each table that the agent keeps."""
+
+    def keys(self, frames: Sequence[Frame]) -> dict[str, Keys]:
+        """Per table, the sorted keys that `step` will need."""
+
+    def step(self, header: Header, tables: Mapping[str, Table], frames: Sequence[Frame]) -> Output:
+        """Apply frames that hold no repeats, changing `header` and `tables` in place."""
+
+    def describe(self, table: Table) -> list[Event | None]:
+        """Each key of the main table as an event, or None if it is unseen."""
+
+
+def distinct(keys: Iterable[Keys]) -> Keys:
+    ordered = np.sort(np.concatenate([np.empty(0, np.uint64), *keys]))
+    first = np.ones(len(ordered), bool)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[first]
+
+
+def merged(frames: Sequence[Frame]) -> Iterator[Frame]:
+    """Join neighbouring frames of ratings, so that a step pays its fixed costs once."""
+    for kind, group in groupby(frames, type):
+        run = list(group)
+        if kind not in (RatingFrame, RaterFrame) or len(run) == 1:
+            yield from run
+            continue
+        columns = {
+            name: list(chain.from_iterable(getattr(frame, name) for frame in run))
+            for name in kind.__struct_fields__
+            if isinstance(getattr(run[0], name), list)
+        }
+        yield msgspec.structs.replace(run[0], data=b"".join(f.data for f in run), **columns)
+
+
+def reseed(header: Header, platform: Records, frame: ScoreFrame) -> None:
+    """Take a generation's platform-wide figures, once."""
+    if frame.generation > header.generation:
+        header.generation = frame.generation
+        for name, value in frame.platform.items():
+            platform[name] = value

@@ -1,0 +1,186 @@
+"""Frames: many rows in one Kafka record, because Faust's cost is per record."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar, Self
+
+import msgspec
+import numpy as np
+
+from shillwatch.errors import ShillwatchError
+from shillwatch.events import Scores
+from shillwatch.intake.labels import Label
+from shillwatch_models.arrays import Counts, Records
+
+FORMAT = 1
+MAX_BYTES = 500_000
+"""Half of what a Kafka broker accepts by default."""
+
+DELETED, IMPORTED, REPEATED, EVIDENCE = 1, 2, 4, 8
+"""Bits of a row's `flags`. An imported rating is history that the operator loaded. A repeated one
+replaces a recent rating by the same user. An evidence row is no rating, but news of an earlier one.
+"""
+
+BATCH_SCORES = Scores.__struct_fields__[2:]
+
+
+class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
+    """Rows of type ROW, packed in `data`. Every list has one entry per row.
+
+    A row's `key` picks its partition. A frame with a `sender` has a rising `position` in each row,
+    by which its receiver drops repeats.
+    """
+
+    ROW: ClassVar[np.dtype[Any]]
+    data: bytes
+    sender: str = ""
+
+    @property
+    def rows(self) -> Records:
+        return np.frombuffer(self.data, self.ROW)
+
+    def __len__(self) -> int:
+        return len(self.data) // self.ROW.itemsize
+
+    def take(self, index: Counts) -> Self:
+        places = index.tolist()
+        columns = {
+            name: [column[place] for place in places]
+            for name in self.__struct_fields__
+            if isinstance(column := getattr(self, name), list)
+        }
+        rows = np.frombuffer(self.data, f"V{self.ROW.itemsize}")[index]
+        return msgspec.structs.replace(self, data=rows.tobytes(), **columns)
+
+
+class RatingFrame(Frame, tag="ratings"):
+    """From intake to the item agent and the archive, keyed by item."""
+
+    ROW = np.dtype(
+        [
+            ("key", "<u8"),
+            ("position", "<i8"),
+            ("user", "<u8"),
+            ("rating", "<f8"),
+            ("time", "<f8"),
+            ("sent", "<f8"),  # The time of the Kafka record.
+            ("event", "<u8"),  # The key of the event id, or 0.
+            ("source_row", "<u8"),  # The key of a database row's primary key, or 0.
+            ("flags", "u1"),
+        ]
+    )
+    item_ids: list[str]
+    user_ids: list[str]
+
+
+class RaterFrame(Frame, tag="raters"):
+    """From the item agent to the user agent, keyed by user."""
+
+    ROW = np.dtype(
+        [
+            ("key", "<u8"),
+            ("position", "<i8"),
+            ("time", "<f8"),
+            ("sent", "<f8"),
+            ("value", "<f4"),
+            ("expected", "<f4"),
+            ("flags", "u1"),
+        ]
+    )
+    ids: list[str]
+    """A rating's user id; an evidence row's item id."""
+
+
+class LabelFrame(Frame, tag="labels"):
+    """Passes through the item agent, so that the archive has one topic to read."""
+
+    ROW = np.dtype([("key", "<u8"), ("position", "<i8")])
+    labels: list[Label]
+
+
+class TickFrame(Frame, tag="tick"):
+    """The only way in for the clock: the time has come that these keys asked to be woken at."""
+
+    ROW = np.dtype([("key", "<u8")])
+    time: float
+
+
+class ScoreFrame(Frame):
+    """Part of a generation. Each key takes it once, and never after a later generation."""
+
+    ids: list[str]
+    notes: list[bytes]
+    generation: int
+    as_of: float
+    platform: dict[str, float]
+    """New values for fields of the partition's platform record."""
+
+
+class UserScoreFrame(ScoreFrame, tag="user-scores"):
+    ROW = np.dtype(
+        [
+            ("key", "<u8"),
+            ("replaced", "<u4"),  # Ratings ever received that no longer count.
+            ("scores", "<f4", (len(BATCH_SCORES),)),
+        ]
+    )
+
+
+class ItemScoreFrame(ScoreFrame, tag="item-scores"):
+    ROW = np.dtype(
+        [("key", "<u8"), ("replaced", "<u4"), ("replaced_sum", "<f8"), ("propagation", "<f4")]
+    )
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(
+    RatingFrame | RaterFrame | LabelFrame | TickFrame | UserScoreFrame | ItemScoreFrame
+).decode
+
+
+def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
+    """Kafka records for a frame's rows, as (partition, value), in order within each partition."""
+    destination = frame.rows["key"] % np.uint64(partitions)
+    for partition in range(partitions):
+        index = np.flatnonzero(destination == partition)
+        if len(index):
+            for value in _encode_within_limit(frame.take(index)):
+                yield partition, value
+
+
+def _encode_within_limit(frame: Frame) -> Iterator[bytes]:
+    value = bytes([FORMAT]) + _encode(frame)
+    if len(value) <= MAX_BYTES or len(frame) == 1:
+        yield value
+        return
+    parts = min(len(value) // MAX_BYTES + 1, len(frame))
+    for index in np.array_split(np.arange(len(frame)), parts):
+        yield from _encode_within_limit(frame.take(index))
+
+
+def decode(value: bytes | None, where: str) -> Frame:
+    try:
+        if value and value[0] == FORMAT:
+            frame: Frame = _decode(memoryview(value)[1:])
+            return frame
+    except msgspec.DecodeError:
+        pass
+    raise ShillwatchError(
+        f"the record at {where} is not a frame of format {FORMAT}. If a newer shillwatch wrote it, "
+        "upgrade this one. Nothing else may write to that topic."
+    )
+
+
+def drop_repeats(frames: Iterable[Frame], marks: dict[str, int]) -> list[Frame]:
+    """The rows past their sender's high-water mark, which `marks` keeps and this raises."""
+    fresh = []
+    for frame in frames:
+        if frame.sender and len(frame):
+            position = frame.rows["position"]
+            mark = marks.get(frame.sender, -1)
+            if position[-1] <= mark:
+                continue
+            marks[frame.sender] = int(position[-1])
+            if position[0] <= mark:
+                frame = frame.take(np.flatnonzero(position > mark))
+        fresh.append(frame)
+    return fresh

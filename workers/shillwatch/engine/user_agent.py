@@ -1,0 +1,190 @@
+"""The user agent checks each rating, and is the only writer of verdicts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from shillwatch.engine import user_record
+from shillwatch.engine.agent import RECORDS, Output, Tuning, distinct, merged, reseed
+from shillwatch.engine.frames import (
+    IMPORTED,
+    Frame,
+    LabelFrame,
+    RaterFrame,
+    TickFrame,
+    UserScoreFrame,
+)
+from shillwatch.engine.state import Header, Table
+from shillwatch.engine.user_events import STATUSES, user_events
+from shillwatch.engine.user_notes import BatchNotes, UserNotes
+from shillwatch.engine.user_record import (
+    ALARM,
+    APPLIED,
+    NEW_STATUS,
+    NEWS,
+    PLATFORM,
+    USER,
+    VIOLATION,
+)
+from shillwatch.engine.verdict import FRAUD, HONEST, NO_LABEL
+from shillwatch.events import Event
+from shillwatch.intake.labels import Label
+from shillwatch_models.arrays import Counts, Keys, Records
+
+
+class UserAgent:
+    name = "user"
+    tables: Mapping[str, np.dtype[Any]] = {RECORDS: USER}
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning = tuning
+
+    def keys(self, frames: Sequence[Frame]) -> dict[str, Keys]:
+        return {RECORDS: distinct(frame.rows["key"] for frame in frames)}
+
+    def step(self, header: Header, tables: Mapping[str, Table], frames: Sequence[Frame]) -> Output:
+        step = _Step(header, tables[RECORDS], self._tuning)
+        for frame in merged(frames):
+            step.apply(frame)
+        header.platform = step.platform.tobytes()
+        return step.output
+
+    def describe(self, table: Table) -> list[Event | None]:
+        events = user_events(table.records, table.ids, table.notes, self._tuning)
+        return [event if event.user_id else None for event in events]
+
+
+def users_by_status(header: Header) -> dict[str, int]:
+    counts = header.platform_record(PLATFORM)["statuses"][0].tolist()
+    return dict(zip(STATUSES, counts, strict=True))
+
+
+class _Step:
+    def __init__(self, header: Header, users: Table, tuning: Tuning) -> None:
+        self.output = Output()
+        self.platform = header.platform_record(PLATFORM)
+        self._header = header
+        self._users = users
+        self._tuning = tuning
+
+    def apply(self, frame: Frame) -> None:
+        slots = self._users.slots(frame.rows["key"])
+        version = self._header.take_versions(len(frame))
+        if isinstance(frame, RaterFrame):
+            self._apply_ratings(frame, slots, version)
+        elif isinstance(frame, UserScoreFrame):
+            self._apply_scores(frame, slots, version)
+        elif isinstance(frame, LabelFrame):
+            for index, label in enumerate(frame.labels):
+                self._apply_label(label, int(slots[index]), version + index)
+        elif isinstance(frame, TickFrame):
+            for index, slot in enumerate(slots.tolist()):
+                self._wake(frame.time, slot, version + index)
+
+    def _apply_ratings(self, frame: RaterFrame, slots: Counts, version: int) -> None:
+        rows = frame.rows
+        news = np.empty(len(rows), USER)
+        outcomes = user_record.apply_ratings(
+            self._users.records, self.platform, slots, rows, version, self._tuning, news
+        )
+        self._name(slots, frame.ids, outcomes)
+        self._publish(news, slots, outcomes)
+        for counter, bit in (("ratings", APPLIED), ("alarms", ALARM), ("violations", VIOLATION)):
+            self.output.counts[counter,] += int(np.count_nonzero(outcomes & bit))
+        live = (outcomes & APPLIED != 0) & (rows["flags"] & IMPORTED == 0)
+        self.output.sent_times.append(rows["sent"][live])
+
+    def _apply_scores(self, frame: UserScoreFrame, slots: Counts, version: int) -> None:
+        reseed(self._header, self.platform, frame)
+        news = np.empty(len(frame), USER)
+        outcomes = user_record.apply_scores(
+            self._users.records,
+            self.platform,
+            slots,
+            frame.rows,
+            frame.generation,
+            frame.as_of,
+            version,
+            self._tuning,
+            news,
+        )
+        self._name(slots, frame.ids, outcomes)
+        stored = self._users.notes
+        for slot, note, outcome in zip(slots.tolist(), frame.notes, outcomes.tolist(), strict=True):
+            if outcome and (note or stored[slot]):
+                notes = UserNotes.decode(stored[slot])
+                notes.batch = msgspec.msgpack.decode(note, type=BatchNotes) if note else None
+                stored[slot] = notes.encode()
+        self._publish(news, slots, outcomes)
+
+    def _apply_label(self, label: Label, slot: int, version: int) -> None:
+        user = self._users.records[slot]
+        if label.label == "erase":
+            self._erase(label, slot)
+        # Labels have any key, so an older one may arrive later.
+        elif label.time >= max(user["label_time"], user["erased_at"]):
+            user["label_time"] = label.time
+            if label.label != "clear" or user["version"]:
+                self._users.ids[slot] = label.user_id
+                self._set_label(label if is_standing(label, label.time) else None, slot, version)
+
+    def _wake(self, time: float, slot: int, version: int) -> None:
+        label = UserNotes.decode(self._users.notes[slot]).label
+        if label and not is_standing(label, time):
+            self._set_label(None, slot, version, time)
+        else:
+            self._wake_at(slot, label)
+
+    def _set_label(self, label: Label | None, slot: int, version: int, time: float = 0.0) -> None:
+        users = self._users
+        notes = UserNotes.decode(users.notes[slot])
+        notes.label = label
+        users.notes[slot] = notes.encode()
+        self._wake_at(slot, label)
+        code = NO_LABEL if label is None else FRAUD if label.label == "fraud" else HONEST
+        time = time or float(users.records[slot]["label_time"])
+        outcome = user_record.apply_label(
+            users.records, self.platform, slot, code, time, version, self._tuning
+        )
+        self._publish(users.records[slot : slot + 1], np.array([slot]), np.array([outcome]))
+
+    def _erase(self, label: Label, slot: int) -> None:
+        """Keep only the key and the time, so that ratings from before it stay out."""
+        users = self._users
+        user = users.records[slot]
+        if label.time <= user["erased_at"]:
+            return
+        if user["version"]:
+            self.platform["statuses"][0, user["status"]] -= 1
+        users.records[slot] = np.zeros((), USER)
+        user["erased_at"] = label.time
+        users.ids[slot], users.notes[slot] = "", b""
+        self._wake_at(slot, None)
+        self.output.events.append((label.user_id, None))
+
+    def _wake_at(self, slot: int, label: Label | None) -> None:
+        self.output.wake[int(self._users.keys[slot])] = label.expires if label else None
+
+    def _name(self, slots: Counts, ids: list[str], outcomes: Counts) -> None:
+        applied = np.flatnonzero(outcomes & APPLIED)
+        if len(applied) < len(ids):
+            slots, ids = slots[applied], [ids[row] for row in applied.tolist()]
+        self._users.name(slots, ids)
+
+    def _publish(self, news: Records, slots: Counts, outcomes: Counts) -> None:
+        rows = np.flatnonzero(outcomes & NEWS)
+        if not len(rows):
+            return
+        users, places = self._users, slots[rows].tolist()
+        ids, notes = [users.ids[p] for p in places], [users.notes[p] for p in places]
+        events = user_events(news[: len(rows)], ids, notes, self._tuning)
+        for event, outcome in zip(events, outcomes[rows].tolist(), strict=True):
+            self.output.events.append((event.user_id, event))
+            if outcome & NEW_STATUS:
+                self.output.counts["verdicts", event.status] += 1
+
+
+def is_standing(label: Label, time: float) -> bool:
+    return label.label in ("fraud", "honest") and (label.expires is None or time < label.expires)

@@ -1,0 +1,25 @@
+"""What is kept about a user beside the fixed record. Most users have no notes."""
+
+import msgspec
+
+from shillwatch.events import Reason
+from shillwatch.intake.labels import Label
+
+
+class BatchNotes(msgspec.Struct, omit_defaults=True):
+    """What the latest generation said in words."""
+
+    ring_id: str | None = None
+    reasons: list[Reason] = []
+
+
+class UserNotes(msgspec.Struct, omit_defaults=True):
+    label: Label | None = None
+    batch: BatchNotes | None = None
+
+    @classmethod
+    def decode(cls, stored: bytes) -> "UserNotes":
+        return msgspec.msgpack.decode(stored, type=cls) if stored else cls()
+
+    def encode(self) -> bytes:
+        return b"" if self == UserNotes() else msgspec.msgpack.encode(self)

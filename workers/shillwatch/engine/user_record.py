@@ -1,0 +1,190 @@
+"""A user's live record, and the compiled steps over it."""
+
+import numpy as np
+
+from shillwatch.engine.agent import Tuning
+from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED
+from shillwatch.engine.verdict import UNKNOWN, judge
+from shillwatch.events import Scores
+from shillwatch_models import ewma, frequency
+from shillwatch_models.arrays import Counts, Record, Records
+from shillwatch_models.compiled import compiled
+from shillwatch_models.ewma import chart
+from shillwatch_models.frequency import allowance, count_rating, penalty
+
+SCORES = len(Scores.__struct_fields__)
+EWMA, FREQUENCY, FIRST_BATCH_SCORE = range(3)
+MATERIAL_MOVE = 0.1
+"""How far a score moves, from the last one published, before it is news. Scores above 1 (GR has
+no upper bound) move by this share of themselves."""
+
+USER = np.dtype(
+    [
+        ("version", "<i8"),
+        ("as_of", "<f8"),
+        ("received", "<u4"),
+        ("status", "u1"),
+        ("reputation", "<f8"),
+        ("scores", "<f4", (SCORES,)),
+        ("published_status", "u1"),
+        ("published_reputation", "<f4"),
+        ("published_scores", "<f4", (SCORES,)),
+        *ewma.USER_FIELDS,
+        *frequency.USER_FIELDS,
+        ("allowed", "<f4"),
+        ("generation", "<u4"),
+        ("replaced", "<u4"),
+        ("label", "u1"),
+        ("label_time", "<f8"),
+        ("erased_at", "<f8"),
+    ]
+)
+PLATFORM = np.dtype(
+    [
+        ("statuses", "<i8", (4,)),
+        *ewma.PLATFORM_FIELDS,
+        *frequency.PLATFORM_FIELDS,
+    ]
+)
+
+# What became of a row. NEWS is the only outcome that copies the record.
+APPLIED, NEWS, ALARM, VIOLATION, NEW_STATUS = 1, 2, 4, 8, 16
+
+
+@compiled
+def apply_ratings(
+    users: Records,
+    platforms: Records,
+    slots: Counts,
+    rows: Records,
+    version: int,
+    tuning: Tuning,
+    news: Records,
+) -> Counts:
+    """Return each row's outcome, and fill `news` from its start."""
+    platform = platforms[0]
+    outcomes = np.zeros(len(rows), np.int64)
+    count = 0
+    for index in range(len(rows)):
+        row, user = rows[index], users[slots[index]]
+        if row["flags"] & EVIDENCE or _was_erased(user, row["sent"]):
+            continue
+        touch(user, platform, version + index, row["time"])
+        user["received"] += 1
+        outcome = APPLIED
+        if not row["flags"] & REPEATED:
+            outcome |= _check(user, platform, row, tuning)
+        outcome |= settle(user, platform, tuning, False, bool(row["flags"] & IMPORTED))
+        outcomes[index] = outcome
+        if outcome & NEWS:
+            news[count] = user
+            count += 1
+    return outcomes
+
+
+@compiled
+def apply_scores(
+    users: Records,
+    platforms: Records,
+    slots: Counts,
+    rows: Records,
+    generation: int,
+    as_of: float,
+    version: int,
+    tuning: Tuning,
+    news: Records,
+) -> Counts:
+    platform = platforms[0]
+    outcomes = np.zeros(len(rows), np.int64)
+    count = 0
+    for index in range(len(rows)):
+        row, user = rows[index], users[slots[index]]
+        if generation <= user["generation"] or _was_erased(user, as_of):
+            continue
+        touch(user, platform, version + index, as_of)
+        recounted = user["replaced"] != row["replaced"]
+        user["generation"] = generation
+        user["replaced"] = row["replaced"]
+        for place in range(SCORES - FIRST_BATCH_SCORE):
+            user["scores"][FIRST_BATCH_SCORE + place] = row["scores"][place]
+        outcomes[index] = APPLIED | settle(user, platform, tuning, recounted, False)
+        if outcomes[index] & NEWS:
+            news[count] = user
+            count += 1
+    return outcomes
+
+
+@compiled
+def apply_label(
+    users: Records,
+    platforms: Records,
+    slot: int,
+    label: int,
+    time: float,
+    version: int,
+    tuning: Tuning,
+) -> int:
+    user = users[slot]
+    touch(user, platforms[0], version, time if time else np.nan)
+    user["label"] = label
+    return APPLIED | settle(user, platforms[0], tuning, True, False)
+
+
+@compiled
+def touch(user: Record, platform: Record, version: int, time: float) -> None:
+    if user["version"] == 0:
+        user["as_of"] = user["published_reputation"] = np.nan
+        user["scores"][:] = np.nan
+        user["published_scores"][:] = np.nan
+        platform["statuses"][UNKNOWN] += 1
+    user["version"] = version
+    user["as_of"] = np.fmax(user["as_of"], time)
+
+
+@compiled
+def settle(user: Record, platform: Record, tuning: Tuning, is_news: bool, quiet: bool) -> int:
+    """Judge a record that has changed, and decide whether to publish it."""
+    user["allowed"] = allowance(platform, tuning.frequency_multiple)
+    if user["peak_count"]:
+        user["scores"][FREQUENCY] = penalty(
+            np.float64(user["peak_count"]), np.float64(user["allowed"]), platform["peak_count"]
+        )
+    platform["statuses"][user["status"]] -= 1
+    judge(user)
+    platform["statuses"][user["status"]] += 1
+
+    new_status = user["status"] != user["published_status"]
+    if quiet or not (is_news or new_status or _moved(user)):
+        return 0
+    user["published_status"] = user["status"]
+    user["published_reputation"] = user["reputation"]
+    for place in range(SCORES):
+        user["published_scores"][place] = user["scores"][place]
+    return NEWS | NEW_STATUS * new_status  # type: ignore[no-any-return]
+
+
+@compiled
+def _was_erased(user: Record, time: float) -> bool:
+    return bool(user["erased_at"] != 0.0 and time <= user["erased_at"])
+
+
+@compiled
+def _check(user: Record, platform: Record, row: Record, tuning: Tuning) -> int:
+    distance = abs(np.float64(row["value"]) - row["expected"])
+    outcome = ALARM * chart(user, platform, distance, tuning.ewma_weight, tuning.ewma_width)
+    user["scores"][EWMA] = user["alarms"] / user["charted"]
+    if not (np.isnan(row["time"]) or row["flags"] & IMPORTED):
+        period, multiple = tuning.frequency_period, tuning.frequency_multiple
+        outcome |= VIOLATION * count_rating(user, platform, row["time"], period, multiple)
+    return outcome
+
+
+@compiled
+def _moved(user: Record) -> bool:
+    for place in range(SCORES):
+        score, published = user["scores"][place], user["published_scores"][place]
+        if place >= FIRST_BATCH_SCORE and np.isnan(score) != np.isnan(published):
+            return True
+        if abs(score - published) >= MATERIAL_MOVE * max(abs(published), 1.0):
+            return True
+    return bool(abs(user["reputation"] - user["published_reputation"]) >= MATERIAL_MOVE)

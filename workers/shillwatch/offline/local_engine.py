@@ -1,0 +1,79 @@
+"""Both agents in one process, with their state in memory."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from shillwatch.engine.agent import RECORDS, Agent, Output, Tuning
+from shillwatch.engine.frames import Frame, drop_repeats
+from shillwatch.engine.item_agent import ItemAgent
+from shillwatch.engine.state import Header, Table
+from shillwatch.engine.user_agent import UserAgent
+from shillwatch.events import Event
+from shillwatch_models.arrays import Counts, Keys, Records
+from shillwatch_models.scale import Scale
+
+ROWS_PER_STEP = 20_000
+"""Enough to hide a step's fixed costs, and few enough to keep its arrays small."""
+
+
+class LocalPartition:
+    def __init__(self, agent: Agent) -> None:
+        self.agent = agent
+        self.header = Header.start()
+        self.stored: dict[str, dict[int, bytes]] = {name: {} for name in agent.tables}
+
+    def step(self, frames: list[Frame]) -> Output:
+        frames = drop_repeats(frames, self.header.marks)
+        tables = {name: self.load(name, keys) for name, keys in self.agent.keys(frames).items()}
+        output = self.agent.step(self.header, tables, frames)
+        for name, table in tables.items():
+            self.stored[name].update(zip(table.keys.tolist(), table.dump(), strict=True))
+        return output
+
+    def load(self, name: str, keys: Keys) -> Table:
+        return Table(self.agent.tables[name], keys, list(map(self.stored[name].get, keys.tolist())))
+
+    def describe(self, keys: Keys) -> Iterator[Event | None]:
+        """The current record of each of these distinct keys, in their order."""
+        for table, slots in self._in_parts(keys):
+            yield from map(self.agent.describe(table).__getitem__, slots.tolist())
+
+    def column(self, field: str, keys: Keys) -> Records:
+        return np.concatenate([t.records[field][slots] for t, slots in self._in_parts(keys)])
+
+    def _in_parts(self, keys: Keys) -> Iterator[tuple[Table, Counts]]:
+        for start in range(0, len(keys), ROWS_PER_STEP):
+            part = keys[start : start + ROWS_PER_STEP]
+            table = self.load(RECORDS, np.sort(part))
+            yield table, table.slots(part)
+
+
+class LocalEngine:
+    def __init__(self, scale: Scale, tuning: Tuning, publish: Callable[[Event], None]) -> None:
+        self.items = LocalPartition(ItemAgent(scale))
+        self.users = LocalPartition(UserAgent(tuning))
+        self._publish = publish
+
+    def to_items(self, frame: Frame) -> None:
+        for part in _parts(frame):
+            output = self.items.step([part])
+            self._emit(output)
+            self._emit(self.users.step(output.frames))
+
+    def to_users(self, frame: Frame) -> None:
+        for part in _parts(frame):
+            self._emit(self.users.step([part]))
+
+    def _emit(self, output: Output) -> None:
+        for _, event in output.events:
+            if event:
+                self._publish(event)
+
+
+def _parts(frame: Frame) -> Iterator[Frame]:
+    if len(frame) <= ROWS_PER_STEP:
+        yield frame
+        return
+    for start in range(0, len(frame), ROWS_PER_STEP):
+        yield frame.take(np.arange(start, min(start + ROWS_PER_STEP, len(frame))))

@@ -1,0 +1,80 @@
+"""From a ratings file to a folder of results and a summary."""
+
+from collections import Counter
+from pathlib import Path
+
+import msgspec
+
+from shillwatch.config import load_settings
+from shillwatch.engine.agent import Tuning
+from shillwatch.engine.user_events import STATUSES
+from shillwatch.errors import ShillwatchError
+from shillwatch.intake.files import FileOptions, RatingsFile, read_labels, read_ratings
+from shillwatch.offline import scan_files
+from shillwatch.offline.scan import Scan, scan_table
+from shillwatch.progress_bar import progress_bar
+
+FILES = ("users.csv", "items.csv", "events.jsonl", "rejected.csv")
+
+
+def run_scan(
+    file: Path, out: Path, labels_file: Path | None, options: FileOptions, seed: int
+) -> None:
+    tuning = Tuning.of(load_settings())
+    _refuse_to_overwrite([file, labels_file], out)
+    encode = msgspec.json.Encoder().encode
+    with progress_bar() as progress:
+        labels = read_labels(labels_file) if labels_file else {}
+        ratings = read_ratings(file, options, lambda done: progress("reading", done))
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+            scan_files.write_rejected(out / "rejected.csv", ratings.rejected)
+            with (out / "events.jsonl").open("wb") as events:
+                scan = scan_table(
+                    ratings.table,
+                    labels=labels,
+                    seed=seed,
+                    tuning=tuning,
+                    publish=lambda event: events.writelines((encode(event), b"\n")),
+                    progress=progress,
+                )
+            progress("writing", None)
+            statuses = scan_files.write_users(out / "users.csv", scan)
+            scan_files.write_items(out / "items.csv", scan)
+        except OSError as error:
+            raise ShillwatchError(f"cannot write to {out}: {error.strerror or error}") from None
+    print(*ratings.notes, *_summary(ratings, labels, scan, statuses), sep="\n")
+    print(f"Wrote {', '.join(FILES)} to {out}")
+
+
+def _refuse_to_overwrite(inputs: list[Path | None], out: Path) -> None:
+    results = {(out / name).resolve() for name in FILES}
+    for path in filter(None, inputs):
+        if path.resolve() in results:
+            raise ShillwatchError(f"the results would overwrite {path}: choose another --out")
+
+
+def _summary(
+    ratings: RatingsFile, labels: dict[str, str], scan: Scan, statuses: Counter[str]
+) -> list[str]:
+    dataset = scan.snapshot.dataset
+    lines = [
+        f"Scored {dataset.n_ratings:,} ratings by {dataset.n_users:,} users "
+        f"of {dataset.n_items:,} items."
+    ]
+    if replaced := len(ratings.table) - dataset.n_ratings:
+        lines.append(f"Rows that were replaced by a later one, or deleted: {replaced:,}")
+    if ratings.unrated:
+        lines.append(f"Rows dropped as unrated: {ratings.unrated:,}")
+    if ratings.rejected:
+        causes = Counter(str(row.cause) for row in ratings.rejected).most_common()
+        listed = ", ".join(f"{count:,} {cause}" for cause, count in causes)
+        lines.append(f"Rows rejected: {len(ratings.rejected):,} ({listed}); see rejected.csv")
+    if labels:
+        fraud, honest = int(scan.snapshot.fraud.sum()), int(scan.snapshot.honest.sum())
+        lines.append(
+            f"Labels: {fraud:,} fraud, {honest:,} honest, "
+            f"{len(labels) - fraud - honest:,} for users who are not in the ratings"
+        )
+    lines.append("Users: " + ", ".join(f"{statuses[name]:,} {name}" for name in STATUSES[::-1]))
+    return lines
