@@ -123,6 +123,7 @@ class Settings(BaseSettings):
     cleaned_generations: Annotated[int, Field(ge=0)] = 3
 
     # Unset, these take the defaults that stand beside their reasons in the models.
+    false_alarm_budget: Annotated[float, Field(gt=0, le=0.2)] | None = None
     ewma_weight: Annotated[float, Field(gt=0, le=1)] | None = None
     ewma_width: Positive | None = None
     frequency_period: Annotated[Positive, Field(ge=1)] | None = None

@@ -7,8 +7,9 @@ import numpy as np
 
 from shillwatch.batch.item_scoring import item_scores
 from shillwatch.batch.snapshot import Snapshot
-from shillwatch.engine.agent import Tuning
-from shillwatch.engine.frames import BATCH_SCORES, ItemScoreFrame, UserScoreFrame
+from shillwatch.engine.frames import ItemScoreFrame, UserScoreFrame
+from shillwatch.engine.tuning import Tuning
+from shillwatch.engine.user_scores import BATCH_SCORES
 from shillwatch_models import crowd, ewma
 from shillwatch_models.arrays import Floats, Mask
 from shillwatch_models.dataset import Dataset

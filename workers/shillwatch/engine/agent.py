@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, groupby
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import msgspec
 import numpy as np
@@ -12,26 +12,10 @@ import numpy as np
 from shillwatch.engine.frames import Frame, RaterFrame, RatingFrame, ScoreFrame
 from shillwatch.engine.state import Header, Table
 from shillwatch.events import Event
-from shillwatch_models import ewma, frequency
 from shillwatch_models.arrays import Floats, Keys, Records
 
 RECORDS = "records"
 """The name of an agent's main table."""
-
-
-class Tuning(NamedTuple):
-    """The settings that steps read, in a form that compiled code takes."""
-
-    ewma_weight: float = ewma.WEIGHT
-    ewma_width: float = ewma.WIDTH
-    frequency_period: float = frequency.PERIOD
-    frequency_multiple: float = frequency.MULTIPLE
-
-    @classmethod
-    def of(cls, settings: Iterable[tuple[str, Any]]) -> "Tuning":
-        """Take the settings of the same names, where they are set."""
-        given = {name: value for name, value in settings if value is not None}
-        return cls(**{name: float(given[name]) for name in cls._fields if name in given})
 
 
 @dataclass

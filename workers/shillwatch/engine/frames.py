@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 import msgspec
 import numpy as np
 
+from shillwatch.engine.user_scores import USER_SCORES
 from shillwatch.errors import ShillwatchError
-from shillwatch.events import Scores
 from shillwatch.intake.labels import Label
 from shillwatch_models.arrays import Counts, Records
 
@@ -19,8 +19,6 @@ DELETED, IMPORTED, REPEATED, EVIDENCE = 1, 2, 4, 8
 """Bits of a row's `flags`. An imported rating is history that the operator loaded. A repeated one
 replaces a recent rating by the same user. An evidence row is no rating, but news of an earlier one.
 """
-
-BATCH_SCORES = Scores.__struct_fields__[2:]
 
 
 class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
@@ -116,13 +114,7 @@ class ScoreFrame(Frame):
 
 
 class UserScoreFrame(ScoreFrame, tag="user-scores"):
-    ROW = np.dtype(
-        [
-            ("key", "<u8"),
-            ("replaced", "<u4"),  # Ratings ever received that no longer count.
-            ("scores", "<f4", (len(BATCH_SCORES),)),
-        ]
-    )
+    ROW = USER_SCORES
 
 
 class ItemScoreFrame(ScoreFrame, tag="item-scores"):

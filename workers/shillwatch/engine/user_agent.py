@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from shillwatch.engine import user_record
-from shillwatch.engine.agent import RECORDS, Output, Tuning, distinct, merged, reseed
+from shillwatch.engine.agent import RECORDS, Output, distinct, merged, reseed
 from shillwatch.engine.frames import (
     IMPORTED,
     Frame,
@@ -17,6 +17,7 @@ from shillwatch.engine.frames import (
     UserScoreFrame,
 )
 from shillwatch.engine.state import Header, Table
+from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_events import STATUSES, user_events
 from shillwatch.engine.user_notes import BatchNotes, UserNotes
 from shillwatch.engine.user_record import (

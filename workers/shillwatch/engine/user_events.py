@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from shillwatch.engine.agent import Tuning
+from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_notes import UserNotes
 from shillwatch.engine.verdict import MIN_ALARMS, SUSPECT
 from shillwatch.events import Reason, Scores, Status, UserEvent, iso_time, short

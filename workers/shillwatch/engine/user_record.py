@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shillwatch.engine.agent import Tuning
 from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED
+from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.verdict import UNKNOWN, judge
 from shillwatch.events import Scores
 from shillwatch_models import ewma, frequency

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from shillwatch.engine.agent import RECORDS, Agent, Output, Tuning
+from shillwatch.engine.agent import RECORDS, Agent, Output
 from shillwatch.engine.frames import Frame, drop_repeats
 from shillwatch.engine.item_agent import ItemAgent
 from shillwatch.engine.state import Header, Table
+from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_agent import UserAgent
 from shillwatch.events import Event
 from shillwatch_models.arrays import Counts, Keys, Records

@@ -9,8 +9,8 @@ import numpy as np
 
 from shillwatch.batch.scoring import Generation, score
 from shillwatch.batch.snapshot import Snapshot
-from shillwatch.engine.agent import Tuning
 from shillwatch.engine.packing import TablePacker, pack_labels
+from shillwatch.engine.tuning import Tuning
 from shillwatch.events import Event, ItemEvent, UserEvent
 from shillwatch.intake.labels import Label, LabelKind
 from shillwatch.offline.local_engine import ROWS_PER_STEP, LocalEngine

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from shillwatch.config import load_settings
-from shillwatch.engine.agent import Tuning
+from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_events import STATUSES
 from shillwatch.errors import ShillwatchError
 from shillwatch.intake.files import FileOptions, RatingsFile, read_labels, read_ratings

@@ -1,0 +1,15 @@
+"""What a generation sends to each user."""
+
+import numpy as np
+
+from shillwatch.events import Scores
+
+BATCH_SCORES = Scores.__struct_fields__[2:]
+
+USER_SCORES = np.dtype(
+    [
+        ("key", "<u8"),
+        ("replaced", "<u4"),  # Ratings ever received that no longer count.
+        ("scores", "<f4", (len(BATCH_SCORES),)),
+    ]
+)
