@@ -1,0 +1,105 @@
+"""The batch side: incidents found by replay, and the means that leave them out."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from tests.support.data import movielens, movietweetings
+
+from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.incident_replay import find_incidents
+from shillwatch_models.incident_state import CLOSED, DAY, OPEN
+from shillwatch_models.lab.attacks import inject
+from shillwatch_models.lab.platform import synthetic_platform
+from shillwatch_models.trusted_mean import Standing, weigh, weighted_sums
+
+GOOD = [1.0, 0.75, 0.5, 0.75]
+NOBODY = np.zeros(0, np.int32)
+
+
+def one_item(*phases):
+    """Each phase is (values, days). Every rating has its own user."""
+    value = np.concatenate([values for values, _ in phases])
+    gaps = np.concatenate([[days * DAY / len(values)] * len(values) for values, days in phases])
+    user = np.arange(len(value), dtype=np.int32)
+    return Ratings(user, np.zeros_like(user), value, np.cumsum(gaps), len(user), 1)
+
+
+def standing_of(users, **changes):
+    no = np.zeros(users, bool)
+    plain = Standing(np.full(users, 0.5), ~no, no, no, np.full(users, -1, np.int32), NOBODY, NOBODY)
+    return replace(plain, **changes)
+
+
+def trusted(ratings, shards=1, **changes):
+    dataset = Dataset.of(ratings, shards=shards)
+    weights = weigh(dataset, find_incidents(dataset), standing_of(ratings.n_users, **changes))
+    return weighted_sums(dataset, weights).means()
+
+
+def test_ratings_weigh_by_reputation_status_and_ring():
+    ratings = replace(one_item(([1.0, 0.5, 0.0, 0.0, 0.0, 1.0], 1)), time=None)
+    (mean,) = trusted(
+        ratings,
+        reputation=np.array([0.9, 0.6, 0.4, 0.3, 0.5, 0.5]),
+        suspect=np.arange(6) == 2,
+        malicious=np.arange(6) == 3,
+        ring=np.array([-1, -1, -1, -1, 1, 0], np.int32),
+        target_ring=np.array([1], np.int32),
+        target_item=np.array([0], np.int32),
+    )
+    assert mean == pytest.approx((0.9 + 0.3 + 0.5) / (0.9 + 0.6 + 0.1 + 0.5))
+
+
+def test_an_item_that_only_fraud_rated_gets_the_platforms_mean():
+    ratings = replace(one_item(([0.25, 0.75, 1.0], 1)), item=np.int32([0, 0, 1]), n_items=3)
+    assert trusted(ratings, malicious=np.arange(3) == 2) == pytest.approx([0.5] * 3)
+
+
+def test_replay_gives_each_incident_and_its_raters():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1), (GOOD * 10, 40), ([0.0] * 20, 1))
+    history = find_incidents(Dataset.of(ratings))
+    assert history.incidents[["raters", "state"]].tolist() == [(50, CLOSED), (20, OPEN)]
+    assert history.raters["user"].tolist() == [*range(100, 150), *range(190, 210)]
+    assert history.raters["incident"].tolist() == [0] * 50 + [1] * 20
+    assert np.flatnonzero(history.evidence(210) > 3).tolist() == history.raters["user"].tolist()
+
+
+def test_a_bomb_is_left_out_even_by_established_accounts():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1), (GOOD * 10, 40))
+    assert trusted(ratings) == pytest.approx([0.75], abs=0.005)
+
+
+def test_a_change_that_established_raters_keep_up_is_followed():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1), ([0.0] * 50, 40))
+    assert trusted(ratings) == pytest.approx([ratings.value.mean()], abs=0.02)
+
+
+def test_the_same_ratings_from_new_accounts_are_a_long_bomb():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1), ([0.0] * 50, 40))
+    assert trusted(ratings, ok=np.arange(200) < 100) == pytest.approx([0.75], abs=0.005)
+
+
+def test_with_no_established_raters_a_change_is_followed_once_it_settles():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 100, 100))
+    assert trusted(ratings, ok=np.zeros(200, bool)) == pytest.approx([ratings.value.mean()])
+
+
+def test_shards_do_not_change_the_answer():
+    ratings = inject(synthetic_platform(ratings=20_000).ratings, "takeover").ratings
+    one, three = (find_incidents(Dataset.of(ratings, shards=shards)) for shards in (1, 3))
+    assert len(one.incidents) >= 3
+    assert one.incidents.tolist() == three.incidents.tolist()
+    assert one.raters.tolist() == three.raters.tolist()
+    assert trusted(ratings) == pytest.approx(trusted(ratings, shards=3))
+
+
+def test_empty_shards_and_empty_data():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1))
+    assert trusted(ratings, shards=3) == pytest.approx(trusted(ratings))
+    assert trusted(ratings.take(NOBODY)) == [0.5]
+
+
+def test_real_ratings_have_next_to_no_incidents(test_data):
+    assert len(find_incidents(movielens(test_data).dataset()).incidents) == 0
+    assert len(find_incidents(movietweetings(test_data).dataset()).incidents) <= 5

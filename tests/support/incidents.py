@@ -1,0 +1,63 @@
+"""One item under the incident detector, for tests that feed it rating by rating."""
+
+import numpy as np
+
+from shillwatch_models.incident_state import DAY, OPEN, OUTCOME, PLATFORM, WATCH, bin_of
+from shillwatch_models.incidents import expire, observe
+
+START = 1_700_000_000.0
+BELL = [0.06, 0.11, 0.27, 0.35, 0.21]
+J_SHAPE = [0.1, 0.05, 0.08, 0.17, 0.6]
+
+
+def draw(rng, shares, count):
+    return rng.choice(np.linspace(0, 1, len(shares)), count, p=np.divide(shares, sum(shares)))
+
+
+class Item:
+    def __init__(self, platform=BELL, seed=0):
+        self.rng = np.random.default_rng(seed)
+        self.watch, self.outcome = np.zeros(1, WATCH), np.zeros(1, OUTCOME)
+        self.platform = np.zeros(1, PLATFORM)
+        for value, share in zip(np.linspace(0, 1, len(platform)), platform, strict=True):
+            self.platform["counts"][0, bin_of(value)] += 10_000 * share / sum(platform)
+        self.records = self.watch[0], self.platform[0], self.outcome[0]
+        self.now, self.users = START, 0
+        self.evidence, self.opened_by, self.excess = [], [], 0.0
+
+    def rate(self, user, value, time):
+        watch, platform, outcome = self.records
+        observe(watch, platform, np.uint64(user), float(value), float(time), outcome)
+        self.evidence.extend(outcome["evidence"][: outcome["n_evidence"]].copy())
+        self.excess += outcome["excess"]
+        if outcome["changed"] and self.is_open:
+            self.opened_by.append(user)
+        return outcome
+
+    def receive(self, values, days):
+        """New users give these ratings, evenly over so many days. Returns the users."""
+        users = range(self.users + 1, self.users + 1 + len(values))
+        for user, value in zip(users, values, strict=True):
+            self.now += days * DAY / len(values)
+            self.rate(user, value, self.now)
+        self.users += len(values)
+        return list(users)
+
+    def honest(self, shares, count, days):
+        return self.receive(draw(self.rng, shares, count), days)
+
+    def expire(self, now):
+        watch, platform, outcome = self.records
+        expire(watch, platform, now, outcome)
+
+    @property
+    def incident(self):
+        return self.watch["incident"][0]
+
+    @property
+    def is_open(self):
+        return self.incident["state"] == OPEN
+
+    @property
+    def accused(self):
+        return [int(row["user"]) for row in self.evidence]
