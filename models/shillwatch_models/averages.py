@@ -1,9 +1,10 @@
-"""Means per user and per item, which several methods start from."""
+"""Averages that several methods start from."""
 
 import numpy as np
 
 from shillwatch_models.arrays import Floats
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.crowd import item_sums
+from shillwatch_models.dataset import Dataset
 
 
 def ratio(above: Floats, below: Floats, otherwise: float = np.nan) -> Floats:
@@ -15,8 +16,4 @@ def ratio(above: Floats, below: Floats, otherwise: float = np.nan) -> Floats:
 
 def item_means(dataset: Dataset) -> Floats:
     """Each item's mean rating; NaN for an item with none."""
-    return ratio(total(dataset.map_users(_item_sums)), dataset.item_counts)
-
-
-def _item_sums(shard: Ratings) -> Floats:
-    return shard.sum_by_item(shard.value)
+    return ratio(item_sums(dataset), dataset.item_counts)

@@ -96,8 +96,7 @@ def fit_svdpp(
             np.float32(training.learning_rate), np.float32(training.regularisation),
             training.implicit,
         )  # fmt: skip
-    for_all = np.zeros(training.factors, np.float32)
-    _add_implicit_terms(starts, item, items.y, p, for_all)
+    _add_implicit_terms(starts, item, items.y, p)
     return Svdpp(items, user_bias, p)
 
 
@@ -113,9 +112,8 @@ def implicit_term(rated: Indices, y: Singles, term: Singles) -> None:
 
 
 @vectorised
-def _add_implicit_terms(
-    starts: Counts, item: Indices, y: Singles, p: Singles, term: Singles
-) -> None:
+def _add_implicit_terms(starts: Counts, item: Indices, y: Singles, p: Singles) -> None:
+    term = np.empty(p.shape[1], np.float32)
     for u in range(len(p)):
         implicit_term(item[starts[u] : starts[u + 1]], y, term)
         for f in range(len(term)):

@@ -1,6 +1,7 @@
 """A bounded sample of whole users, chosen by key, so that it is the same however data is split."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +12,15 @@ from shillwatch_models.dataset import Dataset, Ratings
 @dataclass(frozen=True)
 class UserSample:
     ratings: Ratings
-    """Sorted by user, then item key. A user's index is their place in `users`."""
+    """Sorted by user. A user's index is their place in `users`."""
     users: Indices
     """The sampled users, in the order they were drawn."""
+
+    def first(self, count: int) -> "UserSample":
+        """The smaller sample that would have been drawn."""
+        users = self.users[:count]
+        ratings = self.ratings.take(self.ratings.user < count)
+        return UserSample(replace(ratings, n_users=len(users)), users)
 
 
 def lots(keys: Keys, seed: int) -> Keys:
@@ -50,6 +57,18 @@ def sample_users(
     order = np.argsort(user.astype(np.int64) * dataset.n_items + item_rank[item])
     ratings = Ratings(user, item, value, None, len(users), dataset.n_items)
     return UserSample(ratings.take(order), users)
+
+
+def blocks_of_users(shard: Ratings, chosen: Mask, size: int) -> Iterator[UserSample]:
+    """The `chosen` users of a user shard, `size` at a time, to bound tables of pairs."""
+    ratings = _ratings_of(shard, chosen)
+    users, starts = np.unique(ratings.user, return_index=True)
+    starts = np.append(starts, len(ratings))
+    for first in range(0, len(users), size):
+        block = users[first : first + size]
+        rows = ratings.take(np.arange(starts[first], starts[first + len(block)]))
+        place = np.searchsorted(block, rows.user).astype(np.int32)
+        yield UserSample(replace(rows, user=place, n_users=len(block)), block)
 
 
 def _ratings_of(shard: Ratings, users: Mask) -> Ratings:
