@@ -1,6 +1,5 @@
 """JSON from untrusted bytes, within stated limits."""
 
-import codecs
 import json
 import re
 from typing import Any
@@ -14,6 +13,8 @@ MAX_RECORD_BYTES = 4 << 20
 """Four times what a Kafka broker accepts by default, and far above any review."""
 MAX_NESTING = 200
 """Levels of objects and arrays. Real events have under ten, and Python's stack has 1,000."""
+SHALLOW_BYTES = 2 * MAX_NESTING
+"""Valid JSON of this size cannot be past either limit."""
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _DEPTH_STEP = np.zeros(256, np.int8)
@@ -23,10 +24,7 @@ _DEPTH_STEP[list(b"]}")] = -1
 
 def check_size(data: bytes) -> None:
     if len(data) > MAX_RECORD_BYTES:
-        raise Rejected(
-            Cause.TOO_LARGE,
-            f"the record has {len(data):,} bytes; the limit is {MAX_RECORD_BYTES:,}",
-        )
+        raise Rejected(Cause.TOO_LARGE, f"the record is larger than {MAX_RECORD_BYTES:,} bytes")
 
 
 def check_limits(data: bytes) -> None:
@@ -37,12 +35,17 @@ def check_limits(data: bytes) -> None:
             raise Rejected(Cause.TOO_LARGE, f"the record is nested over {MAX_NESTING} levels deep")
 
 
-def parse_object(data: bytes) -> dict[str, Any]:
-    check_limits(data)
+def parse_json(data: bytes) -> Any:
+    if len(data) > SHALLOW_BYTES:
+        check_limits(data)
     try:
-        document = msgspec.json.decode(data.removeprefix(codecs.BOM_UTF8))
+        return msgspec.json.decode(data)
     except ValueError as error:
-        document = _parse_leniently(data, error)
+        return _parse_leniently(data, error)
+
+
+def parse_object(data: bytes) -> dict[str, Any]:
+    document = parse_json(data)
     if not isinstance(document, dict):
         raise Rejected(Cause.NOT_JSON, "the record is JSON, but not an object")
     return document

@@ -1,6 +1,12 @@
-"""Ratings and labels from files, in the forms that platforms and spreadsheets save them."""
+"""Ratings and labels from files, in the forms that platforms and spreadsheets save them.
 
+A format's reader gives a `Sheet`, `columns` picks the fields among its columns, and the field
+rules then run once per distinct value.
+"""
+
+from shillwatch.intake.files.labels import read_labels
 from shillwatch.intake.files.options import FileOptions
-from shillwatch.intake.files.ratings import RatingsFile, RejectedRow, read_labels, read_ratings
+from shillwatch.intake.files.ratings import RatingsFile, read_ratings
+from shillwatch.intake.files.sheet import RejectedRow
 
 __all__ = ["FileOptions", "RatingsFile", "RejectedRow", "read_labels", "read_ratings"]

@@ -1,82 +1,162 @@
 """A file becomes a table of ratings, and a list of the rows that were refused."""
 
-import csv
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from shillwatch.errors import ShillwatchError
-from shillwatch.intake import fields
-from shillwatch.intake.fields import Cause, Rejected
+from shillwatch.intake.fields import Cause, parse_flag
+from shillwatch.intake.files.cells import Faults, compact, distinct, read_ids
+from shillwatch.intake.files.columns import choose_columns, clock_column, column_name
+from shillwatch.intake.files.contents import Contents, mostly_bad, read_contents, refused_rows
+from shillwatch.intake.files.formats import open_sheet
+from shillwatch.intake.files.names import RATING_NAMES, Wanted
 from shillwatch.intake.files.options import FileOptions
+from shillwatch.intake.files.rating_cells import read_rating_cells
+from shillwatch.intake.files.sheet import SAMPLE_ROWS, Places, RejectedRow, Sheet
+from shillwatch.intake.files.source import open_source
+from shillwatch.intake.files.time_cells import read_time_cells, with_clock
+from shillwatch.intake.mapping import REQUIRED
 from shillwatch.table import RatingTable
-from shillwatch_models.scale import Scale
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 
-
-class RejectedRow(NamedTuple):
-    line: int
-    cause: Cause
-    detail: str
-    text: str
+READING_SHARE = 0.7
+"""Of the progress shown. The rest is judging the columns."""
 
 
 @dataclass(frozen=True)
 class RatingsFile:
     table: RatingTable
+    """The usable rows in file order, without those that repeat an event id."""
     rejected: list[RejectedRow]
     unrated: int
+    """Rows dropped for holding the placeholder."""
     event_ids: list[str | None] | None
+    """One per row of the table, or None if the file has none."""
     notes: list[str]
-
-
-def _rows(path: Path) -> list[list[str]]:
-    try:
-        text = sys.stdin.read() if str(path) == "-" else path.read_text("utf-8-sig")
-    except OSError as error:
-        raise ShillwatchError(f"cannot read {path}: {error.strerror}") from None
-    return list(csv.reader(text.replace("::", ",").replace("\t", ",").splitlines()))
+    """Sentences for the person: every choice that was made for them."""
 
 
 def read_ratings(
     path: Path, options: FileOptions, progress: Callable[[float], None] | None = None
 ) -> RatingsFile:
-    users: dict[str, int] = {}
-    items: dict[str, int] = {}
-    rows, rejected = [], []
-    for line, cells in enumerate(_rows(path), 1):
-        user, item, rating, time, *_ = [*cells, "", "", "", ""]
-        if not cells or (line == 1 and fields.number_in(rating) is None):
-            continue
-        try:
-            value = fields.parse_rating(rating, options.scale or Scale(-1e9, 1e9))
-            when = fields.parse_time(time)
-            user, item = fields.parse_id(user, "user_id"), fields.parse_id(item, "item_id")
-        except Rejected as why:
-            rejected.append(RejectedRow(line, why.cause, why.detail, ",".join(cells)))
-            continue
-        rows.append(
-            (users.setdefault(user, len(users)), items.setdefault(item, len(items)), value, when)
+    """`-` is standard input. `progress` gets the share done, from 0 to 1."""
+    report = progress or (lambda share: None)
+    wanted = Wanted(RATING_NAMES, REQUIRED, options.mapping)
+    with open_source(path) as source:
+        sheet = open_sheet(source, wanted)
+        places = choose_columns(sheet, wanted)
+        if (clock := clock_column(sheet, places)) is not None:
+            places["time of day"] = clock
+        contents = read_contents(sheet, places, lambda: report(READING_SHARE * source.share_read()))
+        if not len(contents.lines):
+            broken = contents.broken
+            empty = ShillwatchError("it has a header but no ratings")
+            raise mostly_bad(broken, len(broken), len(broken)) if broken else empty
+        ratings = _judge(sheet, places, contents, options)
+    pa.default_memory_pool().release_unused()
+    report(1.0)
+    return ratings
+
+
+def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOptions) -> RatingsFile:
+    # Each column is popped, so that its text is freed before the next is converted.
+    cells, faults = contents.cells, Faults(len(contents.lines))
+    absent = [
+        field for field, chunks in cells.items() if all(c.null_count == len(c) for c in chunks)
+    ]
+    for field in set(absent) - set(REQUIRED):
+        del cells[field]
+    columns = ", ".join(f"{field} is {column_name(sheet, places[field])}" for field in cells)
+    user_ids, user = read_ids(cells.pop("user_id"), "user_id", sheet.exact_ids, faults)
+    item_ids, item = read_ids(cells.pop("item_id"), "item_id", sheet.exact_ids, faults)
+    deleted = _deleted(cells, faults)
+    time, time_notes = _time(cells, options, faults)
+    rating, unrated, scale = read_rating_cells(cells.pop("rating"), options, deleted, faults)
+    event_ids, event = [""], np.zeros(len(user), np.int32)
+    if "event_id" in cells:
+        event_ids, event = read_ids(
+            cells.pop("event_id"), "event_id", sheet.exact_ids, faults, optional=True
         )
-    if not rows:
-        raise ShillwatchError(f"{path} holds no ratings")
-    user_of, item_of, values, times = np.array(rows, float).T.copy()
-    scale = options.scale or Scale(float(values.min()), float(values.max()))
-    table = RatingTable(
-        list(users),
-        list(items),
-        user_of.astype(np.int32),
-        item_of.astype(np.int32),
-        values,
-        None if np.isnan(times).all() else times,
-        np.zeros(len(rows), bool),
-        scale,
-    )
-    return RatingsFile(table, rejected, 0, None, [f"Scale: {scale}."])
+
+    kept = (faults.of_row == 0) & ~unrated
+    rejected = _rejected(sheet, places, contents, faults, ~kept & ~unrated, int(kept.sum()))
+    retries = _retries(kept & np.array(event_ids, object).astype(bool)[event], event, user)
+    kept[retries] = False
+    user_ids, user = compact(user_ids, user[kept])
+    item_ids, item = compact(item_ids, item[kept])
+    time = None if time is None or np.isnan(time[kept]).all() else time[kept]
+    table = RatingTable(user_ids, item_ids, user, item, rating[kept], time, deleted[kept], scale)
+    events = [event_ids[code] or None for code in event[kept].tolist()] if any(event_ids) else None
+
+    notes = [*sheet.notes, f"Columns: {columns}."]
+    notes += _scale_notes(table, rejected, options) + time_notes
+    if time is None:
+        notes.append("There is no time column, so time-based checks are off.")
+    if len(retries):
+        notes.append(f"Rows dropped for repeating an event_id: {len(retries):,}.")
+    return RatingsFile(table, rejected, int(unrated.sum()), events, notes)
 
 
-def read_labels(path: Path) -> dict[str, str]:
-    return {cells[0]: cells[1] for cells in _rows(path)[1:] if cells}
+def _retries(has_event: Mask, event: Indices, user: Indices) -> Counts:
+    """The rows that repeat an earlier row's event id."""
+    rows = np.flatnonzero(has_event)
+    _, first, which = np.unique(event[rows], return_index=True, return_inverse=True)
+    originals = rows[first[which]]
+    if 2 * np.count_nonzero(user[rows] != user[originals]) > len(rows):
+        raise ShillwatchError(
+            "many users share each event_id, so it does not mark retries. "
+            "Ignore the column with --map event_id= or name its field with --map item_id=COLUMN"
+        )
+    return np.extract(rows != originals, rows)
+
+
+def _deleted(cells: dict[str, list[pa.Array]], faults: Faults) -> Mask:
+    if "deleted" not in cells:
+        return np.zeros(len(faults.of_row), bool)
+    values, codes = distinct(cells.pop("deleted"))
+    flags = faults.judge(values, codes, lambda value: parse_flag(value, "deleted"), False)
+    return np.array(flags)[codes]
+
+
+def _time(
+    cells: dict[str, list[pa.Array]], options: FileOptions, faults: Faults
+) -> tuple[Floats | None, list[str]]:
+    if "timestamp" not in cells:
+        return None, []
+    if "time of day" in cells:
+        cells["timestamp"] = with_clock(cells["timestamp"], cells.pop("time of day"))
+    return read_time_cells(cells.pop("timestamp"), options.dates, faults)
+
+
+def _rejected(
+    sheet: Sheet, places: Places, contents: Contents, faults: Faults, refused: Mask, kept: int
+) -> list[RejectedRow]:
+    rows = np.flatnonzero(refused)
+    bad = len(rows) + len(contents.broken)
+    if bad > kept:
+        examples = refused_rows(sheet, places, rows[:SAMPLE_ROWS], faults)
+        raise mostly_bad(examples + contents.broken[:SAMPLE_ROWS], bad, bad + kept)
+    if not kept:
+        raise ShillwatchError("every row holds the --unrated placeholder, so no rating is left")
+    rejected = contents.broken + refused_rows(sheet, places, rows, faults)
+    return sorted(rejected, key=lambda row: row.line)
+
+
+def _scale_notes(
+    table: RatingTable, rejected: list[RejectedRow], options: FileOptions
+) -> list[str]:
+    if options.scale:
+        return []
+    notes = [f"Scale: {table.scale}, inferred from the ratings; --scale MIN:MAX sets another."]
+    if strays := sum(row.cause == Cause.OFF_SCALE for row in rejected):
+        notes.append(f"Ratings off that scale: {strays:,}. --unrated VALUE drops a placeholder.")
+    rated = table.rating[~table.deleted]
+    if options.unrated is None and table.scale.low == 0 and table.scale.high > 1:
+        zeros = np.count_nonzero(rated == 0)
+        if zeros > np.count_nonzero((rated > 0) & (rated <= table.scale.high / 2)):
+            notes.append(f"{zeros:,} ratings are 0. If that means not rated, use --unrated 0.")
+    return notes

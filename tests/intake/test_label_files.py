@@ -1,0 +1,59 @@
+import json
+
+import pytest
+
+from shillwatch.errors import ShillwatchError
+from shillwatch.intake.files import read_labels
+from tests.intake.samples import parquet, xlsx
+
+LABELS = {"007": "fraud", "7": "honest"}
+
+
+@pytest.fixture
+def labels_in(tmp_path):
+    def labels_in(content):
+        path = tmp_path / "labels"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_labels(path)
+
+    return labels_in
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "user_id,label\n007,fraud\n7,honest\n",
+        "007\tfraud\n7\thonest\n",
+        "Known accounts\n\nLabel;Note;User ID\r\n FRAUD ;x;007\r\nHonest;y;7\r\n;z;8".encode(
+            "utf-16"
+        ),
+        "id,is_spam\n007,1\n7,0\n",
+        "user,label\n007,spam\n7,genuine\n",
+        "user_id,label\n007,honest\n8,fraud\n007,fraud\n7,honest\n8,clear\n",
+        json.dumps([{"user_id": user, "label": label} for user, label in LABELS.items()]),
+        parquet({"userId": ["007", "7"], "is_fraud": [True, False]}),
+        xlsx(s=[["user_id", "label"], ["007", "fraud"], [7, "honest"]]),
+    ],
+    ids=lambda content: repr(content[:20]),
+)
+def test_forms(labels_in, content):
+    assert labels_in(content) == LABELS
+
+
+def test_a_header_alone_is_no_labels(labels_in):
+    assert labels_in("user_id,label\n") == {}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("user_id,label\nu,fraud\n\nv,frod\n", "line 4: the label 'frod'"),
+        ("user_id,label\nu,1\n", "line 2: .*is_fraud"),
+        ("user_id,label\n,fraud\n", "line 2: user_id is missing"),
+        ("user_id,label\nu,v,fraud\n", "line 2: the row has 3 cells"),
+        ("user_id,note\nu,fraud\n", "no column was found for label"),
+    ],
+)
+def test_a_bad_label_fails_the_file(labels_in, content, message):
+    with pytest.raises(ShillwatchError, match=message):
+        labels_in(content)

@@ -1,0 +1,90 @@
+"""Whole columns, judged once per distinct value."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from shillwatch.csv_output import escape_formula, unescape_formula
+from shillwatch.intake.fields import Cause, Rejected, parse_id
+from shillwatch_models.arrays import Indices, Mask
+
+Parsed = TypeVar("Parsed")
+
+
+class Faults:
+    """The first thing found wrong with each row."""
+
+    def __init__(self, rows: int) -> None:
+        self.of_row = np.zeros(rows, np.int32)
+        """A place in `reasons`, from 1; 0 for a sound row."""
+        self.reasons: list[tuple[Cause, str]] = []
+
+    def number(self, why: Rejected) -> int:
+        self.reasons.append((why.cause, why.detail))
+        return len(self.reasons)
+
+    def mark(self, numbers: Indices, start: int = 0) -> None:
+        """Give the rows from `start` their fault numbers, unless they have one."""
+        rows = self.of_row[start : start + len(numbers)]
+        np.copyto(rows, numbers, where=rows == 0)
+
+    def judge(
+        self,
+        values: list[Any],
+        codes: Indices,
+        rule: Callable[[Any], Parsed],
+        otherwise: Parsed,
+        only: Mask | None = None,
+    ) -> list[Parsed]:
+        """Apply a rule to distinct values, and mark the rows whose value it refuses."""
+        parsed, numbers = [], np.zeros(len(values), np.int32)
+        for at, value in enumerate(values):
+            try:
+                parsed.append(rule(value))
+            except Rejected as why:
+                parsed.append(otherwise)
+                numbers[at] = self.number(why)
+        if numbers.any():
+            self.mark(numbers[codes] if only is None else numbers[codes] * only)
+        return parsed
+
+
+def distinct(chunks: list[pa.Array]) -> tuple[list[Any], Indices]:
+    """A column's values in order of first appearance, and each row's place among them."""
+    encoded = pa.chunked_array(chunks).dictionary_encode(null_encoding="encode").chunks
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded])
+    return encoded[-1].dictionary.to_pylist(), codes
+
+
+def read_ids(
+    chunks: list[pa.Array], field: str, exact: bool, faults: Faults, optional: bool = False
+) -> tuple[list[str], Indices]:
+    """Ids and each row's place among them. Two cells may give one id, and a bad cell gives ''."""
+    values, codes = distinct(chunks)
+    if not exact:
+        values = _as_typed([value or "" for value in values])
+
+    def rule(value: object) -> str:
+        return "" if optional and value in (None, "") else parse_id(value, field)
+
+    return faults.judge(values, codes, rule, ""), codes
+
+
+def _as_typed(cells: list[str]) -> list[str]:
+    """Without padding, and without the apostrophes that keep a spreadsheet from running them."""
+    cells = [cell.strip() for cell in cells]
+    # A bare formula shows that nothing was escaped here: `=x` and `'=x` are then two ids.
+    if any(cell[:1] in "=+-@" and escape_formula(cell) != cell for cell in cells):
+        return cells
+    return [unescape_formula(cell) if cell[:1] == "'" else cell for cell in cells]
+
+
+def compact(ids: list[str], codes: Indices) -> tuple[list[str], Indices]:
+    """Each id that is still in use once, in order of first appearance."""
+    used = pa.array(codes).unique().to_numpy()
+    places: dict[str, int] = {}
+    renumbered = np.zeros(len(ids), np.int32)
+    renumbered[used] = [places.setdefault(ids[code], len(places)) for code in used.tolist()]
+    return list(places), renumbered[codes]

@@ -1,0 +1,121 @@
+"""Which column holds which field: as the person says, by its name, or by what it holds."""
+
+import re
+from collections.abc import Callable
+
+from shillwatch.errors import ShillwatchError
+from shillwatch.intake.fields import show
+from shillwatch.intake.files.dates import is_clock, looks_like_time
+from shillwatch.intake.files.names import Wanted, plain
+from shillwatch.intake.files.rating_cells import looks_like_rating
+from shillwatch.intake.files.sheet import Sheet
+
+MAX_LISTED_COLUMNS = 30
+
+_ASIN = re.compile(r"B0[0-9A-Z]{8}|[0-9]{9}[0-9X]")
+_AMAZON_USER = re.compile(r"A[0-9A-Z]{8,}")
+
+
+def choose_columns(sheet: Sheet, wanted: Wanted) -> dict[str, int]:
+    """From each field to its column's position. Raises where that would be a guess."""
+    places = {field: _given(sheet, field, name) for field, name in wanted.mapping.items() if name}
+    for field in wanted.vocabulary:
+        if field in wanted.mapping:
+            continue
+        free = [at for at in range(len(sheet.sample)) if at not in places.values()]
+        if sheet.names is None:
+            found = _by_content(sheet.sample, field, free)
+        else:
+            found = _by_name(sheet.names, sheet.sample, wanted, field, free)
+        if len(found) > 1:
+            options = " or ".join(column_name(sheet, at) for at in found)
+            raise ShillwatchError(f"{field} could be {options}. {_remedy(wanted, field)}")
+        if found:
+            places[field] = found[0]
+    if missing := [field for field in wanted.required if field not in places]:
+        raise ShillwatchError(
+            f"no column was found for {' or '.join(missing)}. {_listing(sheet)} "
+            + _remedy(wanted, *missing)
+        )
+    if len(set(places.values())) < len(places):
+        raise ShillwatchError("--map gives one column to two fields. Give each its own")
+    return {field: places[field] for field in wanted.vocabulary if field in places}
+
+
+def clock_column(sheet: Sheet, places: dict[str, int]) -> int | None:
+    """The time of day, where a file keeps it apart from the date."""
+    at = places.get("timestamp")
+    if at is None or any(":" in cell for cell in sheet.sample[at]):
+        return None
+    named = [
+        i for i, name in enumerate(sheet.names or []) if plain(name).endswith(("time", "zeit"))
+    ]
+    for other in (at + 1, *named):
+        if other < len(sheet.sample) and _mostly(is_clock, sheet.sample[other]):
+            is_epoch = _mostly(str.isdigit, sheet.sample[at])
+            return other if (sheet.names is None or other in named) and not is_epoch else None
+    return None
+
+
+def column_name(sheet: Sheet, at: int) -> str:
+    return show(sheet.names[at]) if sheet.names and sheet.names[at] else f"column {at + 1}"
+
+
+def _remedy(wanted: Wanted, *fields: str) -> str:
+    if "label" in wanted.required:
+        return "Name the columns user_id and label"
+    return "Choose with " + " ".join(f"--map {field}=COLUMN" for field in fields)
+
+
+def _listing(sheet: Sheet) -> str:
+    if sheet.names is None:
+        return f"It has no header, so a column is a number from 1 to {len(sheet.sample)}."
+    return f"Its columns are {', '.join(map(show, sheet.names[:MAX_LISTED_COLUMNS]))}."
+
+
+def _given(sheet: Sheet, field: str, name: str) -> int:
+    for spell in (str, plain):
+        found = [at for at, own in enumerate(sheet.names or []) if spell(own) == spell(name) != ""]
+        if len(found) > 1:
+            raise ShillwatchError(
+                f"{show(name)} names two columns. Use --map {field}={found[0] + 1}"
+            )
+        if found:
+            return found[0]
+    if name.isdecimal() and 1 <= float(name) <= len(sheet.sample):
+        return int(name) - 1
+    raise ShillwatchError(f"--map {field}: there is no column {show(name)}. {_listing(sheet)}")
+
+
+def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+
+def _by_name(
+    names: list[str], sample: list[list[str]], wanted: Wanted, field: str, free: list[int]
+) -> list[int]:
+    ranks = {at: rank for at in free if (rank := wanted.rank(field, names[at]))}
+    # What the columns hold only settles between names. A lone match stands, to fail row by row.
+    test = {"rating": looks_like_rating, "timestamp": looks_like_time}.get(field)
+    fitting = [at for at in ranks if _mostly(test, sample[at])] if test else []
+    best = min((ranks[at] for at in fitting or ranks), default=None)
+    found = [at for at in fitting or ranks if ranks[at] == best]
+    found = [at for at in found if sample[at]] or found
+    return found[:1] if all(sample[at] == sample[found[0]] for at in found) else found
+
+
+def _by_content(sample: list[list[str]], field: str, free: list[int]) -> list[int]:
+    """Without a header: the user, the item, and then the rating and the time in either order."""
+    free = [at for at in free if sample[at]]
+    times = [at for at in free if _mostly(looks_like_time, sample[at])]
+    if field == "user_id" and len(free) > 2:
+        # Amazon's ratings-only files of 2018 put the item first.
+        first, second = sample[free[0]], sample[free[1]]
+        if _mostly(_ASIN.fullmatch, first) and _mostly(_AMAZON_USER.fullmatch, second):
+            return [free[1]]
+    if field in ("user_id", "item_id", "label"):
+        return free[:1]
+    if field == "rating":
+        found = [at for at in free if at not in times and _mostly(looks_like_rating, sample[at])]
+        return [2] if found[:1] == [2] and 3 in times else found
+    return times[:1] if field == "timestamp" else []

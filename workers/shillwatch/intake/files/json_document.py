@@ -1,0 +1,153 @@
+"""One JSON document: a list of rows, an object around such a list, or a table by columns."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
+
+import msgspec
+
+from shillwatch.errors import ShillwatchError
+from shillwatch.intake.fields import Rejected, show
+from shillwatch.intake.files.grid import grid_sheet
+from shillwatch.intake.files.json_rows import Texts, objects_sheet
+from shillwatch.intake.files.names import Wanted
+from shillwatch.intake.files.sheet import Row, Sheet
+from shillwatch.intake.files.source import CHUNK_CHARACTERS, Source
+from shillwatch.intake.json_text import MAX_NESTING, parse_json
+
+MAX_DOCUMENT_BYTES = 1 << 30
+"""A document is held whole. JSON Lines has no such limit."""
+MAX_WRAPPERS = 4
+"""Objects around the list of rows, as in {"data": {"reviews": [...]}}."""
+MAX_MEMBERS = 100
+"""An object with more members is data, and no wrapper to search."""
+
+_SLIPS = re.compile(
+    rb'("(?:[^"\\]++|\\.)*+"?)|(NaN|-?Infinity)|(\}\s*+(?=\{)|\]\s*+(?=\[))|,(?=\s*+[\]}])|//[^\n]*+',
+    re.DOTALL,
+)
+_split_list = msgspec.json.Decoder(list[msgspec.Raw]).decode
+_split_object = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+
+
+def document_sheet(source: Source, wanted: Wanted) -> Sheet:
+    try:
+        data, top = _load(source)
+        sheets = list(_sheets(data, top, "", wanted, MAX_WRAPPERS))
+    except RecursionError:
+        raise ShillwatchError(f"it is nested over {MAX_NESTING} levels deep") from None
+    if not sheets:
+        raise ShillwatchError("it is JSON, but holds no list of rows")
+    fits = [wanted.fit(sheet.names or []) for _, sheet in sheets]
+    best = [entry for entry, fit in zip(sheets, fits, strict=True) if fit == max(fits)]
+    lists = [entry for entry in best if entry[0]] or best
+    if len(lists) > 1 and max(fits) == len(wanted.required):
+        places = " and ".join(show(place) for place, _ in lists[:3])
+        raise ShillwatchError(f"it has rows under {places}. Save the right list by itself")
+    return lists[0][1]
+
+
+def _load(source: Source) -> tuple[bytes, msgspec.Raw]:
+    text, data = source.text(), bytearray()
+    while chunk := text.read(CHUNK_CHARACTERS):
+        data += chunk.encode()
+        if len(data) > MAX_DOCUMENT_BYTES:
+            raise ShillwatchError("a JSON document may have 1 GiB. Save it as JSON Lines")
+    try:
+        return data, msgspec.json.decode(data, type=msgspec.Raw)  # type: ignore[return-value]
+    except ValueError:
+        mended = b"[" + _SLIPS.sub(_mend, data) + b"\n]"
+    try:
+        documents = _split_list(mended)
+    except ValueError as error:
+        place = re.search(r"\(byte (\d+)\)", str(error))
+        line = mended.count(b"\n", 0, min(int(place[1]) if place else len(mended), len(mended) - 2))
+        cause = re.sub(r" \(byte \d+\)", "", str(error))
+        raise ShillwatchError(f"line {line + 1}: it is not JSON ({cause})") from None
+    return mended, documents[0] if len(documents) == 1 else msgspec.Raw(mended)
+
+
+def _mend(slip: re.Match[bytes]) -> bytes:
+    """Undo what scripts and people do to JSON, and keep every line where it is."""
+    string, constant, unjoined = slip.groups()
+    if string and b"\\ud" in string.lower():
+        with suppress(ValueError):
+            return json.dumps(json.loads(string), ensure_ascii=False).encode(errors="replace")
+    if unjoined:
+        return unjoined + b","
+    return b'"%s"' % constant if constant else string or b""
+
+
+def _sheets(
+    data: bytes, part: msgspec.Raw, place: str, wanted: Wanted, wrappers: int
+) -> Iterator[tuple[str, Sheet]]:
+    """Every reading of `part` as a table, with the path to it."""
+    with suppress(ShillwatchError):
+        if _opening(part) == b"[" and (elements := _split_list(part)):
+            texts = partial(_located, data, part, elements)
+            if _opening(elements[0]) == b"[":
+                yield place, _lists_sheet(texts(), wanted)
+            else:
+                yield place, objects_sheet(texts)
+    if _opening(part) != b"{" or not wrappers:
+        return
+    members = _split_object(part)
+    with suppress(ShillwatchError):
+        if {"columns", "data"} <= members.keys() and _opening(members["data"]) == b"[":
+            header = (0, bytes(members["columns"]).decode())
+            rows = _located(data, members["data"], _split_list(members["data"]))
+            yield place, _lists_sheet([header, *rows], wanted)
+            return
+        if columns := _columns(members, wanted):
+            cells = enumerate(map(list, zip_longest(*columns.values())), 1)
+            table = [Row(0, list(columns), ""), *(Row(at, row, row) for at, row in cells)]
+            yield place, replace(grid_sheet(table, wanted), exact_ids=True)
+            return
+        if not place:
+            yield place, objects_sheet(partial(_located, data, part, [part]))
+    if len(members) <= MAX_MEMBERS:
+        for key, member in members.items():
+            yield from _sheets(data, member, f"{place}.{key}".lstrip("."), wanted, wrappers - 1)
+
+
+def _opening(part: msgspec.Raw) -> bytes:
+    return bytes(memoryview(part)[:1])
+
+
+def _located(data: bytes, whole: msgspec.Raw, elements: list[msgspec.Raw]) -> Texts:
+    line, counted = 1, 0
+    at = data.find(whole)
+    for element in elements:
+        text = bytes(element)
+        at = data.find(text, at)
+        line += data.count(b"\n", counted, at)
+        yield line, text.decode()
+        counted, at = at, at + len(text)
+
+
+def _lists_sheet(texts: Texts, wanted: Wanted) -> Sheet:
+    rows = []
+    for line, text in texts:
+        try:
+            cells = parse_json(text.encode())
+            rows.append(Row(line, cells if isinstance(cells, list) else [cells], text))
+        except Rejected as why:
+            rows.append(Row(line, why, text))
+    return replace(grid_sheet(rows, wanted), exact_ids=True)
+
+
+def _columns(members: dict[str, msgspec.Raw], wanted: Wanted) -> dict[str, list[object]]:
+    """A table stored by columns, each a list or, as pandas writes it, an object by row."""
+    openings = set(map(_opening, members.values()))
+    if openings not in ({b"["}, {b"{"}) or wanted.fit(members) < len(wanted.required):
+        return {}
+    columns = {name: json.loads(bytes(member)) for name, member in members.items()}
+    if openings == {b"["}:
+        nested = any(isinstance(cell, dict) for cells in columns.values() for cell in cells[:1])
+        return {} if nested else columns
+    keys = dict.fromkeys(key for column in columns.values() for key in column)
+    return {name: [column.get(key) for key in keys] for name, column in columns.items()}
