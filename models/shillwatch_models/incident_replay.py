@@ -37,6 +37,8 @@ class IncidentHistory:
     """INCIDENT_RATER rows, one per rating in an attacked band, by incident and then by time."""
     platform: Floats
     """The counts that reseed the live detector's prior."""
+    latest: float
+    """The time of the last rating, at which quiet incidents were closed. NaN without times."""
 
     def evidence(self, n_users: int) -> Floats:
         """Per user, the sum over their incidents of -log(1 - strength)."""
@@ -48,10 +50,11 @@ def find_incidents(dataset: Dataset) -> IncidentHistory:
     """There are none in data without times."""
     if not (dataset.timed and dataset.n_ratings):
         empty = np.zeros(0, ITEM_INCIDENT), np.zeros(0, INCIDENT_RATER)
-        return IncidentHistory(*empty, np.zeros(BINS))
+        return IncidentHistory(*empty, np.zeros(BINS), np.nan)
     surveys = dataset.map_items(_survey)
     platform = total([counts for counts, _ in surveys])
-    shards = dataset.map_items(_replay_shard, platform, max(latest for _, latest in surveys))
+    latest = float(max(time for _, time in surveys))
+    shards = dataset.map_items(_replay_shard, platform, latest)
 
     first = 0
     for incidents, raters in shards:
@@ -61,7 +64,7 @@ def find_incidents(dataset: Dataset) -> IncidentHistory:
     order = np.argsort(incidents["item"], kind="stable")
     raters["incident"] = np.argsort(order)[raters["incident"]]
     raters = raters[np.argsort(raters["incident"], kind="stable")]
-    return IncidentHistory(incidents[order], raters, platform)
+    return IncidentHistory(incidents[order], raters, platform, latest)
 
 
 def _survey(shard: Ratings) -> tuple[Floats, float]:
@@ -132,14 +135,14 @@ def _replay(
         platforms[0] = platforms[1]  # So that no item depends on which others share its shard.
         for row in range(first, last):
             # A user rates an item once here, so the row serves as their key.
-            observe(watch, platform, np.uint64(row), value[row], time[row], outcome)
+            observe(watch, platform, np.uint64(row), value[row], time[row], np.bool_(1), outcome)
             for evidence in range(outcome["n_evidence"]):
                 number[outcome["evidence"][evidence]["user"]] = count + 1
             if outcome["changed"] and watch["incident"]["state"] != OPEN:
                 found[count], items[count] = watch["incident"], item[first]
                 count += 1
         if watch["incident"]["state"] == OPEN:
-            expire(watch, platform, now, outcome)
+            expire(watch, now, outcome)
             found[count], items[count] = watch["incident"], item[first]
             count += 1
     return count

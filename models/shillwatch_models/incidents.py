@@ -1,12 +1,7 @@
 """Review bombs and pushes on one item, followed rating by rating.
 
-`incident_onset` says when one begins. From then on the item's baseline is frozen, so that a long
-attack cannot become its own yardstick, and the incident's size is estimated from the ratings
-outside the attacked band, which attackers do not give: with `k` ratings in a band whose usual share
-is `p`, and `m` outside it, the excess is `k - (m + 1) * p / (1 - p)`.
-
-A CUSUM of the log odds that the attack is over decides on its end. Ratings wait while that doubt is
-above zero, so those who rate just after an attack are not counted into it.
+This keeps the item's recent raters, so that each counts once. `incident_onset` says when an
+incident begins, and `incident_course` follows it to its end.
 """
 
 import math
@@ -15,63 +10,44 @@ import numpy as np
 
 from shillwatch_models.arrays import Record
 from shillwatch_models.compiled import compiled
+from shillwatch_models.incident_course import close, follow, measure, open_incident, patience
 from shillwatch_models.incident_onset import (
-    MEMORY_RATINGS,
-    MIN_SHARE,
-    direction_of,
-    drifted,
     fade,
     learn,
     onset,
     scale_odds,
-    update_baseline,
 )
 from shillwatch_models.incident_state import (
     ACCUSED,
-    BINS,
-    CLOSED,
-    DAY,
     FINISHED,
     FIRST_RATINGS,
-    INSIDE,
     LEARNED,
-    MIDDLE,
     OPEN,
     PENDING,
     RECENT,
-    SETTLED,
     VACANT,
     VALUE_STEPS,
     bin_of,
-    clear,
-    in_band,
-    newest,
-    share_of,
-    total_of,
     value_of,
 )
 
-CLOSING_DOUBT = 7.0
-"""Log odds, about a thousand to one, at which ratings are back to normal."""
-WEAKEST_SHARE = 0.2
-CLOSING_DRIFT_ODDS = 1.4
-"""An attack goes on while it keeps half its share of the ratings, and a fifth beyond this drift."""
-QUIET_SECONDS = 2 * DAY
-QUIET_GAPS = 10.0
-"""An attack is also over after a silence of two days, which spans nights and whole-day times, or of
-ten times its usual gap if that is longer."""
-SETTLING_SECONDS = 90 * DAY
-"""Ratings that stay changed for a whole quarter are what people now think."""
-WIDENING_LOG_ODDS = 7.0
-"""At this evidence a neighbouring bin joins the band: attackers may mix one and two stars."""
 MAX_OFFSET = 2.0**31 - 1
 
 
 @compiled
 def observe(
-    watch: Record, platform: Record, user: np.uint64, value: float, time: float, outcome: Record
+    watch: Record,
+    platform: Record,
+    user: np.uint64,
+    value: float,
+    time: float,
+    live: np.bool_,
+    outcome: Record,
 ) -> None:
-    """Take one rating, in order of arrival. A time of NaN turns the detector off."""
+    """Take one rating, in order of arrival. A time of NaN turns the detector off.
+
+    A rating that is not `live` only teaches the baseline.
+    """
     _blank(outcome)
     if math.isnan(time):
         return
@@ -84,8 +60,8 @@ def observe(
         return
 
     incident = watch["incident"]
-    if incident["state"] == OPEN and time > quiet_after(incident):
-        _close(watch, platform, outcome)
+    if live and incident["state"] == OPEN and time > incident["end"] + patience(incident):
+        close(watch, outcome)
     fade(watch, max(offset - watch["latest"], 0))
     watch["latest"] = max(offset, watch["latest"])
     rater = _admit(watch)
@@ -95,35 +71,29 @@ def observe(
         platform["counts"][value_bin] += 1.0
 
     if incident["state"] == OPEN:
-        _follow(watch, platform, rater, outcome)
+        rater["role"] = FINISHED
+        # History that arrives late is no part of the incident.
+        if live and time >= incident["start"] - patience(incident):
+            follow(watch, rater, outcome)
         return
     rater["role"] = LEARNED
     attack, change = learn(watch, platform, value_bin)
+    if not live:
+        scale_odds(watch, 0.0)
     # An incident that just closed is reported before the next one takes its place.
-    if not outcome["changed"]:
+    elif not outcome["changed"]:
         band, length = onset(watch, platform, attack, change)
         if band:
-            _open(watch, platform, band, length, outcome)
+            open_incident(watch, platform, band, length, outcome)
 
 
 @compiled
-def expire(watch: Record, platform: Record, now: float, outcome: Record) -> None:
+def expire(watch: Record, now: float, outcome: Record) -> None:
     """Close the incident of an item that nobody rates any more. `now` is event time."""
     _blank(outcome)
-    if watch["incident"]["state"] == OPEN and now > quiet_after(watch["incident"]):
-        _close(watch, platform, outcome)
-
-
-@compiled
-def quiet_after(incident: Record) -> float:
-    """The time at which an open incident ends, if no attack rating comes before."""
-    return float(incident["end"] + _patience(incident))
-
-
-@compiled
-def _patience(incident: Record) -> float:
-    gap = (incident["end"] - incident["start"]) / max(incident["raters"], 1)
-    return float(max(QUIET_SECONDS, QUIET_GAPS * gap))
+    incident = watch["incident"]
+    if incident["state"] == OPEN and now > incident["end"] + patience(incident):
+        close(watch, outcome)
 
 
 @compiled
@@ -164,7 +134,7 @@ def _replace(watch: Record, rater: Record, steps: int, offset: int, outcome: Rec
     elif role != FINISHED:
         watch["inside"][value_bin] -= 1.0
         watch["inside_sum"][value_bin] -= value_of(rater)
-        _measure(watch, outcome)
+        measure(watch, outcome)
     again = not rater["edited"] and role != ACCUSED and role != FINISHED
     rater["role"] = VACANT if again else FINISHED
     rater["time"], rater["value"] = offset, steps
@@ -182,161 +152,3 @@ def _admit(watch: Record) -> Record:
     watch["next"] = (watch["next"] + 1) % RECENT
     watch["filled"] = min(watch["filled"] + 1, RECENT)
     return rater
-
-
-@compiled
-def _hold(watch: Record, rater: Record) -> None:
-    value_bin = bin_of(value_of(rater))
-    rater["role"] = PENDING
-    watch["pending"][value_bin] += 1.0
-    watch["pending_sum"][value_bin] += value_of(rater)
-
-
-@compiled
-def _open(watch: Record, platform: Record, band: int, length: int, outcome: Record) -> None:
-    for age in range(length):
-        rater = newest(watch, age)
-        if rater["role"] == LEARNED:
-            watch["fresh"][bin_of(value_of(rater))] -= 1
-            _hold(watch, rater)
-    update_baseline(watch, platform)
-    scale_odds(watch, 0.0)
-    incident = watch["incident"]
-    incident["start"], incident["end"] = np.inf, -np.inf
-    incident["size"], watch["size_sum"] = 0.0, 0.0
-    incident["band"], incident["direction"], incident["state"] = band, direction_of(band), OPEN
-    watch["incidents"] += 1
-    outcome["changed"] = True
-    _confirm(watch, outcome)
-
-
-@compiled
-def _follow(watch: Record, platform: Record, rater: Record, outcome: Record) -> None:
-    """Weigh one more rating for and against the open incident going on."""
-    incident = watch["incident"]
-    if watch["origin"] + rater["time"] < incident["start"] - _patience(incident):
-        rater["role"] = FINISHED  # History that arrived late.
-        return
-    _hold(watch, rater)
-    share = max(WEAKEST_SHARE, incident["size"] / max(total_of(watch["inside"]), 1.0) / 2)
-    ratio = 1.0 - share
-    if in_band(incident["band"], bin_of(value_of(rater))):
-        ratio += share / drifted(incident["expected"], CLOSING_DRIFT_ODDS)
-    watch["doubt"] -= math.log(ratio)
-    if watch["doubt"] > CLOSING_DOUBT:
-        _close(watch, platform, outcome)
-    elif watch["doubt"] <= 0:
-        _confirm(watch, outcome)
-        if incident["end"] - incident["start"] > SETTLING_SECONDS:
-            _settle(watch, outcome)
-
-
-@compiled
-def _confirm(watch: Record, outcome: Record) -> None:
-    """Count the pending ratings into the incident, and give its new raters their evidence."""
-    incident = watch["incident"]
-    for value_bin in range(BINS):
-        watch["inside"][value_bin] += watch["pending"][value_bin]
-        watch["inside_sum"][value_bin] += watch["pending_sum"][value_bin]
-    _drop_pending(watch)
-    _widen(watch)
-    _measure(watch, outcome)
-    count = 0
-    for age in range(watch["filled"] - 1, -1, -1):
-        rater = newest(watch, age)
-        if rater["role"] != PENDING and rater["role"] != INSIDE:
-            continue
-        rater["role"] = INSIDE
-        if in_band(incident["band"], bin_of(value_of(rater))):
-            rater["role"] = ACCUSED
-            incident["start"] = min(incident["start"], watch["origin"] + rater["time"])
-            incident["end"] = max(incident["end"], watch["origin"] + rater["time"])
-            outcome["evidence"][count]["user"] = rater["user"]
-            count += 1
-    outcome["n_evidence"] = count
-    for row in range(count):
-        evidence = outcome["evidence"][row]
-        evidence["start"], evidence["end"] = incident["start"], incident["end"]
-        evidence["strength"] = incident["size"] / max(incident["raters"], 1)
-        evidence["size"], evidence["direction"] = round(incident["size"]), incident["direction"]
-
-
-@compiled
-def _widen(watch: Record) -> None:
-    incident, inside, usual = watch["incident"], watch["inside"], watch["usual"]
-    for step in range(MIDDLE):
-        value_bin = step if incident["direction"] < 0 else BINS - 1 - step
-        if in_band(incident["band"], value_bin) or inside[value_bin] == 0:
-            continue
-        wider = incident["band"] | 1 << value_bin
-        seen = inside[value_bin]
-        others = total_of(inside) - share_of(wider, inside)
-        share = usual[value_bin] / (1.0 - share_of(incident["band"], usual))
-        share = drifted(min(share, 1.0 - MIN_SHARE), CLOSING_DRIFT_ODDS)
-        if seen > share * (seen + others):
-            log_odds = seen * math.log(seen / (seen + others) / share)
-            if others > 0:
-                log_odds += others * math.log(others / (seen + others) / (1.0 - share))
-            if log_odds > WIDENING_LOG_ODDS:
-                incident["band"] = wider
-
-
-@compiled
-def _measure(watch: Record, outcome: Record) -> None:
-    incident = watch["incident"]
-    band = incident["band"]
-    expected = min(max(share_of(band, watch["usual"]), MIN_SHARE), 1.0 - MIN_SHARE)
-    raters = share_of(band, watch["inside"])
-    others = total_of(watch["inside"]) - raters
-    size = np.float32(max(raters - (others + 1.0) * expected / (1.0 - expected), 0.0))
-    size_sum = size * share_of(band, watch["inside_sum"]) / max(raters, 1.0)
-    outcome["excess"] += size - incident["size"]
-    outcome["excess_sum"] += size_sum - watch["size_sum"]
-    incident["raters"], incident["expected"] = raters, expected
-    incident["size"], watch["size_sum"] = size, size_sum
-
-
-@compiled
-def _drop_pending(watch: Record) -> None:
-    clear(watch["pending"])
-    clear(watch["pending_sum"])
-    watch["doubt"] = 0.0
-
-
-@compiled
-def _close(watch: Record, platform: Record, outcome: Record) -> None:
-    """End the incident at its last confirmed rating. The pending ones are tested afresh."""
-    for age in range(watch["filled"] - 1, -1, -1):
-        rater = newest(watch, age)
-        if rater["role"] == PENDING:
-            rater["role"] = LEARNED
-            learn(watch, platform, bin_of(value_of(rater)))
-    watch["incident"]["state"] = CLOSED
-    _finish(watch, outcome)
-
-
-@compiled
-def _settle(watch: Record, outcome: Record) -> None:
-    """Make the incident's ratings the baseline, and hand its excess back."""
-    keep = min(1.0, MEMORY_RATINGS / total_of(watch["inside"]))
-    for value_bin in range(BINS):
-        watch["older"][value_bin] = watch["inside"][value_bin] * keep
-    for place in range(watch["filled"]):
-        if watch["recent"][place]["role"] == LEARNED:
-            watch["recent"][place]["role"] = FINISHED
-    clear(watch["fresh"])
-    outcome["excess"] -= watch["incident"]["size"]
-    outcome["excess_sum"] -= watch["size_sum"]
-    watch["incident"]["state"] = SETTLED
-    _finish(watch, outcome)
-
-
-@compiled
-def _finish(watch: Record, outcome: Record) -> None:
-    for place in range(watch["filled"]):
-        if watch["recent"][place]["role"] >= INSIDE:
-            watch["recent"][place]["role"] = FINISHED
-    _drop_pending(watch)
-    clear(watch["inside"])
-    clear(watch["inside_sum"])
-    outcome["changed"] = True

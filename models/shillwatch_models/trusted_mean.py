@@ -18,6 +18,8 @@ from shillwatch_models.dataset import Dataset, Ratings, total
 from shillwatch_models.incident_replay import IncidentHistory
 from shillwatch_models.incident_state import DAY, SETTLED, bin_of, in_band
 
+PRIOR_WEIGHT = 0.5
+"""The weight of a rating that no generation has seen yet: a newcomer's reputation."""
 SUSPECT_FACTOR = 0.25
 """A suspect may be honest, so their ratings keep some weight."""
 MIN_WEIGHT = 0.05

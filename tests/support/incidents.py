@@ -27,7 +27,7 @@ class Item:
 
     def rate(self, user, value, time):
         watch, platform, outcome = self.records
-        observe(watch, platform, np.uint64(user), float(value), float(time), outcome)
+        observe(watch, platform, np.uint64(user), float(value), float(time), np.bool_(1), outcome)
         self.evidence.extend(outcome["evidence"][: outcome["n_evidence"]].copy())
         self.excess += outcome["excess"]
         if outcome["changed"] and self.is_open:
@@ -47,8 +47,7 @@ class Item:
         return self.receive(draw(self.rng, shares, count), days)
 
     def expire(self, now):
-        watch, platform, outcome = self.records
-        expire(watch, platform, now, outcome)
+        expire(self.watch[0], now, self.outcome[0])
 
     @property
     def incident(self):

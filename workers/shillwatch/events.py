@@ -44,6 +44,21 @@ class UserEvent(msgspec.Struct, frozen=True, kw_only=True):
     as_of: str | None
 
 
+class Incident(msgspec.Struct, frozen=True):
+    state: Literal["open", "closed", "settled"]
+    """A settled incident lasted so long that it counts as a change of opinion."""
+    direction: Literal["down", "up"]
+    start: str | None
+    end: str | None
+    """The time of its last rating so far."""
+    size: int
+    """How many ratings it added to those that the item would have got anyway."""
+    raters: int
+    """How many accounts rated that way within the window, honest ones included."""
+    usual_share: float
+    """The share of the item's earlier ratings that were that way."""
+
+
 class ItemEvent(msgspec.Struct, frozen=True, kw_only=True):
     schema: int = SCHEMA
     item_id: str
@@ -51,7 +66,7 @@ class ItemEvent(msgspec.Struct, frozen=True, kw_only=True):
     ratings: int
     raw_mean: float | None
     trusted_mean: float | None
-    incidents: list[Any]
+    incidents: list[Incident]
     propagation: float | None
     generation: int | None
     as_of: str | None

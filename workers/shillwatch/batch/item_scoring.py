@@ -6,20 +6,48 @@ from shillwatch.batch.snapshot import Snapshot
 from shillwatch.engine.frames import ItemScoreFrame
 from shillwatch_models import crowd
 from shillwatch_models.arrays import Floats
+from shillwatch_models.incident_replay import IncidentHistory, find_incidents
+from shillwatch_models.incident_state import INCIDENT
+from shillwatch_models.trusted_mean import MIN_WEIGHT, Standing, Weights, weigh, weighted_sums
 
 
-def item_scores(snapshot: Snapshot, number: int, propagation: Floats) -> ItemScoreFrame:
+def item_scores(
+    snapshot: Snapshot,
+    number: int,
+    propagation: Floats,
+    history: IncidentHistory | None = None,
+    weights: Weights | None = None,
+) -> ItemScoreFrame:
     dataset = snapshot.dataset
+    history = history or find_incidents(dataset)
+    if weights is None:
+        nobody, none = np.zeros(dataset.n_users, bool), np.zeros(0, np.int32)
+        flat, ring = np.full(dataset.n_users, 0.5), np.full(dataset.n_users, -1, np.int32)
+        standing = Standing(
+            flat, dataset.user_counts >= 5, nobody, snapshot.fraud, ring, none, none
+        )
+        weights = weigh(dataset, history, standing)
+    trusted = weighted_sums(dataset, weights)
     sums = crowd.item_sums(dataset)
     rows = np.zeros(dataset.n_items, ItemScoreFrame.ROW)
     rows["key"] = dataset.item_keys
+    rows["received"] = snapshot.received.by_item
+    rows["received_sum"] = snapshot.received.sum_by_item
+    rows["weight"] = np.maximum(trusted.weight, MIN_WEIGHT) * (dataset.item_counts > 0)
+    rows["trusted_mean"] = trusted.means()
     rows["replaced"] = snapshot.received.by_item - dataset.item_counts
     rows["replaced_sum"] = np.where(rows["replaced"], snapshot.received.sum_by_item - sums, 0.0)
     rows["propagation"] = propagation
+    notes = [b""] * dataset.n_items
+    packed = history.incidents[list(INCIDENT.names or ())].astype(INCIDENT)
+    for item, incident in zip(history.incidents["item"].tolist(), packed, strict=True):
+        notes[item] += incident.tobytes()
     return ItemScoreFrame(
         data=rows.tobytes(),
         ids=snapshot.item_ids,
-        notes=[b""] * dataset.n_items,
+        notes=notes,
+        first_ratings=tuple(history.platform.tolist()),
+        latest=history.latest,
         generation=number,
         as_of=snapshot.as_of,
         platform={

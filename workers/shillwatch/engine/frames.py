@@ -82,6 +82,11 @@ class RaterFrame(Frame, tag="raters"):
             ("value", "<f4"),
             ("expected", "<f4"),
             ("flags", "u1"),
+            # An evidence row's incident, so far. Its window ends at `time`.
+            ("start", "<f8"),
+            ("strength", "<f4"),  # The chance that the user's rating is one of its excess.
+            ("size", "<i4"),
+            ("direction", "i1"),
         ]
     )
     ids: list[str]
@@ -118,9 +123,24 @@ class UserScoreFrame(ScoreFrame, tag="user-scores"):
 
 
 class ItemScoreFrame(ScoreFrame, tag="item-scores"):
+    """An item's notes are the incidents that the batch found, as INCIDENT records."""
+
     ROW = np.dtype(
-        [("key", "<u8"), ("replaced", "<u4"), ("replaced_sum", "<f8"), ("propagation", "<f4")]
+        [
+            ("key", "<u8"),
+            ("received", "<u4"),  # What the live counters held when the snapshot ended.
+            ("received_sum", "<f8"),
+            ("replaced", "<u4"),
+            ("replaced_sum", "<f8"),
+            ("weight", "<f8"),
+            ("trusted_mean", "<f8"),
+            ("propagation", "<f4"),
+        ]
     )
+    first_ratings: tuple[float, ...]
+    """The incident detector's prior."""
+    latest: float
+    """The event time of the snapshot's last rating."""
 
 
 _encode = msgspec.msgpack.Encoder().encode

@@ -1,4 +1,4 @@
-"""The item agent keeps each item's statistics, and passes each rating on to its user."""
+"""The item agent keeps each item's means and incidents, and passes ratings on to their users."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,16 +10,20 @@ from shillwatch.engine import item_record, retries
 from shillwatch.engine.agent import RECORDS, Output, distinct, merged, reseed
 from shillwatch.engine.frames import (
     DELETED,
+    EVIDENCE,
     Frame,
     ItemScoreFrame,
     LabelFrame,
     RaterFrame,
     RatingFrame,
+    TickFrame,
 )
-from shillwatch.engine.item_record import ITEM, PLATFORM
+from shillwatch.engine.item_events import ItemNotes, item_events
+from shillwatch.engine.item_record import ITEM, PLATFORM, VIEW
 from shillwatch.engine.state import Header, Table
-from shillwatch.events import Event, ItemEvent, iso_time, short
+from shillwatch.events import Event
 from shillwatch_models.arrays import Counts, Keys, Records
+from shillwatch_models.incident_state import OPEN, OUTCOME
 from shillwatch_models.scale import Scale
 
 
@@ -30,6 +34,7 @@ class ItemAgent:
     def __init__(self, scale: Scale, partition: int = 0) -> None:
         self._scale = scale
         self._sender = f"item:{partition}"
+        self._outcome = np.zeros(1, OUTCOME)
 
     def keys(self, frames: Sequence[Frame]) -> dict[str, Keys]:
         events = [frame.rows["event"] for frame in frames if isinstance(frame, RatingFrame)]
@@ -46,15 +51,21 @@ class ItemAgent:
                 counted = self._counted(frame, tables[retries.TABLE], output)
                 self._apply_ratings(header, platform, tables[RECORDS], counted, output)
             elif isinstance(frame, ItemScoreFrame):
+                if frame.generation > header.generation:
+                    platform["first_ratings"]["counts"] = frame.first_ratings
                 reseed(header, platform, frame)
                 self._apply_scores(header, tables[RECORDS], frame, output)
+            elif isinstance(frame, TickFrame):
+                self._apply_tick(header, tables[RECORDS], frame, output)
             else:
                 self._pass_on(header, frame, frame.rows.copy(), output)
         header.platform = platform.tobytes()
         return output
 
     def describe(self, table: Table) -> list[Event | None]:
-        events = self._events(table.records, table.ids)
+        views = np.empty(len(table.records), VIEW)
+        item_record.views_of(table.records, views)
+        events = item_events(views, table.ids, table.notes, self._scale)
         return [event if event.item_id else None for event in events]
 
     def _counted(self, frame: RatingFrame, buckets: Table, output: Output) -> RatingFrame:
@@ -72,15 +83,32 @@ class ItemAgent:
         rows = frame.rows
         slots = items.slots(rows["key"])
         items.name(slots, frame.item_ids)
-        passed_on = np.zeros(len(rows), RaterFrame.ROW)
-        news, news_rows = np.empty(len(rows), ITEM), np.empty(len(rows), np.int64)
-        values = self._scale.to_unit(rows["rating"])
-        version = header.take_versions(len(rows))
-        count = item_record.apply_ratings(
-            items.records, platform, slots, rows, values, version, passed_on, news, news_rows
+        # Each rating gets evidence at most once, and so may each rater who is still remembered.
+        room = 2 * len(rows) + int(items.records["watch"]["filled"].sum())
+        passed_on, sources = np.zeros(room, RaterFrame.ROW), np.empty(room, np.int64)
+        news = np.empty(len(rows), VIEW)
+        passed, count = item_record.apply_ratings(
+            items.records,
+            platform,
+            self._outcome,
+            slots,
+            rows,
+            self._scale.to_unit(rows["rating"]),
+            header.take_versions(len(rows)),
+            passed_on,
+            sources,
+            news,
         )
-        self._publish(news[:count], news_rows[:count], frame.item_ids, output)
-        self._pass_on(header, RaterFrame(data=b"", ids=frame.user_ids), passed_on, output)
+        self._publish(items, slots, news[:count], output)
+        passed_on, sources, ids = passed_on[:passed], sources[:passed], frame.user_ids
+        if passed > len(rows):
+            evidence = passed_on["flags"] & EVIDENCE != 0
+            ids = [
+                (frame.item_ids if is_evidence else frame.user_ids)[source]
+                for source, is_evidence in zip(sources.tolist(), evidence.tolist(), strict=True)
+            ]
+            _ask_for_ticks(items, np.unique(slots[sources[evidence]]), output)
+        self._pass_on(header, RaterFrame(data=b"", ids=ids), passed_on, output)
 
     def _apply_scores(
         self, header: Header, items: Table, frame: ItemScoreFrame, output: Output
@@ -88,12 +116,35 @@ class ItemAgent:
         rows = frame.rows
         slots = items.slots(rows["key"])
         items.name(slots, frame.ids)
-        news, news_rows = np.empty(len(rows), ITEM), np.empty(len(rows), np.int64)
-        version = header.take_versions(len(rows))
+        renoted = np.zeros(len(rows), bool)
+        for row in np.flatnonzero(items.records["generation"][slots] < frame.generation).tolist():
+            stored = items.notes[slots[row]]
+            if stored or frame.notes[row]:
+                notes = ItemNotes(ItemNotes.decode(stored).ended, frame.notes[row]).encode()
+                items.notes[slots[row]], renoted[row] = notes, notes != stored
+        news = np.empty(len(rows), VIEW)
         count = item_record.apply_scores(
-            items.records, slots, rows, frame.generation, frame.as_of, version, news, news_rows
+            items.records,
+            self._outcome,
+            slots,
+            rows,
+            renoted,
+            frame.generation,
+            frame.as_of,
+            frame.latest,
+            header.take_versions(len(rows)),
+            news,
         )
-        self._publish(news[:count], news_rows[:count], frame.ids, output)
+        self._publish(items, slots, news[:count], output)
+
+    def _apply_tick(self, header: Header, items: Table, frame: TickFrame, output: Output) -> None:
+        slots, news = items.slots(frame.rows["key"]), np.empty(len(frame), VIEW)
+        version = header.take_versions(len(frame))
+        count = item_record.apply_tick(
+            items.records, self._outcome, slots, frame.time, version, news
+        )
+        self._publish(items, slots, news[:count], output)
+        _ask_for_ticks(items, slots, output)
 
     def _pass_on(self, header: Header, frame: Frame, rows: Records, output: Output) -> None:
         rows["position"] = header.sent + np.arange(len(rows))
@@ -102,28 +153,27 @@ class ItemAgent:
             msgspec.structs.replace(frame, data=rows.tobytes(), sender=self._sender)
         )
 
-    def _publish(self, news: Records, rows: Counts, ids: list[str], output: Output) -> None:
-        events = self._events(news, [ids[row] for row in rows.tolist()])
+    def _publish(self, items: Table, slots: Counts, news: Records, output: Output) -> None:
+        """Move each incident that ended into its item's notes, and send the events."""
+        if not len(news):
+            return
+        places = slots[news["row"]].tolist()
+        ended = (news["changed"] & (news["incident"]["state"] != OPEN)).tolist()
+        notes = []
+        for row, slot in enumerate(places):
+            if ended[row]:
+                longer = ItemNotes.decode(items.notes[slot])
+                longer.ended += news["incident"][row].tobytes()
+                items.notes[slot] = longer.encode()
+                _ask_for_ticks(items, np.array([slot]), output)
+            notes.append(items.notes[slot])
+        events = item_events(news, [items.ids[slot] for slot in places], notes, self._scale)
         output.events += [(event.item_id, event) for event in events]
 
-    def _events(self, records: Records, ids: list[str]) -> list[ItemEvent]:
-        ratings = np.maximum(records["received"].astype(np.int64) - records["replaced"], 0)
-        share = (records["received_sum"] - records["replaced_sum"]) / np.maximum(ratings, 1)
-        means = np.where(ratings > 0, self._scale.from_unit(np.clip(share, 0, 1)), np.nan)
-        columns = records[["version", "propagation", "generation", "as_of"]].tolist()
-        return [
-            ItemEvent(
-                item_id=item_id,
-                version=version,
-                ratings=count,
-                raw_mean=short(mean),
-                trusted_mean=None,
-                incidents=[],
-                propagation=short(propagation),
-                generation=generation or None,
-                as_of=iso_time(as_of),
-            )
-            for item_id, count, mean, (version, propagation, generation, as_of) in zip(
-                ids, ratings.tolist(), means.tolist(), columns, strict=True
-            )
-        ]
+
+def _ask_for_ticks(items: Table, slots: Counts, output: Output) -> None:
+    """An item that nobody rates any more needs the clock to close its incident."""
+    for slot in slots.tolist():
+        item = items.records[slot]
+        is_open = item["watch"]["incident"]["state"] == OPEN
+        output.wake[int(items.keys[slot])] = float(item["quiet_at"]) if is_open else None

@@ -1,0 +1,168 @@
+"""The item agent: incidents, evidence and the live trusted mean."""
+
+import numpy as np
+import pytest
+from tests.support.data import table_of
+
+from shillwatch.batch.scoring import score
+from shillwatch.batch.snapshot import Snapshot
+from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED, TickFrame
+from shillwatch.engine.item_agent import ItemAgent
+from shillwatch.engine.packing import TablePacker
+from shillwatch.engine.tuning import Tuning
+from shillwatch.events import Incident
+from shillwatch.offline.local_engine import LocalPartition
+from shillwatch.offline.scan import scan_table
+from shillwatch_models.dataset import keys_of
+from shillwatch_models.incident_state import DAY
+from shillwatch_models.scale import Scale
+
+NEW_YEAR = 1_767_225_600
+KEY = keys_of(["film"])
+HISTORY = [(f"old{n}", "film", [5, 4, 3, 4][n % 4], NEW_YEAR - (100 - n) * DAY) for n in range(100)]
+BOMB = [(f"bot{n}", "film", 1, NEW_YEAR + 60 * n) for n in range(50)]
+CALM = [(f"new{n}", "film", [5, 4, 3, 4][n % 4], NEW_YEAR + 3600 + n) for n in range(20)]
+CLOSED = Incident("closed", "down", "2026-01-01T00:00:00Z", "2026-01-01T00:49:00Z", 50, 50, 0.005)
+
+
+def frame_of(rows, flags=0):
+    return TablePacker(table_of(rows), flags=flags).pack(np.arange(len(rows)))
+
+
+def generation_of(rows, number=1):
+    snapshot = Snapshot.of(table_of(rows), np.ones(len(rows), bool), {}, rows[-1][3])
+    return score(snapshot, number, Tuning()).items
+
+
+def tick(time):
+    return TickFrame(data=KEY.tobytes(), time=float(time))
+
+
+def film(items):
+    return next(items.describe(KEY))
+
+
+@pytest.fixture
+def items():
+    partition = LocalPartition(ItemAgent(Scale(1, 5)))
+    partition.step([frame_of(HISTORY)])
+    return partition
+
+
+def test_a_bomb_is_published_left_out_and_closed(items):
+    events = [event for _, event in items.step([frame_of(BOMB + CALM)]).events]
+    first = next(event for event in events if event.incidents)
+    assert (first.incidents[0].state, first.ratings) == ("open", 105)
+    assert events[-1].incidents == [CLOSED]
+    assert film(items).raw_mean == pytest.approx(530 / 170)
+    assert film(items).trusted_mean == pytest.approx(4, abs=0.001)
+
+
+def test_each_rater_gets_evidence_after_their_rating_the_earlier_ones_too(items):
+    (frame,) = items.step([frame_of(BOMB + CALM)]).frames
+    evidence = frame.rows["flags"] & EVIDENCE != 0
+    assert evidence.tolist()[:12] == [False] * 5 + [True] * 5 + [False, True]
+    rows = frame.rows[evidence]
+    assert rows["key"].tolist() == keys_of(user for user, *_ in BOMB).tolist()
+    assert set(rows[["start", "direction"]].tolist()) == {(NEW_YEAR, -1)}
+    assert rows[-1][["time", "size"]].tolist() == (BOMB[-1][3], 50)
+    assert set(np.array(frame.ids)[evidence]) == {"film"}
+    assert np.array(frame.ids)[~evidence].tolist() == [user for user, *_ in BOMB + CALM]
+
+
+def test_the_clock_closes_an_incident_that_nobody_rates_after(items):
+    quiet = BOMB[-1][3] + 2 * DAY
+    assert items.step([frame_of(BOMB)]).wake == {KEY[0]: quiet}
+    early = items.step([tick(quiet - 1)])
+    assert (early.events, early.wake) == ([], {KEY[0]: quiet})
+    due = items.step([tick(quiet)])
+    assert (due.events[0][1].incidents, due.wake) == ([CLOSED], {KEY[0]: None})
+    assert not items.step([tick(quiet + 1)]).events
+
+
+def test_a_generation_closes_it_by_event_time(items):
+    items.step([frame_of(BOMB)])
+    items.step([generation_of([*HISTORY, *BOMB, ("old1", "other", 3, NEW_YEAR + 3 * DAY)])])
+    assert film(items).incidents == [CLOSED]
+
+
+@pytest.mark.parametrize(
+    ("seen", "arrived"), [(0, 0), (0, 30), (3, 4), (20, 20), (20, 40), (50, 50)]
+)
+def test_a_bomb_stays_out_wherever_a_generation_cuts_it(items, seen, arrived):
+    """The snapshot holds `seen` of its ratings, and its scores come after `arrived` of them."""
+    rest = BOMB[arrived:] + CALM
+    if arrived:
+        items.step([frame_of(BOMB[:arrived])])
+    items.step([generation_of(HISTORY + BOMB[:seen]), frame_of(rest)])
+    assert film(items).trusted_mean == pytest.approx(4, abs=0.05)
+    assert film(items).incidents == [CLOSED]
+
+
+def test_ratings_after_the_snapshot_count_at_the_prior_weight(items):
+    later = [(f"new{n}", "film", 5, NEW_YEAR + n * DAY) for n in range(4)]
+    generation = generation_of(HISTORY)
+    items.step([frame_of(later[:3]), generation, frame_of(later[3:])])
+    weight, mean = generation.rows[0][["weight", "trusted_mean"]].tolist()
+    assert film(items).trusted_mean == pytest.approx(1 + 4 * (weight * mean + 2) / (weight + 2))
+
+
+def test_one_accounts_edits_count_once_before_and_after_a_generation(items):
+    edits = [("fickle", "film", 2 - n % 2, NEW_YEAR + n) for n in range(300)]
+    (frame,) = items.step([frame_of(edits)]).frames
+    assert frame.rows["flags"].tolist() == [0] + [REPEATED] * 299
+    assert film(items).trusted_mean == pytest.approx(401 / 101)
+    for number, seen in enumerate([100, 300], 1):
+        items.step([generation_of(HISTORY + edits[:seen], number)])
+        assert (film(items).ratings, film(items).incidents) == (101, [])
+        assert film(items).raw_mean == pytest.approx(401 / 101)
+        assert film(items).trusted_mean == pytest.approx(401 / 101, abs=0.03)
+
+
+def test_a_bomb_in_imported_history_is_left_to_the_batch(items):
+    output = items.step([frame_of(BOMB + CALM, IMPORTED)])
+    assert (output.events, len(output.frames[0]), film(items).incidents) == ([], 70, [])
+    items.step([generation_of(HISTORY + BOMB + CALM)])
+    (incident,) = film(items).incidents
+    assert (incident.start, incident.end, incident.size) == (CLOSED.start, CLOSED.end, 50)
+    assert film(items).trusted_mean == pytest.approx(4, abs=0.05)
+
+
+def test_results_do_not_depend_on_where_batches_are_cut():
+    rng = np.random.default_rng(0)
+    waves = [
+        (f"{user}-{wave}", item, rating, time + wave * 10 * DAY)
+        for wave in range(3)
+        for user, _, rating, time in BOMB + CALM[: wave * 10] + BOMB[45:]
+        for item in ("film", "sequel")
+    ]
+    rows = HISTORY + [(user, "sequel", *rest) for user, _, *rest in HISTORY] + waves
+    inputs = [frame_of(rows[:330]), generation_of(rows[:300]), tick(2e9), frame_of(rows[330:])]
+
+    def run(cuts):
+        items, events, passed, ids, wake = LocalPartition(ItemAgent(Scale(1, 5))), [], b"", [], {}
+        pieces = [
+            frame.take(index)
+            for frame in inputs
+            for index in np.split(np.arange(len(frame)), np.sort(rng.integers(400, size=cuts)))
+            if len(index)
+        ]
+        while pieces:
+            count = rng.integers(1, 4)
+            output, pieces = items.step(pieces[:count]), pieces[count:]
+            events += output.events
+            wake |= output.wake
+            for frame in output.frames:
+                passed, ids = passed + frame.data, ids + frame.ids
+        return items.header, items.stored, events, passed, ids, wake
+
+    whole = run(0)
+    assert len(whole[2][-1][1].incidents) == 3
+    for cuts in (3, 30, 1000):
+        assert run(cuts) == whole
+
+
+def test_scan_lists_an_incident_once():
+    (item,) = scan_table(table_of(HISTORY + BOMB + CALM)).items
+    assert item.incidents == [CLOSED]
+    assert item.trusted_mean == pytest.approx(4, abs=0.05)
