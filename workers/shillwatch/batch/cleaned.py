@@ -1,0 +1,123 @@
+"""Writes the cleaned ratings: those ready to train a recommender."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.fs
+import pyarrow.parquet
+
+from shillwatch.batch.scoring import Generation
+from shillwatch.batch.snapshot import Snapshot
+from shillwatch.csv_output import escape_formula
+from shillwatch_models.dataset import Ratings
+from shillwatch_models.prevention import Plan, clean_shard, plan_prevention
+from shillwatch_models.scale import Scale
+
+SCHEMA = pa.schema(
+    [
+        ("user_id", pa.string()),
+        ("item_id", pa.string()),
+        ("rating", pa.float64()),
+        ("timestamp", pa.float64()),
+        ("weight", pa.float64()),
+        ("adjusted", pa.bool_()),
+    ]
+)
+ROWS_AT_ONCE = 500_000
+"""Bounds the memory for spelled-out ids."""
+EXACT_DIGITS = 8
+"""A share of the scale is kept to 9 digits, so 8 of them give the platform's own rating back."""
+
+
+@dataclass(frozen=True)
+class _Cleaning:
+    plan: Plan
+    user_ids: pa.Array
+    item_ids: pa.Array
+    scale: Scale
+
+
+def write_cleaned_csv(path: Path, snapshot: Snapshot, generation: Generation, seed: int) -> None:
+    """One file, so the shards must be in this process. `adjusted` is 0 or 1."""
+    user_ids, item_ids = (
+        _texts(map(escape_formula, ids)) for ids in (snapshot.user_ids, snapshot.item_ids)
+    )
+    cleaning = _Cleaning(_plan(snapshot, generation, seed), user_ids, item_ids, snapshot.scale)
+    # Arrow quotes either all text or none of it.
+    quoted = any(
+        pc.any(pc.match_substring_regex(ids, '[",\r\n]')).as_py() for ids in (user_ids, item_ids)
+    )
+    options = pyarrow.csv.WriteOptions(
+        include_header=False, quoting_style="needed" if quoted else "none"
+    )
+    schema = SCHEMA.set(SCHEMA.get_field_index("adjusted"), pa.field("adjusted", pa.int8()))
+    with path.open("wb") as file:
+        file.write(f"{','.join(SCHEMA.names)}\n".encode())
+        with pyarrow.csv.CSVWriter(file, schema, write_options=options) as writer:
+            snapshot.dataset.map_users(_append_rows, cleaning, writer, schema)
+
+
+def write_cleaned_parquet(
+    filesystem: pyarrow.fs.FileSystem,
+    folder: str,
+    snapshot: Snapshot,
+    generation: Generation,
+    seed: int,
+) -> None:
+    """One part file per shard, each written where its shard is."""
+    user_ids, item_ids = _texts(snapshot.user_ids), _texts(snapshot.item_ids)
+    cleaning = _Cleaning(_plan(snapshot, generation, seed), user_ids, item_ids, snapshot.scale)
+    filesystem.create_dir(folder)
+    snapshot.dataset.map_users(_write_part, cleaning, filesystem, folder)
+
+
+def _plan(snapshot: Snapshot, generation: Generation, seed: int) -> Plan:
+    return plan_prevention(
+        snapshot.dataset, generation.suspect, generation.malicious, generation.weight, seed=seed
+    )
+
+
+def _texts(ids: Iterable[str]) -> pa.Array:
+    return pa.array([text.encode(errors="replace") for text in ids], pa.large_string())
+
+
+def _append_rows(
+    shard: Ratings, cleaning: _Cleaning, writer: pyarrow.csv.CSVWriter, schema: pa.Schema
+) -> None:
+    for table in _tables(shard, cleaning):
+        writer.write_table(table.cast(schema))
+
+
+def _write_part(
+    shard: Ratings, cleaning: _Cleaning, filesystem: pyarrow.fs.FileSystem, folder: str
+) -> None:
+    # A user is in one shard only, so the first names it, and a retried shard overwrites itself.
+    path = f"{folder}/part-{shard.user[0] if len(shard) else 'empty'}.parquet"
+    with pyarrow.parquet.ParquetWriter(path, SCHEMA, filesystem=filesystem) as writer:
+        for table in _tables(shard, cleaning):
+            writer.write_table(table)
+
+
+def _tables(shard: Ratings, cleaning: _Cleaning) -> Iterator[pa.Table]:
+    cleaned, scale = clean_shard(shard, cleaning.plan), cleaning.scale
+    ratings = cleaned.ratings
+    digits = EXACT_DIGITS - math.ceil(math.log10(scale.span))
+    for first in range(0, len(ratings), ROWS_AT_ONCE):
+        rows = slice(first, first + ROWS_AT_ONCE)
+        # Adding 0 turns a rounded -0 into 0.
+        rating = np.round(scale.from_unit(ratings.value[rows]), digits) + 0.0
+        columns = [
+            cleaning.user_ids.take(ratings.user[rows]),
+            cleaning.item_ids.take(ratings.item[rows]),
+            rating.clip(scale.low, scale.high),
+            pa.nulls(len(rating)) if ratings.time is None else ratings.time[rows],
+            cleaned.weight[rows],
+            cleaned.adjusted[rows],
+        ]
+        yield pa.table(columns, names=SCHEMA.names).cast(SCHEMA)

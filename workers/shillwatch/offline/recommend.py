@@ -1,0 +1,59 @@
+"""A user's top items, from the cleaned ratings."""
+
+import csv
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from shillwatch.csv_output import escape_formula
+from shillwatch.errors import ShillwatchError
+from shillwatch.offline.cleaned_reader import read_cleaned
+from shillwatch_models.arrays import Floats
+from shillwatch_models.dataset import Ratings
+from shillwatch_models.npccf import npccf
+from shillwatch_models.wikcf import wikcf
+
+METHODS: dict[str, Callable[..., Floats]] = {"wikcf": wikcf, "npccf": npccf}
+
+
+def top_items(source: Path, user_id: str, method: str, top: int) -> list[tuple[str, float]]:
+    """Items that the user has not rated, with their predicted ratings, the best first."""
+    cleaned = read_cleaned(source)
+    table = cleaned.table
+    if user_id not in table.user_ids:
+        raise ShillwatchError(
+            f"user {user_id!r} has no ratings in {source}: check the id, which is text (007 is "
+            "not 7). A malicious user's ratings are discarded."
+        )
+    user = table.user_ids.index(user_id)
+    rows = table.current_rows()
+    value, weight = table.scale.to_unit(table.rating[rows]), cleaned.weight[rows]
+    ratings = Ratings(
+        table.user[rows], table.item[rows], value, None, len(table.user_ids), len(table.item_ids)
+    )
+
+    support = ratings.sum_by_item(weight)
+    unrated = ratings.sum_by_item(ratings.user == user) == 0
+    items = np.flatnonzero(unrated & (support > 0)).astype(np.int32)
+    predicted = METHODS[method](ratings, np.full(len(items), user, np.int32), items, weight=weight)
+    # Of equal predictions, the one that more raters stand behind comes first.
+    best = np.lexsort((-support[items], -predicted))[:top]
+    return [(table.item_ids[items[k]], table.scale.from_unit(float(predicted[k]))) for k in best]
+
+
+def print_top_items(source: Path, user_id: str, method: str, top: int) -> None:
+    """As CSV, so that the same output serves a person and a program."""
+    items = top_items(source, user_id, method, top)
+    # Before Python 3.13, a carriage return is quoted only if lines end with one.
+    returns = any("\r" in item_id for item_id, _ in items)
+    writer = csv.writer(
+        sys.stdout, lineterminator="\n", quoting=csv.QUOTE_ALL if returns else csv.QUOTE_MINIMAL
+    )
+    writer.writerow(["item_id", "predicted_rating"])
+    for item_id, rating in items:
+        shown = repr(item_id) if sys.stdout.isatty() and not item_id.isprintable() else item_id
+        writer.writerow([escape_formula(shown), f"{rating:.4g}"])
+    if not items:
+        print(f"User {user_id!r} has rated every item that others vouch for.", file=sys.stderr)
