@@ -64,8 +64,7 @@ def test_tied_items_share_the_last_places_of_a_top_n():
     assert metrics.top_n_chance(user, score, 2).tolist() == [1, 0.5, 1, 0.5, 0]
 
 
-def test_hit_ratios():
+def test_hit_ratio_is_the_mean_overlap_of_top_lists():
     user, actual = np.repeat([0, 2], 4), np.array([4.0, 3, 2, 1] * 2)
     predicted = np.array([4.0, 3, 2, 1, 4, 1, 3, 2])
     assert metrics.hit_ratio(user, actual, predicted, 2) == 0.75
-    assert metrics.target_hit_ratio(user, actual == 2, predicted, 2) == 0.5

@@ -17,7 +17,7 @@ class AtK(NamedTuple):
     f1: float
 
 
-def roc_counts(fraud: Mask, suspicion: Floats) -> tuple[Floats, Floats]:
+def _accused(fraud: Mask, suspicion: Floats) -> tuple[Floats, Floats]:
     """Fraudulent and honest users accused as the threshold falls, from none to all."""
     if fraud.all() or not fraud.any():
         raise ValueError("scoring needs both fraudulent and honest users")
@@ -28,26 +28,32 @@ def roc_counts(fraud: Mask, suspicion: Floats) -> tuple[Floats, Floats]:
 
 def auc(fraud: Mask, suspicion: Floats) -> float:
     """The chance that a fraudulent user ranks above an honest one."""
-    caught, wronged = roc_counts(fraud, suspicion)
+    caught, wronged = _accused(fraud, suspicion)
     return float(np.trapezoid(caught, wronged) / (caught[-1] * wronged[-1]))
 
 
 def average_precision(fraud: Mask, suspicion: Floats) -> float:
-    caught, wronged = roc_counts(fraud, suspicion)
+    caught, wronged = _accused(fraud, suspicion)
     return float(np.diff(caught) @ (caught[1:] / (caught + wronged)[1:]) / caught[-1])
 
 
+def roc(fraud: Mask, suspicion: Floats, rates: Floats) -> Floats:
+    """The share of fraud caught when each of these shares of the honest users is accused."""
+    caught, wronged = _accused(fraud, suspicion)
+    allowed = rates * wronged[-1]
+    last = np.searchsorted(wronged, allowed, side="right") - 1
+    beyond = np.minimum(last + 1, len(caught) - 1)
+    into_tie = (allowed - wronged[last]) / np.maximum(wronged[beyond] - wronged[last], 1)
+    return np.asarray((caught[last] + into_tie * (caught[beyond] - caught[last])) / caught[-1])
+
+
 def recall_at_false_alarms(fraud: Mask, suspicion: Floats, rate: float = 0.01) -> float:
-    """The share of fraud caught when `rate` of the honest users are accused."""
-    caught, wronged = roc_counts(fraud, suspicion)
-    allowed = rate * wronged[-1]
-    last = int(np.searchsorted(wronged, allowed, side="right")) - 1
-    return float(np.interp(allowed, wronged[last : last + 2], caught[last : last + 2]) / caught[-1])
+    return float(roc(fraud, suspicion, np.array([rate]))[0])
 
 
 def at_k(fraud: Mask, suspicion: Floats, k: int) -> AtK:
     """Precision, recall and F1 among the `k` most suspect users."""
-    caught, wronged = roc_counts(fraud, suspicion)
+    caught, wronged = _accused(fraud, suspicion)
     k = min(k, len(fraud))
     hits, frauds = float(np.interp(k, caught + wronged, caught)), float(caught[-1])
     return AtK(hits / k, hits / frauds, 2 * hits / (k + frauds))
@@ -85,8 +91,3 @@ def hit_ratio(user: Indices, actual: Floats, predicted: Floats, n: int = 10) -> 
     hits = np.bincount(user, wanted * top_n_chance(user, predicted, n))
     places = np.bincount(user, wanted)
     return float((hits[places > 0] / places[places > 0]).mean())
-
-
-def target_hit_ratio(user: Indices, is_target: Mask, predicted: Floats, n: int = 10) -> float:
-    """Mobasher and others: how often an attacked item is among a user's `n` best predictions."""
-    return float(top_n_chance(user, predicted, n)[is_target].mean())

@@ -7,10 +7,15 @@ from shillwatch_models.dataset import Ratings
 from shillwatch_models.scale import Scale
 
 
-def table_of(ratings: Ratings, scale: Scale, item_ids: list[str] | None = None) -> RatingTable:
-    """Rows, users and items keep their places. Users are named `u0`, `u1`, and items `i0`, `i1`."""
+def table_of(
+    ratings: Ratings,
+    scale: Scale,
+    item_ids: list[str] | None = None,
+    user_ids: list[str] | None = None,
+) -> RatingTable:
+    """Rows, users and items keep their places. Ids default to `u0`, `u1` and `i0`, `i1`."""
     return RatingTable(
-        user_ids=[f"u{user}" for user in range(ratings.n_users)],
+        user_ids=user_ids or [f"u{user}" for user in range(ratings.n_users)],
         item_ids=item_ids or [f"i{item}" for item in range(ratings.n_items)],
         user=ratings.user,
         item=ratings.item,

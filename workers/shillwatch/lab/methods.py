@@ -1,0 +1,53 @@
+"""Every method's view of the users, turned so that higher means more suspect."""
+
+import numpy as np
+
+from shillwatch.offline.scan import Scan
+from shillwatch_models.arrays import Floats, Mask
+from shillwatch_models.average_distance import l1avg, l2avg
+from shillwatch_models.link_function import linked_reputation
+from shillwatch_models.mf_reputation import mf_reputation
+from shillwatch_models.own_baseline_chart import own_baseline_share
+from shillwatch_models.propagation import propagate
+from shillwatch_models.relationship_clustering import spam_cluster
+from shillwatch_models.svdpp_reputation import svdpp_reputation
+
+FINAL = "reputation"
+CONTROL = "length"
+"""The number of ratings. A method that does no better may only have noticed long profiles."""
+
+
+def has_status(scan: Scan, *statuses: str) -> Mask:
+    return np.array([user.status in statuses for user in scan.users])
+
+
+def suspicions(scan: Scan, fraud_seeds: Mask, as_published: bool, seed: int) -> dict[str, Floats]:
+    """By default the methods that `scan` has a column for are read from that column."""
+    dataset = scan.snapshot.dataset
+
+    def column(name: str) -> Floats:
+        return np.array([getattr(user.scores, name) for user in scan.users], dtype=float)
+
+    if as_published:
+        svdpp = svdpp_reputation(dataset, as_published=True, seed=seed)
+        ewma = own_baseline_share(dataset)
+        seeds = fraud_seeds if fraud_seeds.any() else has_status(scan, "malicious")
+        propagation = propagate(dataset, seeds, as_published=True).users
+        cluster = spam_cluster(dataset, as_published=True, seed=seed)
+    else:
+        svdpp, ewma, propagation, cluster = map(column, ("svdpp", "ewma", "propagation", "cluster"))
+    return {
+        FINAL: -np.array([user.reputation for user in scan.users]),
+        "svdpp": -svdpp,
+        "svdpp+link": -linked_reputation(dataset, svdpp, as_published=as_published),
+        "frequency": column("frequency"),
+        "mf": -mf_reputation(dataset, as_published=as_published, seed=seed),
+        "l1avg": l1avg(dataset, as_published=as_published),
+        "l2avg": l2avg(dataset, as_published=as_published),
+        "gr": -column("gr"),
+        "dr": -column("dr"),
+        "ewma": ewma,
+        "cluster": cluster,
+        "propagation": propagation,
+        CONTROL: dataset.user_counts,
+    }
