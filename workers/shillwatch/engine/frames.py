@@ -10,6 +10,7 @@ from shillwatch.engine.user_scores import USER_SCORES
 from shillwatch.errors import ShillwatchError
 from shillwatch.intake.labels import Label
 from shillwatch_models.arrays import Counts, Records
+from shillwatch_models.incident_state import BINS
 
 FORMAT = 1
 MAX_BYTES = 500_000
@@ -137,9 +138,9 @@ class ItemScoreFrame(ScoreFrame, tag="item-scores"):
             ("propagation", "<f4"),
         ]
     )
-    first_ratings: tuple[float, ...]
+    first_ratings: tuple[float, ...] = (0.0,) * BINS
     """The incident detector's prior."""
-    latest: float
+    latest: float = np.nan
     """The event time of the snapshot's last rating."""
 
 
