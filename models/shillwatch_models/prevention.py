@@ -10,6 +10,8 @@ rating becomes what all trusted users together expect of it.
 
 As published, a rating is false when it is outside its user's own limits. By default it is judged
 by the `ewma` chart against the trusted crowd, and similarity rests on the suspect's other ratings.
+Five stars for a four-star item alarm no chart, so a rating is also false where it joins the
+suspects in pulling an item away from its trusted raters.
 """
 
 from dataclasses import dataclass, replace
@@ -31,6 +33,8 @@ SAMPLE_RATINGS = 200_000
 """Bounds the search for one suspect's neighbours."""
 SUSPECT_WIDTH = 2.0
 """Tighter than the limits that raise suspicion, since these users are suspect already."""
+PULL_WIDTH = 3.0
+"""Standard errors between an item's suspects and its trusted raters that make a pull."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Plan:
     trusted: UserSample
     expected: Floats
     """Per item, by its trusted raters."""
+    pull: Floats
+    """Per item: 1 or -1 where the suspects together pull it up or down, otherwise 0."""
     platform: Records
     """The chart's platform figures, in one row."""
     as_published: bool
@@ -68,17 +74,24 @@ def plan_prevention(
     trusted = ~suspect & ~malicious & (weight > 0)
     counts, sums = total(dataset.map_users(_item_totals, np.where(trusted, weight, 0.0)))
     mean = sums.sum() / counts.sum() if counts.any() else 0.5
+    expected = (sums + ITEM_PRIOR_RATINGS * mean) / (counts + ITEM_PRIOR_RATINGS)
+    distance, variance = distance_moments(dataset, item_sums(dataset))
     platform = np.zeros(1, ewma.PLATFORM_FIELDS)
     platform["distances"] = ewma.PLATFORM_MEMORY
-    platform["distance_mean"], platform["distance_variance"] = distance_moments(
-        dataset, item_sums(dataset)
+    platform["distance_mean"], platform["distance_variance"] = distance, variance
+
+    suspects, their_sums = total(
+        dataset.map_users(_item_totals, np.where(suspect & ~malicious, 1.0, 0.0))
     )
+    excess = their_sums - suspects * expected
+    noise = (distance**2 + variance) * suspects * (1 + suspects / (counts + ITEM_PRIOR_RATINGS))
     return Plan(
         suspect=suspect,
         malicious=malicious,
         weight=weight,
         trusted=sample_users(dataset, max_ratings=SAMPLE_RATINGS, among=trusted, seed=seed),
-        expected=(sums + ITEM_PRIOR_RATINGS * mean) / (counts + ITEM_PRIOR_RATINGS),
+        expected=expected,
+        pull=np.sign(excess) * (excess**2 > PULL_WIDTH**2 * noise),
         platform=platform,
         as_published=as_published,
     )
@@ -107,7 +120,8 @@ def _item_totals(shard: Ratings, user_weight: Floats) -> Floats:
 
 def _against_crowd(suspects: Ratings, plan: Plan) -> Mask:
     """One chart finds runs of far ratings, and the paper's λ of 1 finds a single very far one."""
-    distance = np.abs(suspects.value - plan.expected[suspects.item])
+    gap = suspects.value - plan.expected[suspects.item]
+    distance = np.abs(gap)
     user = np.unique(suspects.user, return_inverse=True)[1].astype(np.int32)
     alarm = np.zeros(len(suspects), bool)
     for smoothing in (ewma.WEIGHT, 1.0):
@@ -115,6 +129,7 @@ def _against_crowd(suspects: Ratings, plan: Plan) -> Mask:
         _run_charts(user, distance, charts, np.repeat(plan.platform, 2), smoothing, alarm)
     # A chart stays high for a while after a run, over ratings that are themselves ordinary.
     alarm &= distance > plan.platform["distance_mean"][0] + ewma.MIN_SPREAD
+    alarm |= gap * plan.pull[suspects.item] > ewma.MIN_SPREAD
     return alarm
 
 
