@@ -25,19 +25,17 @@ def vectorised(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     # numba's cache watches only the function's own file, and would keep running the old code of
     # a callee in another file. It names its entries after `__qualname__`.
-    function.__qualname__ += f"_{_callee_checksum(function.__module__):08x}"
+    function.__qualname__ += f"_{_checksum(function.__module__):08x}"
     return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
 
 
 @cache
-def _callee_checksum(module: str) -> int:
+def _checksum(module: str) -> int:
+    """Of a module's source, and of every module whose compiled functions it imports."""
     callees = {
         value.py_func.__module__
         for value in vars(sys.modules[module]).values()
         if numba.extending.is_jitted(value)
     }
-    sources = [
-        f"{inspect.getsource(sys.modules[name])}{_callee_checksum(name)}"
-        for name in sorted(callees - {module})
-    ]
-    return zlib.crc32("".join(sources).encode())
+    checksums = [_checksum(name) for name in sorted(callees - {module})]
+    return zlib.crc32(f"{inspect.getsource(sys.modules[module])}{checksums}".encode())

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from shillwatch.batch.scoring import Generation, score
-from shillwatch.batch.snapshot import Snapshot
+from shillwatch.batch.snapshot import Received, Snapshot
 from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
 from shillwatch.events import Event, ItemEvent, UserEvent
@@ -69,8 +69,7 @@ def scan_table(
         progress("live checks", start / len(rows))
         engine.to_items(packer.pack(rows[start : start + ROWS_PER_STEP]))
 
-    received = np.zeros(len(table), bool)
-    received[rows] = True
+    received = Received.of(table, table.user[rows], table.item[rows], table.rating[rows])
     as_of = np.nan if time is None else float(time.max())
     snapshot = Snapshot.of(table, received, labels, as_of)
     generation = score(snapshot, 1, tuning, seed=seed, announce=lambda stage: progress(stage, None))

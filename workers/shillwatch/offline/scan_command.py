@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 
+from shillwatch.batch.cleaned import write_cleaned_csv
 from shillwatch.config import load_settings
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_events import STATUSES
@@ -14,7 +15,7 @@ from shillwatch.offline import scan_files
 from shillwatch.offline.scan import Scan, scan_table
 from shillwatch.progress_bar import progress_bar
 
-FILES = ("users.csv", "items.csv", "events.jsonl", "rejected.csv")
+FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv")
 
 
 def run_scan(
@@ -41,6 +42,7 @@ def run_scan(
             progress("writing", None)
             statuses = scan_files.write_users(out / "users.csv", scan)
             scan_files.write_items(out / "items.csv", scan)
+            write_cleaned_csv(out / "cleaned.csv", scan.snapshot, scan.generation, seed)
         except OSError as error:
             raise ShillwatchError(f"cannot write to {out}: {error.strerror or error}") from None
     print(*ratings.notes, *_summary(ratings, labels, scan, statuses), sep="\n")

@@ -1,0 +1,196 @@
+"""Drives the installed command against Kafka and Redis, in a namespace of its own."""
+
+import asyncio
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+import uuid
+from pathlib import Path
+
+from deploy.local.server import free_port
+from prometheus_client.parser import text_string_to_metric_families
+
+from shillwatch.broker.send import send_records
+from shillwatch.broker.tail import read_topic
+from shillwatch.broker.topics import ensure_topics
+from shillwatch.config import Settings
+from shillwatch.engine.agent import RECORDS
+from shillwatch.engine.state import Table
+from shillwatch.engine.tuning import Tuning
+from shillwatch.engine.user_agent import UserAgent
+from shillwatch.names import Names
+from shillwatch.services import connect
+from shillwatch_models.dataset import keys_of
+
+COMMAND = Path(sys.executable).with_name("shillwatch")
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def eventually(check, timeout=90):
+    """Poll until `check` gives something true, and return that."""
+    deadline = time.monotonic() + timeout
+    while not (result := check()):
+        assert time.monotonic() < deadline, f"still not true after {timeout} s: {check}"
+        time.sleep(0.1)
+    return result
+
+
+def environment(**settings):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("SHILLWATCH_")}
+    return inherited | {f"SHILLWATCH_{name.upper()}": str(v) for name, v in settings.items()}
+
+
+def run(*arguments, command=COMMAND, cwd=None, **settings):
+    return subprocess.run(
+        [command, *map(str, arguments)],
+        env=environment(**settings),
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+
+
+class Worker:
+    def __init__(self, command, folder, settings):
+        self.port = free_port()
+        self._log = folder / f"worker-{self.port}.log"
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*command, "worker"],
+                env=environment(**{"http": f"127.0.0.1:{self.port}"} | settings),
+                cwd=folder,
+                stdout=log,
+                stderr=log,
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path, **headers):
+        """The status and body, or (None, "") if nothing listens yet."""
+        assert self.process.poll() is None, self.log
+        request = urllib.request.Request(f"http://127.0.0.1:{self.port}{path}", headers=headers)
+        try:
+            with _DIRECT.open(request, timeout=30) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code, error.read().decode()
+        except OSError:
+            return None, ""
+
+    def ready(self):
+        eventually(lambda: self.get("/readyz")[0] == 200)
+        return self
+
+    def record(self, kind, key):
+        """The live record, or {} if it is unseen."""
+        status, body = self.get(f"/v1/{kind}/{urllib.parse.quote(key, safe='')}")
+        assert status in (200, 404), body
+        return json.loads(body) if status == 200 else {}
+
+    def user(self, key):
+        return self.record("users", key)
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have these labels."""
+        samples = [
+            sample.value
+            for family in text_string_to_metric_families(self.get("/metrics")[1])
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        ]
+        assert samples, name
+        return sum(samples)
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        return self.process.wait(timeout=40)
+
+
+class Deployment:
+    def __init__(self, kafka, redis_url, folder, command=(COMMAND,)):
+        self.folder = folder
+        self.command = command
+        self.workers = []
+        self.values = {
+            "kafka_brokers": kafka,
+            "redis_url": redis_url,
+            "namespace": f"test-{uuid.uuid4().hex[:8]}",
+            "archive": str(folder / "archive"),
+            "batch_interval": 0,
+            "partitions": 2,
+            "session_timeout": 6,
+        }
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        for worker in self.workers:
+            worker.process.kill()
+            worker.process.wait()
+            print(worker.log)
+
+    @property
+    def settings(self):
+        return Settings(**self.values)
+
+    @property
+    def names(self):
+        return Names.of(self.settings)
+
+    def start(self, **settings):
+        self.workers.append(Worker(self.command, self.folder, self.values | settings))
+        return self.workers[-1]
+
+    def run(self, *arguments, **settings):
+        program, *rest = self.command
+        return run(*rest, *arguments, command=program, cwd=self.folder, **self.values | settings)
+
+    def produce(self, values, topic=None):
+        """Bytes go as they are, anything else as JSON. Keys differ, to use every partition."""
+        topic = topic or self.names.ratings
+        ensure_topics(self.settings, only=[topic])
+        encoded = (v if isinstance(v, bytes | None) else json.dumps(v).encode() for v in values)
+        send_records(self.settings, topic, ((b"%d" % n, v) for n, v in enumerate(encoded)))
+
+    def label(self, user_id, label, **fields):
+        self.produce([{"user_id": user_id, "label": label} | fields], self.names.labels)
+
+    def records(self, topic):
+        return [record for part in read_topic(self.settings, topic) for record in part]
+
+    def latest(self, topic=None):
+        """Each key's last event, as a consumer of the compacted topic would keep it."""
+        records = self.records(topic or self.names.reputation)
+        return {
+            record.key.decode(): record.value and json.loads(record.value) for record in records
+        }
+
+    def counts(self, user_ids):
+        """Each user's count of ratings, straight from Redis."""
+        return asyncio.run(self._counts(user_ids))
+
+    async def _counts(self, user_ids):
+        agent, keys, counts = UserAgent(Tuning()), keys_of(user_ids).copy(), {}
+        keys.sort()
+        async with connect(self.settings) as services:
+            stores = services.stores("user")
+            for partition, store in enumerate(stores):
+                own = keys[keys % len(stores) == partition]
+                table = Table(agent.tables[RECORDS], own, await store.load(RECORDS, own))
+                counts |= {e.user_id: e.ratings for e in agent.describe(table) if e}
+        return counts
+
+
+def rating(user_id, item_id, value, timestamp=1_700_000_000, **more):
+    return {"user_id": user_id, "item_id": item_id, "rating": value, "timestamp": timestamp} | more

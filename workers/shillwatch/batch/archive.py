@@ -1,0 +1,144 @@
+"""The Parquet archive: every rating and label that the agents were given.
+
+Files never change. The manifest lists the ones that count, together with the Kafka offsets that
+they reach, and is replaced in one step. So a file that it does not list was never finished.
+"""
+
+import re
+import secrets
+from collections.abc import Callable
+
+import msgspec
+import pyarrow as pa
+
+from shillwatch.batch.folder import Folder
+from shillwatch.config import variable
+from shillwatch.errors import ShillwatchError
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+KINDS = ("ratings", "labels", "erasures", "state")
+ROWS_PER_FILE = 1_000_000
+SMALL_FILES = 16
+"""The archiver's timer makes a small file each time. This many in a row are merged."""
+
+
+_OWN_FILE = re.compile(r"-[0-9a-f]{16}(\.parquet)?(\.partial)?$")
+
+
+class File(msgspec.Struct, frozen=True):
+    name: str
+    rows: int
+
+
+class Manifest(msgspec.Struct, kw_only=True):
+    format: int = FORMAT
+    scale: str
+    inbox_id: str
+    """Kafka's id for the topic that `offsets` are of."""
+    offsets: list[int]
+    marks: list[dict[str, int]]
+    tables: dict[str, list[File]] = {}
+    state: dict[str, str] = {}
+    """Files that one run leaves for the next, by what they hold."""
+    generation: int = 0
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+class Archive:
+    """Only the holder of the batch lock may change it."""
+
+    def __init__(self, folder: Folder, manifest: Manifest) -> None:
+        self.folder = folder
+        self.manifest = manifest
+
+    @classmethod
+    def open(cls, folder: Folder, blank: Manifest) -> "Archive":
+        """`blank` is this deployment's manifest for an archive that is still empty."""
+        manifest = read_manifest(folder) or blank
+        if (manifest.inbox_id, manifest.scale) != (blank.inbox_id, blank.scale):
+            raise ShillwatchError(
+                f"the archive at {folder.root} belongs to another deployment. "
+                f"Set {variable('archive')} to this one's, or to an empty folder."
+            )
+        return cls(folder, manifest)
+
+    def files(self, kind: str) -> list[File]:
+        return self.manifest.tables.setdefault(kind, [])
+
+    def read(self, kind: str, schema: pa.Schema) -> pa.Table:
+        parts = [self.folder.read_table(file.name, schema.names) for file in self.files(kind)]
+        return pa.concat_tables(parts) if parts else schema.empty_table()
+
+    def append(self, kind: str, table: pa.Table) -> None:
+        if not table.num_rows:
+            return
+        files = self.files(kind)
+        small = files[-SMALL_FILES:]
+        if len(small) == SMALL_FILES and sum(file.rows for file in small) < ROWS_PER_FILE:
+            table = pa.concat_tables([*(self.folder.read_table(f.name) for f in small), table])
+            del files[-SMALL_FILES:]
+        files.append(self._write(kind, table))
+
+    def rewrite(self, kind: str, change: Callable[[pa.Table], pa.Table | None]) -> None:
+        """Replace each file for which `change` returns a table."""
+        files = self.files(kind)
+        for index, file in enumerate(files):
+            if (changed := change(self.folder.read_table(file.name))) is not None:
+                files[index] = self._write(kind, changed)
+
+    def recall(self, key: str) -> bytes:
+        name = self.manifest.state.get(key)
+        data = self.folder.read(name) if name else b""
+        if data is None:
+            raise FileNotFoundError(self.folder.path(name or key))
+        return data
+
+    def remember(self, key: str, data: bytes) -> None:
+        self.manifest.state[key] = f"state/{key}-{secrets.token_hex(8)}"
+        self.folder.write(self.manifest.state[key], data)
+
+    def commit(self) -> None:
+        """Make every change count, then delete the files that no longer do."""
+        self.folder.write(MANIFEST, msgspec.json.format(msgspec.json.encode(self.manifest)))
+        listed = {file.name for kind in KINDS for file in self.manifest.tables.get(kind, [])}
+        listed.update(self.manifest.state.values())
+        for kind in KINDS:
+            for name in self.folder.names_in(kind):
+                if name not in listed and _OWN_FILE.search(name):
+                    self.folder.delete(name)
+
+    def prune_cleaned(self, kept: int) -> None:
+        """Delete all but the latest tables of cleaned ratings."""
+        matches = map(
+            re.compile(r"cleaned/generation=(\d+)").fullmatch, self.folder.names_in("cleaned")
+        )
+        tables = sorted(filter(None, matches), key=lambda match: -int(match[1]))
+        for match in tables[kept:]:
+            self.folder.delete(match[0])
+
+    def _write(self, kind: str, table: pa.Table) -> File:
+        file = File(f"{kind}/part-{secrets.token_hex(8)}.parquet", table.num_rows)
+        self.folder.write_table(file.name, table)
+        return file
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    raw = folder.read(MANIFEST)
+    if raw is None:
+        return None
+    try:
+        if (found := msgspec.json.decode(raw, type=_Versioned).format) > FORMAT:
+            raise ShillwatchError(
+                f"the archive at {folder.root} has format {found}, and this shillwatch reads up "
+                f"to {FORMAT}: upgrade it."
+            )
+        return msgspec.json.decode(raw, type=Manifest)
+    except msgspec.DecodeError as error:
+        raise ShillwatchError(
+            f"{folder.path(MANIFEST)} is not the manifest of an archive ({error}). "
+            f"Restore it, or set {variable('archive')} to another folder."
+        ) from None

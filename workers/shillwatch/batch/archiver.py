@@ -1,0 +1,71 @@
+"""Appends the item agent's inbox to the archive, keeping exactly the rows that the agent keeps."""
+
+import zlib
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from shillwatch.batch.archive import Archive
+from shillwatch.batch.erasure import Erasures
+from shillwatch.batch.tables import ERASURES, label_rows, rating_rows
+from shillwatch.engine import retries
+from shillwatch.engine.frames import Frame, LabelFrame, RatingFrame, drop_repeats
+from shillwatch.intake.labels import Label
+from shillwatch_models.arrays import Records
+
+
+class Archiver:
+    def __init__(self, archive: Archive) -> None:
+        self.buffered = 0
+        self._archive = archive
+        self._ratings: list[RatingFrame] = []
+        self._labels: list[Label] = []
+        self._buckets: dict[int, Records] = {}
+
+    def add(self, partition: int, frame: Frame) -> None:
+        """Take the frame at the partition's offset in the manifest."""
+        manifest = self._archive.manifest
+        manifest.offsets[partition] += 1
+        for fresh in drop_repeats([frame], manifest.marks[partition]):
+            if isinstance(fresh, RatingFrame):
+                self._ratings.append(self._without_retries(partition, fresh))
+                self.buffered += len(fresh)
+            elif isinstance(fresh, LabelFrame):
+                self._labels += fresh.labels
+                self.buffered += len(fresh)
+
+    def flush(self) -> None:
+        """Write what was added. It counts once the archive is committed."""
+        archive = self._archive
+        ratings, labels = rating_rows(self._ratings), label_rows(self._labels)
+        erased = labels.filter(pc.equal(labels["label"], "erase")).select(ERASURES.names)
+        if erased.num_rows:
+            archive.append("erasures", erased)
+            archive.rewrite("ratings", Erasures(erased).scrub_ratings)
+            archive.rewrite("labels", Erasures(erased).scrub_labels)
+        erasures = Erasures.of(archive)
+        archive.append("ratings", _either(erasures.scrub_ratings(ratings), ratings))
+        archive.append("labels", _either(erasures.scrub_labels(labels), labels))
+        for partition, buckets in self._buckets.items():
+            archive.remember(f"events-{partition}", zlib.compress(buckets.tobytes(), 1))
+        self._ratings, self._labels, self._buckets, self.buffered = [], [], {}, 0
+
+    def _without_retries(self, partition: int, frame: RatingFrame) -> RatingFrame:
+        events = frame.rows["event"].copy()
+        if not events.any():
+            return frame
+        if partition not in self._buckets:
+            stored = self._archive.recall(f"events-{partition}")
+            self._buckets[partition] = (
+                np.frombuffer(bytearray(zlib.decompress(stored)), retries.BUCKET)
+                if stored
+                else np.zeros(retries.BUCKETS, retries.BUCKET)
+            )
+        slots = retries.buckets_of(events).astype(np.int64)
+        retried = retries.find_retries(self._buckets[partition], slots, events)
+        return frame.take(np.flatnonzero(~retried)) if retried.any() else frame
+
+
+def _either(changed: pa.Table | None, unchanged: pa.Table) -> pa.Table:
+    return unchanged if changed is None else changed

@@ -1,0 +1,87 @@
+"""Runs the batch job as a process of its own, under a memory cap and a time limit."""
+
+import asyncio
+import secrets
+import sys
+import time
+from contextlib import suppress
+from typing import Literal
+
+import psutil
+
+from shillwatch.batch.catch_up import wait_for_intake
+from shillwatch.config import Settings, variable
+from shillwatch.errors import ShillwatchError
+from shillwatch.services import Services, connect
+from shillwatch.store.batch_state import LEASE
+
+Job = Literal["generation", "archive"]
+
+WATCH_INTERVAL = 0.1
+LOCK_PATIENCE = 2 * LEASE
+"""Seconds that a command waits for a run in progress, or for a dead one's lock to lapse."""
+
+
+async def run_now(settings: Settings) -> str:
+    async with connect(settings) as services:
+        await wait_for_intake(services)
+        await services.batch.note(attempted=time.time())
+        return await run_job(services, "generation", patience=LOCK_PATIENCE)
+
+
+async def run_job(services: Services, job: Job, patience: float = 0.0) -> str:
+    """Return the job's summary."""
+    token = secrets.token_hex(16)
+    deadline = time.monotonic() + patience
+    while not await services.batch.acquire(token):
+        if time.monotonic() >= deadline:
+            raise ShillwatchError("another batch job is running. Try again when it has ended.")
+        await asyncio.sleep(0.5)
+    try:
+        return await _supervise(services.settings, job, token)
+    except ShillwatchError:
+        await services.batch.count_failure()
+        raise
+    finally:
+        await services.batch.release(token)
+
+
+async def _supervise(settings: Settings, job: Job, token: str) -> str:
+    pipe = asyncio.subprocess.PIPE
+    # -P keeps the working folder out of the import path. A session of its own keeps Ctrl-C away.
+    command = sys.executable, "-P", "-m", "shillwatch.batch.job", job, token
+    process = await asyncio.create_subprocess_exec(
+        *command, stdin=pipe, stdout=pipe, start_new_session=True
+    )
+    assert process.stdin
+    assert process.stdout
+    output = asyncio.create_task(process.stdout.read())
+    deadline = time.monotonic() + settings.batch_timeout
+    try:
+        while not (await asyncio.wait([output], timeout=WATCH_INTERVAL))[0]:
+            if time.monotonic() > deadline:
+                raise _over_limit(f"{settings.batch_timeout:g} seconds", "batch_timeout")
+            if _resident_mb(process.pid) > settings.batch_memory_mb:
+                raise _over_limit(f"{settings.batch_memory_mb} MB", "batch_memory_mb")
+        code = await process.wait()
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        process.stdin.close()
+        await process.wait()
+    message = output.result().decode().strip()
+    if code:
+        cause = f"was ended by signal {-code}" if code < 0 else f"crashed with code {code}"
+        raise ShillwatchError(message or f"the batch job {cause}")
+    return message
+
+
+def _resident_mb(pid: int) -> float:
+    try:
+        return psutil.Process(pid).memory_info().rss / 2**20
+    except psutil.Error:
+        return 0.0
+
+
+def _over_limit(limit: str, setting: str) -> ShillwatchError:
+    return ShillwatchError(f"the batch job was stopped at {limit}. Raise {variable(setting)}.")

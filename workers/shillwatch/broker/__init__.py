@@ -1,0 +1,1 @@
+"""How every part of shillwatch reaches Kafka."""

@@ -1,0 +1,60 @@
+"""Writes frames to the internal topics."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+from itertools import zip_longest
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+
+from shillwatch.broker.clients import aiokafka_options
+from shillwatch.config import Settings
+
+CLOSE_TIMEOUT = 3.0
+
+
+class FrameProducer:
+    def __init__(self, producer: AIOKafkaProducer) -> None:
+        self._producer = producer
+
+    async def send(self, topic: str, frames: Iterable[tuple[int, bytes]]) -> None:
+        """Return once Kafka has acknowledged every (partition, value).
+
+        A partition gets a frame only after the one before is acknowledged. If a later frame landed
+        past a failed one, its receiver's high-water mark would shut the failed one out for good.
+        """
+        queues: defaultdict[int, list[tuple[int, bytes]]] = defaultdict(list)
+        for frame in frames:
+            queues[frame[0]].append(frame)
+        for wave in zip_longest(*queues.values()):
+            acknowledgements = [
+                await self._producer.send(topic, value, partition=partition)
+                for partition, value in filter(None, wave)
+            ]
+            await asyncio.gather(*acknowledgements)
+
+
+@asynccontextmanager
+async def frame_producer(settings: Settings) -> AsyncIterator[FrameProducer]:
+    producer = AIOKafkaProducer(**aiokafka_options(settings), enable_idempotence=True)
+    async with running(producer):
+        yield FrameProducer(producer)
+
+
+@asynccontextmanager
+async def running(client: Any) -> AsyncIterator[None]:
+    """Start and stop an aiokafka client."""
+    try:
+        await client.start()
+        yield
+    finally:
+        await close(client)
+
+
+async def close(client: Any) -> None:
+    """Stop an aiokafka client, which would wait for ever to flush to a broker that is gone."""
+    with suppress(Exception):
+        async with asyncio.timeout(CLOSE_TIMEOUT):
+            await client.stop()

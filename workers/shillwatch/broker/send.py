@@ -1,0 +1,93 @@
+"""Writes a file's ratings to the ratings topic."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from kafka import KafkaProducer
+
+from shillwatch.broker.clients import kafka_python_errors, kafka_python_options
+from shillwatch.broker.topics import ensure_topics
+from shillwatch.config import Settings, variable
+from shillwatch.intake.files import FileOptions, RatingsFile, read_ratings
+from shillwatch.names import Names
+from shillwatch.progress_bar import progress_bar
+from shillwatch.terminal import printable
+
+RECORDS_PER_FLUSH = 10_000
+REJECTED_SHOWN = 10
+
+
+class _Rating(msgspec.Struct, omit_defaults=True):
+    user_id: str
+    item_id: str
+    rating: float
+    timestamp: float | None = None
+    event_id: str | None = None
+    deleted: bool = False
+
+
+def send_file(settings: Settings, file: Path, options: FileOptions) -> None:
+    topic = Names.of(settings).ratings
+    ensure_topics(settings, only=[topic])
+    with progress_bar() as progress:
+        ratings = read_ratings(file, options, lambda done: progress("reading", done))
+        count = len(ratings.table)
+
+        def records() -> Iterator[tuple[bytes, bytes]]:
+            for done, record in enumerate(rating_records(ratings)):
+                if done % RECORDS_PER_FLUSH == 0:
+                    progress("sending", done / count)
+                yield record
+
+        send_records(settings, topic, records())
+    print(*ratings.notes, f"Sent {count:,} ratings to {topic}.", sep="\n")
+    _warn(settings, ratings)
+
+
+def send_records(settings: Settings, topic: str, records: Iterable[tuple[bytes, bytes]]) -> None:
+    """Return once Kafka has acknowledged every (key, value)."""
+    options = kafka_python_options(settings) | {"batch_size": 256 * 1024, "linger_ms": 20}
+    with kafka_python_errors(settings), closing(KafkaProducer(**options, acks="all")) as producer:
+        pending = []
+        for key, value in records:
+            pending.append(producer.send(topic, value, key))
+            if len(pending) == RECORDS_PER_FLUSH:
+                while pending:
+                    pending.pop().get()
+        while pending:
+            pending.pop().get()
+
+
+def rating_records(ratings: RatingsFile) -> Iterator[tuple[bytes, bytes]]:
+    """Keyed by user, so that a rating's edits stay in order."""
+    table, encode = ratings.table, msgspec.json.Encoder().encode
+    time = table.filled_time()
+    for row in range(len(table)) if time is None else np.argsort(time, kind="stable"):
+        rating = _Rating(
+            user_id=table.user_ids[table.user[row]],
+            item_id=table.item_ids[table.item[row]],
+            rating=float(table.rating[row]),
+            timestamp=None if time is None else float(time[row]),
+            event_id=ratings.event_ids[row] if ratings.event_ids else None,
+            deleted=bool(table.deleted[row]),
+        )
+        yield rating.user_id.encode(), encode(rating)
+
+
+def _warn(settings: Settings, ratings: RatingsFile) -> None:
+    table, scale = ratings.table, settings.scale
+    lines = [f"line {row.line}: {row.detail}" for row in ratings.rejected[:REJECTED_SHOWN]]
+    if ratings.rejected:
+        lines.append(f"{len(ratings.rejected):,} bad rows were not sent.")
+    outside = ~table.deleted & ((table.rating < scale.low) | (table.rating > scale.high))
+    if outside.any():
+        lines.append(
+            f"{outside.sum():,} ratings are outside {scale}, and a worker on that scale refuses "
+            f"them. For this file, it needs {variable('scale')}={table.scale}."
+        )
+    for line in lines:
+        print(printable(line), file=sys.stderr)

@@ -1,0 +1,31 @@
+"""`shillwatch send`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shillwatch.cli.file_options import (
+    DatesOption,
+    MapOption,
+    ScaleOption,
+    UnratedOption,
+    file_options,
+)
+from shillwatch.cli.settings_option import ConfigOption, settings_from
+
+
+def send(
+    file: Annotated[Path, typer.Argument(help="The ratings, or - for standard input.")],
+    scale: ScaleOption = None,
+    unrated: UnratedOption = None,
+    map: MapOption = None,
+    dates: DatesOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Write a file's ratings to the ratings topic, in time order."""
+    settings = settings_from(config)
+
+    from shillwatch.broker.send import send_file
+
+    send_file(settings, file, file_options(scale, unrated, map, dates))

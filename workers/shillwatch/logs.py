@@ -1,0 +1,49 @@
+"""One structured line per log entry on standard error, the libraries' entries included."""
+
+import logging
+
+import structlog
+from structlog.typing import Processor
+
+from shillwatch.config import Settings, misspelt_variables
+
+log: structlog.stdlib.BoundLogger = structlog.get_logger("shillwatch")
+
+
+def start_logging(settings: Settings) -> None:
+    shared: list[Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.stdlib.add_logger_name,
+        structlog.processors.TimeStamper(fmt="iso"),
+    ]
+    render: Processor = (
+        structlog.processors.JSONRenderer()
+        if settings.log_format == "json"
+        else structlog.dev.ConsoleRenderer(colors=False)
+    )
+    formatter = structlog.stdlib.ProcessorFormatter
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        formatter(
+            foreign_pre_chain=shared,
+            processors=[
+                formatter.remove_processors_meta,
+                structlog.processors.format_exc_info,
+                render,
+            ],
+        )
+    )
+    # The libraries stay quiet at every level: their debug entries hold records and credentials.
+    logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
+    logging.getLogger("shillwatch").setLevel(settings.log_level.upper())
+    # Faust logs under the module of each subclass.
+    logging.getLogger("shillwatch.stream").setLevel(logging.ERROR)
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    # A new cluster answers so while it creates its own topics, and aiokafka asks again.
+    handler.addFilter(lambda entry: "CoordinatorNotAvailable" not in entry.getMessage())
+    structlog.configure(
+        processors=[structlog.stdlib.filter_by_level, *shared, formatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+    )
+    for name, meant in misspelt_variables().items():
+        log.warning("unknown setting is ignored", name=name, did_you_mean=meant)

@@ -1,0 +1,46 @@
+"""The full names of a deployment's topics, groups and Redis keys."""
+
+from dataclasses import dataclass
+
+from shillwatch.config import Settings
+
+
+@dataclass(frozen=True)
+class Names:
+    ratings: str
+    labels: str
+    reputation: str
+    item_reputation: str
+    dead_letter: str
+    by_item: str
+    by_user: str
+    prefix: str
+    """Of consumer groups, transactional ids and Redis keys."""
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Names":
+        space = f"{settings.namespace}." if settings.namespace else ""
+        return cls(
+            ratings=space + settings.ratings_topic,
+            labels=space + settings.labels_topic,
+            reputation=space + settings.reputation_topic,
+            item_reputation=space + settings.item_reputation_topic,
+            dead_letter=space + settings.dead_letter_topic,
+            by_item=space + settings.by_item_topic,
+            by_user=space + settings.by_user_topic,
+            prefix=f"{space}shillwatch",
+        )
+
+    @property
+    def intake_group(self) -> str:
+        return f"{self.prefix}.intake"
+
+    @property
+    def agents_group(self) -> str:
+        return f"{self.prefix}.agents"
+
+    def inbox(self, agent: str) -> str:
+        return {"item": self.by_item, "user": self.by_user}[agent]
+
+    def output(self, agent: str) -> str:
+        return {"item": self.item_reputation, "user": self.reputation}[agent]

@@ -1,0 +1,138 @@
+"""One partition's state in Redis. Every write is a compare-and-set on its cursor."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+from redis.asyncio import Redis
+
+from shillwatch.engine.state import Header, Table
+from shillwatch_models.arrays import Keys
+
+# Keys and values travel as one blob each, since the client's cost is per argument. The scripts
+# use plain Lua, and call in slices because `unpack` fails at 8,000 values.
+_LOAD = """
+if ARGV[2] ~= '' and (redis.call('HGET', KEYS[1], 'cursor') or '0') ~= ARGV[2] then return false end
+local keys, values = ARGV[1], {}
+for start = 1, #keys, 8000 do
+  local fields = {}
+  for at = start, math.min(start + 7999, #keys), 8 do fields[#fields + 1] = keys:sub(at, at + 7) end
+  local found = redis.call('HMGET', KEYS[2], unpack(fields))
+  for i = 1, #fields do values[#values + 1] = found[i] or '' end
+end
+return values
+"""
+
+# Redis does not roll back a script, so nothing after the first write may be able to fail. When
+# memory is full, it refuses a script's first write and never a later one.
+_COMMIT = """
+if (redis.call('HGET', KEYS[1], 'cursor') or '0') ~= ARGV[1] then return false end
+redis.call('HSET', KEYS[1], 'cursor', ARGV[2], 'header', ARGV[3], 'outbox', ARGV[4])
+for k = 3, #KEYS do
+  local keys, sizes, values, at, batch = ARGV[3 * k - 4], ARGV[3 * k - 3], ARGV[3 * k - 2], 1, {}
+  for i = 1, #keys / 8 do
+    local a, b, c, d = sizes:byte(4 * i - 3, 4 * i)
+    local size, key = a + 256 * (b + 256 * (c + 256 * d)), keys:sub(8 * i - 7, 8 * i)
+    if size == 0 then
+      redis.call('HDEL', KEYS[k], key)
+    else
+      batch[#batch + 1] = key
+      batch[#batch + 1] = values:sub(at, at + size - 1)
+      at = at + size
+    end
+    if #batch == 2000 or (#batch > 0 and i == #keys / 8) then
+      redis.call('HSET', KEYS[k], unpack(batch))
+      batch = {}
+    end
+  end
+end
+for i = 3 * #KEYS - 1, #ARGV, 2 do
+  if ARGV[i + 1] == '' then redis.call('ZREM', KEYS[2], ARGV[i])
+  else redis.call('ZADD', KEYS[2], ARGV[i + 1], ARGV[i]) end
+end
+return 1
+"""
+
+_ACKNOWLEDGE = """
+if redis.call('HGET', KEYS[1], 'cursor') == ARGV[1] then redis.call('HDEL', KEYS[1], 'outbox') end
+"""
+
+
+class CursorMovedError(Exception):
+    """Another worker has committed this partition, or Redis has lost writes."""
+
+
+@dataclass(frozen=True)
+class Saved:
+    cursor: int
+    """The offset of the next frame in the partition's inbox."""
+    header: Header | None
+    outbox: bytes
+    """The last commit's output, until it is known to be published."""
+
+
+class PartitionStore:
+    def __init__(self, redis: Redis, prefix: str, agent: str, partition: int) -> None:
+        self._redis = redis
+        # The braces are a hash tag, which keeps a partition's keys on one node of a cluster.
+        self._base = f"{prefix}:{{{agent}:{partition}}}:"
+        self._meta = self._base + "meta"
+        self._wake = self._base + "wake"
+        self._load = redis.register_script(_LOAD)
+        self._commit = redis.register_script(_COMMIT)
+        self._acknowledge = redis.register_script(_ACKNOWLEDGE)
+
+    async def read(self) -> Saved:
+        fields: Any = await self._redis.hmget(self._meta, "cursor", "header", "outbox")
+        cursor, header, outbox = fields
+        header = msgspec.msgpack.decode(header, type=Header) if header else None
+        return Saved(int(cursor or 0), header, outbox or b"")
+
+    async def load(self, table: str, keys: Keys, cursor: int | None = None) -> list[bytes]:
+        """Each key's stored value, empty if it has none. A cursor, if given, must still hold."""
+        if not len(keys):
+            return []
+        values: list[bytes] | None = await self._load(
+            [self._meta, self._base + table], [keys.tobytes(), "" if cursor is None else cursor]
+        )
+        if values is None:
+            raise CursorMovedError
+        return values
+
+    async def commit(
+        self,
+        cursor: int,
+        new_cursor: int,
+        header: Header,
+        tables: Mapping[str, Table],
+        wake: Mapping[int, float | None],
+        outbox: bytes,
+    ) -> None:
+        arguments: list[bytes | float] = [
+            cursor,
+            new_cursor,
+            msgspec.msgpack.encode(header),
+            outbox,
+        ]
+        for table in tables.values():
+            values = table.dump()
+            arguments += table.keys.tobytes(), _sizes(values), b"".join(values)
+        for key, time in wake.items():
+            arguments += key, b"" if time is None else time
+        names = [self._meta, self._wake, *(self._base + name for name in tables)]
+        if not await self._commit(names, arguments):
+            raise CursorMovedError
+
+    async def acknowledge(self, cursor: int) -> None:
+        await self._acknowledge([self._meta], [cursor])
+
+    async def due(self, time: float, limit: int) -> list[int]:
+        """Keys that asked to be woken by this time."""
+        keys: Any = await self._redis.zrangebyscore(self._wake, "-inf", time, start=0, num=limit)
+        return [int(key) for key in keys]
+
+
+def _sizes(values: Iterable[bytes]) -> bytes:
+    return np.fromiter(map(len, values), "<u4").tobytes()

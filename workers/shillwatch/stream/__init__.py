@@ -1,0 +1,1 @@
+"""The worker: intake and the two Faust agents, around one commit loop."""

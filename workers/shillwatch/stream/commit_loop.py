@@ -1,0 +1,101 @@
+"""The one commit loop, for one partition of either agent."""
+
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+import msgspec
+import numpy as np
+
+from shillwatch.engine.agent import Agent, Output
+from shillwatch.engine.frames import Frame, drop_repeats, route
+from shillwatch.engine.state import Header, Table
+from shillwatch.metrics import Metrics
+from shillwatch.store.deployment import Deployment
+from shillwatch.store.partition import PartitionStore
+
+_encode_event = msgspec.json.Encoder().encode
+
+
+class Outbox(msgspec.Struct):
+    frames: list[tuple[int, bytes]]
+    """Partition and value, for the user agent's inbox."""
+    events: list[tuple[str, bytes | None]]
+    """Key and value, for the agent's output topic."""
+
+
+class Outlet(Protocol):
+    async def fence(self) -> None:
+        """From now on, no earlier owner of this partition can publish an event."""
+
+    async def publish(self, outbox: Outbox) -> None:
+        """Return once Kafka has all of it."""
+
+
+class CommitLoop:
+    """After any exception, `open` must be called again: memory may be ahead of Redis."""
+
+    def __init__(
+        self,
+        agent: Agent,
+        store: PartitionStore,
+        outlet: Outlet,
+        deployment: Deployment,
+        metrics: Metrics,
+    ) -> None:
+        self.cursor = 0
+        self.header = Header.start(deployment.epoch)
+        self._agent = agent
+        self._store = store
+        self._outlet = outlet
+        self._deployment = deployment
+        self._metrics = metrics
+
+    async def open(self) -> None:
+        """Take the partition over, and finish what its last owner left undone."""
+        # Fence first. An outbox read before it could be older than what a rival still publishes.
+        await self._outlet.fence()
+        saved = await self._store.read()
+        self.cursor = saved.cursor
+        self.header = saved.header or Header.start(self._deployment.epoch)
+        if saved.outbox:
+            await self._outlet.publish(msgspec.msgpack.decode(saved.outbox, type=Outbox))
+            await self._store.acknowledge(self.cursor)
+
+    async def turn(self, frames: Sequence[Frame]) -> None:
+        """Apply the frames that start at the cursor."""
+        agent, store, cursor = self._agent, self._store, self.cursor + len(frames)
+
+        # 1. Load what the new rows need.
+        fresh = drop_repeats(frames, self.header.marks)
+        tables = {
+            name: Table(agent.tables[name], keys, await store.load(name, keys, self.cursor))
+            for name, keys in agent.keys(fresh).items()
+        }
+
+        # 2. Step.
+        output = agent.step(self.header, tables, fresh)
+        outbox = self._outbox(output)
+        pending = msgspec.msgpack.encode(outbox) if outbox.frames or outbox.events else b""
+
+        # 3. Commit state, cursor and output together, unless the cursor has moved.
+        started = time.perf_counter()
+        await store.commit(self.cursor, cursor, self.header, tables, output.wake, pending)
+        self.cursor = cursor
+        self._metrics.observe(np.array([time.perf_counter() - started]), "commit", agent.name)
+        self._metrics.add(output.counts)
+
+        if pending:
+            # 4. Publish. After a crash here, `open` publishes the same bytes again.
+            await self._outlet.publish(outbox)
+            # 5. Acknowledge.
+            await store.acknowledge(cursor)
+        for sent in output.sent_times:
+            self._metrics.observe(np.maximum(time.time() - sent, 0.0), "latency")
+
+    def _outbox(self, output: Output) -> Outbox:
+        partitions = self._deployment.partitions
+        return Outbox(
+            frames=[record for frame in output.frames for record in route(frame, partitions)],
+            events=[(key, _encode_event(event) if event else None) for key, event in output.events],
+        )

@@ -1,0 +1,53 @@
+"""Faust's consumer, made to resume at Redis's cursors instead of the group's offsets.
+
+It overrides parts of Faust's driver, which is why Faust's version is pinned.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+from faust.transport.consumer import RecordMap
+from faust.transport.drivers.aiokafka import Consumer
+from faust.types import TP
+
+from shillwatch.stream.inboxes import Inboxes
+
+
+class CursorConsumer(Consumer):
+    inboxes: Inboxes
+
+    async def seek_to_committed(self) -> Mapping[TP, int]:
+        for inbox in self.inboxes.owned.values():
+            inbox.needs_seek = True
+        return {}
+
+    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> RecordMap:  # noqa: ASYNC109
+        # Between two fetches is the one moment at which a seek races nothing in Faust.
+        if not await self.inboxes.have_room(timeout):
+            return {}
+        for tp, inbox in list(self.inboxes.owned.items()):
+            if inbox.needs_seek and inbox.expected is not None:
+                inbox.needs_seek = False
+                try:
+                    await self.seek_wait({tp: inbox.expected})
+                except (KafkaError, TimeoutError):
+                    inbox.needs_seek = True
+        return await super()._getmany(active_partitions, timeout)
+
+    async def commit(self, topics: Any = None, start_new_transaction: bool = True) -> bool:
+        """Copy the cursors to the group, for tools that show lag. A failure does not matter."""
+        cursors = {
+            TopicPartition(*tp): inbox.loop.cursor
+            for tp, inbox in self.inboxes.owned.items()
+            if inbox.expected is not None
+        }
+        if cursors and not self.app.rebalancing and not self.should_stop:
+            with suppress(KafkaError):
+                await self._thread.call_thread(self._thread._ensure_consumer().commit, cursors)
+        return True
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust takes an idle topic for a stall. `Progress` compares with lag instead."""

@@ -1,0 +1,88 @@
+"""The Faust app: two agents, the sharing of their partitions, and the leader's timer."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import faust
+from faust.app import BootStrategy
+from faust.types import TP, ConsumerT
+
+from shillwatch.broker.clients import faust_options
+from shillwatch.services import Services
+from shillwatch.stream.cursor_consumer import CursorConsumer
+from shillwatch.stream.inboxes import Inboxes
+
+LEADER_INTERVAL = 1.0
+
+
+class _Boot(BootStrategy):
+    # Faust's producer costs twenty times aiokafka's per record, and is not idempotent.
+    enable_kafka_producer = False
+    enable_sensors = False
+
+
+class _App(faust.App):
+    BootStrategy = _Boot
+    inboxes: Inboxes
+
+    def is_leader(self) -> bool:
+        return self.inboxes.is_leader
+
+    def _new_consumer(self) -> ConsumerT:
+        consumer = CursorConsumer(
+            self.transport,
+            callback=self.topics.on_message,
+            on_partitions_revoked=self._on_partitions_revoked,
+            on_partitions_assigned=self._on_partitions_assigned,
+            beacon=self.beacon,
+            loop=self.loop,
+        )
+        consumer.inboxes = self.inboxes
+        return consumer
+
+    def _create_directories(self) -> None:
+        """All state is in Redis."""
+
+
+def create_app(
+    services: Services, inboxes: Inboxes, lead: Callable[[], Awaitable[None]]
+) -> faust.App:
+    settings, names = services.settings, services.names
+    app = _App(
+        names.agents_group,
+        **faust_options(settings),
+        broker_session_timeout=settings.session_timeout,
+        broker_heartbeat_interval=min(settings.session_timeout / 3, 1.0),
+        broker_request_timeout=max(settings.session_timeout, 30.0),
+        broker_rebalance_timeout=max(settings.session_timeout, 20.0),
+        broker_commit_interval=5.0,
+        consumer_auto_offset_reset="earliest",
+        # Faust's JSON decoder stalls in silence on a record that it cannot read.
+        key_serializer="raw",
+        value_serializer="raw",
+        stream_wait_empty=False,
+        stream_recovery_delay=0.0,
+        table_standby_replicas=0,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        web_enabled=False,
+    )
+    app.inboxes = inboxes
+
+    async def feed(stream: Any) -> None:
+        # Nothing is acknowledged here: only a commit to Redis moves a cursor.
+        async for event in stream.noack().events():
+            message = event.message
+            if inbox := inboxes.owned.get(message.tp):
+                inbox.offer(message.offset, message.value)
+
+    for agent in ("item", "user"):
+        topic = app.topic(names.inbox(agent), acks=False)
+        app.agent(topic, name=f"{agent}_agent")(feed)
+
+    async def assign(_: Any, assigned: set[TP], **__: Any) -> None:
+        await inboxes.assign(assigned)
+
+    app.on_partitions_assigned.connect(assign)  # type: ignore[arg-type]
+    app.timer(LEADER_INTERVAL, on_leader=True)(lead)
+    return app

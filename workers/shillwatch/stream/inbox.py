@@ -1,0 +1,88 @@
+"""One owned partition: queues its frames in order, and keeps its commit loop turning."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+
+from shillwatch.engine import frames
+from shillwatch.logs import log
+from shillwatch.store.partition import CursorMovedError
+from shillwatch.stream.commit_loop import CommitLoop
+from shillwatch.stream.outages import OUTAGES, Backoff, raise_if_lasting
+from shillwatch.stream.outlet import KafkaOutlet
+
+ROWS_PER_TURN = 10_000
+"""Enough to hide a turn's fixed costs, while the event loop is held for only a moment."""
+FINISH_TIMEOUT = 3.0
+"""Seconds to let a turn end. Cutting it short is safe, and only repeats work."""
+
+
+class Inbox:
+    def __init__(
+        self, name: str, loop: CommitLoop, outlet: KafkaOutlet, changed: Callable[[], None]
+    ) -> None:
+        self.loop = loop
+        self.expected: int | None = None
+        """The offset of the frame to queue next, or None until the partition is open."""
+        self.needs_seek = False
+        self.queued_bytes = 0
+        self._name = name
+        self._outlet = outlet
+        self._changed = changed
+        self._queue: deque[bytes] = deque()
+        self._arrived = asyncio.Event()
+        self._closing = False
+        self.task = asyncio.create_task(self._run())
+
+    def offer(self, offset: int, value: bytes | None) -> None:
+        """Take only the very next frame. Faust drops and repeats some around a rebalance."""
+        if offset == self.expected:
+            self._queue.append(value or b"")
+            self.queued_bytes += len(value or b"")
+            self.expected = offset + 1
+            self._arrived.set()
+        elif self.expected is not None and offset > self.expected:
+            self.needs_seek = True
+
+    async def close(self) -> None:
+        self._closing = True
+        self._arrived.set()
+        await asyncio.wait([self.task], timeout=FINISH_TIMEOUT)
+        self.task.cancel()
+        await self._outlet.close()
+
+    async def _run(self) -> None:
+        backoff = Backoff()
+        while not self._closing:
+            try:
+                await self.loop.open()
+                self.expected, self.needs_seek = self.loop.cursor, True
+                self._changed()
+                while await self._wait_for_frames():
+                    await self.loop.turn(self._take())
+                    backoff.reset()
+            except (CursorMovedError, *OUTAGES) as error:
+                raise_if_lasting(error)
+                log.warning("reopening a partition", partition=self._name, cause=repr(error))
+                self.expected, self.queued_bytes = None, 0
+                self._queue.clear()
+                await backoff.wait()
+
+    async def _wait_for_frames(self) -> bool:
+        while not self._queue and not self._closing:
+            self._arrived.clear()
+            await self._arrived.wait()
+        return not self._closing
+
+    def _take(self) -> list[frames.Frame]:
+        taken: list[frames.Frame] = []
+        rows = 0
+        while self._queue and rows < ROWS_PER_TURN:
+            value = self._queue.popleft()
+            self.queued_bytes -= len(value)
+            taken.append(
+                frames.decode(value, f"{self._name} offset {self.loop.cursor + len(taken)}")
+            )
+            rows += len(taken[-1])
+        self._changed()
+        return taken

@@ -1,0 +1,84 @@
+"""The state partitions that this worker owns."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from faust.types import TP
+
+from shillwatch.broker.frame_producer import FrameProducer
+from shillwatch.engine.agent import Agent
+from shillwatch.engine.item_agent import ItemAgent
+from shillwatch.engine.tuning import Tuning
+from shillwatch.engine.user_agent import UserAgent
+from shillwatch.logs import log
+from shillwatch.metrics import Metrics
+from shillwatch.services import Services
+from shillwatch.stream.commit_loop import CommitLoop
+from shillwatch.stream.inbox import Inbox
+from shillwatch.stream.outlet import KafkaOutlet
+
+MAX_QUEUED_BYTES = 16 * 1024 * 1024
+"""Past this, the worker fetches no more frames, and the backlog waits in Kafka."""
+
+
+class Inboxes:
+    def __init__(
+        self,
+        services: Services,
+        frames: FrameProducer,
+        metrics: Metrics,
+        watch: Callable[[asyncio.Task[None]], None],
+    ) -> None:
+        self.owned: dict[TP, Inbox] = {}
+        self.joined = False
+        self._services = services
+        self._frames = frames
+        self._metrics = metrics
+        self._watch = watch
+        self._changed = asyncio.Event()
+
+    @property
+    def is_leader(self) -> bool:
+        """One worker owns the first partition, which saves Faust's topic for electing one."""
+        return TP(self._services.names.by_item, 0) in self.owned
+
+    async def assign(self, assigned: Iterable[TP]) -> None:
+        """Partitions that stay with this worker keep running."""
+        lost = [self.owned.pop(tp) for tp in set(self.owned).difference(assigned)]
+        await asyncio.gather(*(inbox.close() for inbox in lost))
+        for tp in set(assigned).difference(self.owned):
+            self.owned[tp] = self._open(tp)
+            self._watch(self.owned[tp].task)
+        self.joined = True
+        log.info("partitions assigned", partitions=sorted(map(_name, self.owned)))
+
+    async def have_room(self, timeout: float) -> bool:  # noqa: ASYNC109
+        """Wait until every partition is open and the queues are short enough to fetch."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while not self._has_room():
+                    self._changed.clear()
+                    await self._changed.wait()
+        return self._has_room()
+
+    def _has_room(self) -> bool:
+        inboxes = self.owned.values()
+        is_open = all(inbox.expected is not None for inbox in inboxes)
+        return is_open and sum(inbox.queued_bytes for inbox in inboxes) < MAX_QUEUED_BYTES
+
+    def _open(self, tp: TP) -> Inbox:
+        services, settings = self._services, self._services.settings
+        agent: Agent = (
+            ItemAgent(settings.scale, tp.partition)
+            if tp.topic == services.names.by_item
+            else UserAgent(Tuning.of(settings))
+        )
+        outlet = KafkaOutlet(services, self._frames, agent.name, tp.partition)
+        store = services.store(agent.name, tp.partition)
+        loop = CommitLoop(agent, store, outlet, services.deployment, self._metrics)
+        return Inbox(_name(tp), loop, outlet, self._changed.set)
+
+
+def _name(tp: TP) -> str:
+    return f"{tp.topic}[{tp.partition}]"

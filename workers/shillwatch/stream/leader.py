@@ -1,0 +1,83 @@
+"""What one worker does for all: starts the batch job and the archiver, and sends ticks."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from shillwatch.batch.supervisor import Job, run_job
+from shillwatch.broker.frame_producer import FrameProducer
+from shillwatch.engine.frames import TickFrame, route
+from shillwatch.errors import ShillwatchError
+from shillwatch.logs import log
+from shillwatch.services import Services
+from shillwatch.stream.outages import OUTAGES
+
+KEYS_PER_TICK = 5_000
+REPEAT_TICK_AFTER = 30.0
+"""Seconds. A key stays due until its agent has seen the tick, which may be in a backlog."""
+
+
+class Leader:
+    def __init__(
+        self, services: Services, frames: FrameProducer, watch: Callable[[asyncio.Task[None]], None]
+    ) -> None:
+        self._services = services
+        self._frames = frames
+        self._watch = watch
+        self._job: asyncio.Task[None] | None = None
+        self._ticked: dict[tuple[str, int], float] = {}
+
+    async def lead(self) -> None:
+        try:
+            if (not self._job or self._job.done()) and (job := await self._due_job()):
+                self._job = asyncio.create_task(self._run(job))
+                self._watch(self._job)
+            await self._send_ticks()
+        except OUTAGES as error:
+            log.warning("the leader's timer failed, and will try again", cause=repr(error))
+
+    async def stop(self) -> None:
+        if self._job:
+            self._job.cancel()
+            await asyncio.wait([self._job])
+
+    async def _due_job(self) -> Job | None:
+        """Times are kept in Redis, so that a restart or a new leader does not put a run off."""
+        services, settings, now = self._services, self._services.settings, time.time()
+        if await services.batch.is_locked():
+            return None
+        record, started = await services.batch.read(), services.deployment.started
+        if settings.batch_interval:
+            rows = await self._rows_passed_on() if settings.batch_ratings else 0
+            by_time = now - (record.attempted or started) >= settings.batch_interval
+            if by_time or 0 < settings.batch_ratings <= rows - record.attempted_rows:
+                await services.batch.note(attempted=now, attempted_rows=rows, archive_attempted=now)
+                return "generation"
+        if now - (record.archive_attempted or started) >= settings.archive_interval:
+            await services.batch.note(archive_attempted=now)
+            return "archive"
+        return None
+
+    async def _rows_passed_on(self) -> int:
+        saved = [await store.read() for store in self._services.stores("item")]
+        return sum(partition.header.sent for partition in saved if partition.header)
+
+    async def _run(self, job: Job) -> None:
+        try:
+            log.info(await run_job(self._services, job), job=job)
+        except (ShillwatchError, *OUTAGES) as error:
+            log.error("the batch job failed; the last generation stands", job=job, cause=str(error))
+
+    async def _send_ticks(self) -> None:
+        services, now = self._services, time.time()
+        self._ticked = {key: at for key, at in self._ticked.items() if now - at < REPEAT_TICK_AFTER}
+        for agent in ("item", "user"):
+            due = await asyncio.gather(*(s.due(now, KEYS_PER_TICK) for s in services.stores(agent)))
+            keys = [key for part in due for key in part if (agent, key) not in self._ticked]
+            if keys:
+                tick = TickFrame(data=np.array(keys, "<u8").tobytes(), time=now)
+                records = route(tick, services.settings.partitions)
+                await self._frames.send(services.names.inbox(agent), records)
+                self._ticked.update({(agent, key): now for key in keys})

@@ -1,0 +1,40 @@
+"""Which failures of Kafka and Redis pass by themselves, and how to wait for that."""
+
+import asyncio
+
+import aiokafka.errors
+import redis.exceptions
+
+OUTAGES = (aiokafka.errors.KafkaError, redis.exceptions.RedisError)
+
+_LASTING = (
+    aiokafka.errors.AuthenticationFailedError,
+    aiokafka.errors.ClusterAuthorizationFailedError,
+    aiokafka.errors.GroupAuthorizationFailedError,
+    aiokafka.errors.MessageSizeTooLargeError,
+    aiokafka.errors.TopicAuthorizationFailedError,
+    aiokafka.errors.TransactionalIdAuthorizationFailed,
+    redis.exceptions.AuthenticationError,
+    redis.exceptions.DataError,
+    redis.exceptions.NoPermissionError,
+)
+
+
+def raise_if_lasting(error: Exception) -> None:
+    """Waiting will not cure a refusal, so it must end the worker."""
+    if isinstance(error, _LASTING):
+        raise error
+
+
+class Backoff:
+    FIRST, LONGEST = 0.1, 3.0
+
+    def __init__(self) -> None:
+        self._seconds = self.FIRST
+
+    def reset(self) -> None:
+        self._seconds = self.FIRST
+
+    async def wait(self) -> None:
+        await asyncio.sleep(self._seconds)
+        self._seconds = min(2 * self._seconds, self.LONGEST)

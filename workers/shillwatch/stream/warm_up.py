@@ -1,0 +1,33 @@
+"""Compiles the steps before the worker joins its groups, where the pause would miss heartbeats."""
+
+from typing import Any
+
+import numpy as np
+
+from shillwatch.engine.frames import Frame, ItemScoreFrame, RatingFrame, TickFrame, UserScoreFrame
+from shillwatch.engine.packing import pack_labels
+from shillwatch.engine.tuning import Tuning
+from shillwatch.intake.labels import Label
+from shillwatch.offline.local_engine import LocalEngine
+from shillwatch_models.scale import Scale
+
+
+def warm_up() -> None:
+    engine = LocalEngine(Scale(0, 1), Tuning(), lambda event: None)
+    engine.to_items(RatingFrame(data=_row(RatingFrame), item_ids=["?"], user_ids=["?"]))
+    engine.to_items(pack_labels([Label("?", "fraud")], [0], "?"))
+    scores: dict[str, Any] = {
+        "ids": ["?"],
+        "notes": [b""],
+        "generation": 1,
+        "as_of": 0.0,
+        "platform": {},
+    }
+    engine.to_items(ItemScoreFrame(data=_row(ItemScoreFrame), **scores))
+    engine.to_users(UserScoreFrame(data=_row(UserScoreFrame), **scores))
+    for send in (engine.to_items, engine.to_users):
+        send(TickFrame(data=_row(TickFrame), time=0.0))
+
+
+def _row(kind: type[Frame]) -> bytes:
+    return np.zeros(1, kind.ROW).tobytes()

@@ -1,0 +1,105 @@
+"""Starts the worker's parts, and stops them in order on a signal or on the first failure."""
+
+import asyncio
+import gc
+import signal
+from contextlib import suppress
+
+import faust
+
+from shillwatch.broker.frame_producer import FrameProducer, frame_producer
+from shillwatch.config import Settings
+from shillwatch.logs import log
+from shillwatch.metrics import Metrics
+from shillwatch.services import Services, connect
+from shillwatch.stream.faust_app import create_app
+from shillwatch.stream.inboxes import Inboxes
+from shillwatch.stream.intake import Intake
+from shillwatch.stream.leader import Leader
+from shillwatch.stream.outages import OUTAGES
+from shillwatch.stream.progress import Progress
+from shillwatch.stream.warm_up import warm_up
+from shillwatch.web.server import serving
+
+DRAIN_TIMEOUT = 10.0
+"""Seconds. With the steps after it, well inside the 30 that Kubernetes allows. What is left
+stays in Kafka for the next owner."""
+LEAVE_TIMEOUT = 5.0
+
+
+async def run_worker(settings: Settings) -> None:
+    async with connect(settings) as services, frame_producer(settings) as frames:
+        await _Worker(services, frames).run()
+    log.info("stopped")
+
+
+class _Worker:
+    def __init__(self, services: Services, frames: FrameProducer) -> None:
+        self._services = services
+        self._ended = asyncio.Event()
+        self._failure: BaseException | None = None
+        self._metrics = Metrics()
+        self._intake = Intake(services, frames, self._metrics)
+        self._inboxes = Inboxes(services, frames, self._metrics, self._watch)
+        self._leader = Leader(services, frames, self._watch)
+        self._progress = Progress(services, self._intake, self._inboxes, self._metrics)
+
+    async def run(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._ended.set)
+        async with serving(self._services, self._progress, self._metrics):
+            log.info("starting", http=str(self._services.settings.http))
+            await asyncio.to_thread(warm_up)
+            # Intake makes many short-lived objects, and each collection would walk the libraries'.
+            gc.freeze()
+            gc.set_threshold(50_000)
+            if not self._ended.is_set():
+                await self._consume()
+        if self._failure:
+            raise self._failure
+
+    async def _consume(self) -> None:
+        app = create_app(self._services, self._inboxes, self._leader.lead)
+        parts = self._intake.run(), self._run_agents(app), self._progress.run()
+        intake, *_ = tasks = [asyncio.create_task(part) for part in parts]
+        for task in tasks:
+            self._watch(task)
+        await self._ended.wait()
+
+        log.info("stopping")
+        self._intake.stop()
+        if not self._failure:
+            with suppress(TimeoutError, *OUTAGES):
+                async with asyncio.timeout(DRAIN_TIMEOUT):
+                    await asyncio.wait([intake])
+                    await self._drain()
+        await self._leader.stop()
+        await self._inboxes.assign([])
+        await asyncio.wait([asyncio.create_task(app.stop())], timeout=LEAVE_TIMEOUT)
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=LEAVE_TIMEOUT)
+
+    async def _drain(self) -> None:
+        self._intake.positions = {}
+        quiet = 0
+        # Twice, since the item agent's last frames may be on their way during the first look.
+        while quiet < 2 and not self._failure:
+            quiet = 0 if await self._progress.measure_lag() else quiet + 1
+            await asyncio.sleep(0.1)
+
+    async def _run_agents(self, app: faust.App) -> None:
+        await app.start()
+        await app.wait_until_stopped()
+        if not self._ended.is_set():
+            raise app.crash_reason or RuntimeError("Faust stopped by itself")
+
+    def _watch(self, task: asyncio.Task[None]) -> None:
+        """An error in this task ends the worker. Faust would restart an agent in silence."""
+
+        def done(_: object) -> None:
+            if not task.cancelled() and (error := task.exception()):
+                self._failure = self._failure or error
+                self._ended.set()
+
+        task.add_done_callback(done)
