@@ -3,21 +3,30 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from shillwatch.batch.item_scoring import item_scores
 from shillwatch.batch.snapshot import Snapshot
 from shillwatch.engine.frames import ItemScoreFrame, UserScoreFrame
 from shillwatch.engine.tuning import Tuning
+from shillwatch.engine.user_notes import BatchNotes
+from shillwatch.engine.user_reasons import published
 from shillwatch.engine.user_scores import BATCH_SCORES
-from shillwatch_models import crowd, ewma
-from shillwatch_models.arrays import Floats, Mask
+from shillwatch_models import crowd, ewma, verdict
+from shillwatch_models.arrays import Floats, Indices, Keys, Mask
+from shillwatch_models.assessment import Assessment, assess
 from shillwatch_models.dataset import Dataset
 from shillwatch_models.deviation_ranking import deviation_ranking
 from shillwatch_models.frequency import platform_frequency
 from shillwatch_models.group_ranking import group_ranking
-from shillwatch_models.propagation import propagate
+from shillwatch_models.incident_replay import IncidentHistory
+from shillwatch_models.relationship_clustering import spam_cluster
+from shillwatch_models.signals.finding import Wording
+from shillwatch_models.signals.rings import Ring
+from shillwatch_models.signals.survey import Survey
 from shillwatch_models.svdpp_reputation import svdpp_reputation
+from shillwatch_models.trusted_mean import Standing, Weights, weigh
 
 
 @dataclass(frozen=True)
@@ -27,9 +36,16 @@ class Generation:
     suspect: Mask
     """Per user, by the batch's own evidence and the labels. These three drive the cleaning."""
     malicious: Mask
-    weight: Floats
-    memory: bytes = b""
+    weights: Weights
+    history: IncidentHistory
+    rings: list[Ring]
+    assessment: Assessment
+    memory: bytes
     """Kept in the archive, and handed to the next generation as `Snapshot.previous`."""
+
+    @property
+    def weight(self) -> Floats:
+        return self.weights.user
 
 
 def score(
@@ -41,35 +57,85 @@ def score(
     announce: Callable[[str], None] = lambda stage: None,
 ) -> Generation:
     dataset = snapshot.dataset
-    scores = {"cluster": np.full(dataset.n_users, np.nan)}
     announce("SVD++")
-    scores["svdpp"] = svdpp_reputation(dataset, seed=seed)
+    scores = {"svdpp": svdpp_reputation(dataset, seed=seed)}
     announce("GR and DR")
     scores["gr"] = group_ranking(dataset)
     scores["dr"] = deviation_ranking(dataset)
-    announce("propagation")
-    propagation = propagate(dataset, snapshot.fraud)
-    scores["propagation"] = propagation.users
+    announce("clustering")
+    scores["cluster"] = spam_cluster(dataset, seed=seed)
+    announce("rings and lone accounts")
+    survey, budget = Survey(dataset, _recall(snapshot.previous)), tuning.false_alarm_budget
+    assessment = assess(survey, scores, snapshot.fraud, snapshot.honest, budget=budget, seed=seed)
+    scores["propagation"] = assessment.propagation.users
 
+    announce("trusted means")
+    standing = _standing(assessment, survey.rings)
+    weights = weigh(dataset, survey.incidents, standing)
     rows = np.zeros(dataset.n_users, UserScoreFrame.ROW)
     rows["key"] = dataset.user_keys
     rows["replaced"] = snapshot.received.by_user - dataset.user_counts
     rows["scores"] = _storable(np.column_stack([scores[name] for name in BATCH_SCORES]))
+    for field, _ in verdict.BATCH_FIELDS:
+        rows[field] = assessment.accounts[field]
     users = UserScoreFrame(
         data=rows.tobytes(),
         ids=snapshot.user_ids,
-        notes=[b""] * dataset.n_users,
+        notes=_notes(snapshot, assessment, survey.rings, standing.ring, budget),
         generation=number,
         as_of=snapshot.as_of,
         platform=_platform(dataset, tuning),
     )
+    items = item_scores(snapshot, number, assessment.propagation.items, survey.incidents, weights)
     return Generation(
         users=users,
-        items=item_scores(snapshot, number, propagation.items),
-        suspect=np.zeros(dataset.n_users, bool),
-        malicious=snapshot.fraud,
-        weight=np.ones(dataset.n_users),
+        items=items,
+        suspect=standing.suspect,
+        malicious=standing.malicious,
+        weights=weights,
+        history=survey.incidents,
+        rings=survey.rings,
+        assessment=assessment,
+        memory=_memorise(survey.rings, dataset.user_keys),
     )
+
+
+def _standing(assessment: Assessment, rings: list[Ring]) -> Standing:
+    accounts = assessment.accounts
+    ring_of = np.full(len(accounts), -1, np.int32)
+    for number, ring in enumerate(rings):
+        ring_of[ring.members] = number
+    ring_of[accounts["label"] == verdict.HONEST] = -1
+    sizes = [len(ring.targets) for ring in rings]
+    return Standing(
+        reputation=accounts["reputation"],
+        ok=accounts["status"] == verdict.OK,
+        suspect=accounts["status"] == verdict.SUSPECT,
+        malicious=accounts["status"] == verdict.MALICIOUS,
+        ring=ring_of,
+        target_ring=np.repeat(np.arange(len(rings), dtype=np.int32), sizes),
+        target_item=np.array([item for ring in rings for item in ring.targets], np.int32),
+    )
+
+
+def _notes(
+    snapshot: Snapshot, assessment: Assessment, rings: list[Ring], ring_of: Indices, budget: float
+) -> list[bytes]:
+    notes, wording = [b""] * len(ring_of), Wording(snapshot.item_ids, snapshot.scale)
+    for user in np.flatnonzero(assessment.worth_explaining(budget) | (ring_of >= 0)).tolist():
+        ring_id = rings[ring_of[user]].id if ring_of[user] >= 0 else None
+        reasons = [published(reason) for reason in assessment.reasons(user, wording)]
+        notes[user] = msgspec.msgpack.encode(BatchNotes(ring_id, reasons))
+    return notes
+
+
+def _memorise(rings: list[Ring], user_keys: Keys) -> bytes:
+    return msgspec.msgpack.encode({ring.id: user_keys[ring.members].tobytes() for ring in rings})
+
+
+def _recall(memory: bytes) -> dict[str, Keys]:
+    rings = msgspec.msgpack.decode(memory, type=dict[str, bytes]) if memory else {}
+    return {name: np.frombuffer(keys, "<u8") for name, keys in rings.items()}
 
 
 def _storable(scores: Floats) -> Floats:

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from shillwatch_models import ewma, frequency
+from shillwatch_models import ewma, frequency, verdict
 
 
 class Tuning(NamedTuple):
+    false_alarm_budget: float = verdict.FALSE_ALARM_BUDGET
     ewma_weight: float = ewma.WEIGHT
     ewma_width: float = ewma.WIDTH
     frequency_period: float = frequency.PERIOD

@@ -9,6 +9,7 @@ import numpy as np
 from shillwatch.engine import user_record
 from shillwatch.engine.agent import RECORDS, Output, distinct, merged, reseed
 from shillwatch.engine.frames import (
+    EVIDENCE,
     IMPORTED,
     Frame,
     LabelFrame,
@@ -19,7 +20,7 @@ from shillwatch.engine.frames import (
 from shillwatch.engine.state import Header, Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_events import STATUSES, user_events
-from shillwatch.engine.user_notes import BatchNotes, UserNotes
+from shillwatch.engine.user_notes import BatchNotes, IncidentNote, UserNotes
 from shillwatch.engine.user_record import (
     ALARM,
     APPLIED,
@@ -29,10 +30,13 @@ from shillwatch.engine.user_record import (
     USER,
     VIOLATION,
 )
-from shillwatch.engine.verdict import FRAUD, HONEST, NO_LABEL
 from shillwatch.events import Event
 from shillwatch.intake.labels import Label
-from shillwatch_models.arrays import Counts, Keys, Records
+from shillwatch_models.arrays import Counts, Keys, Record, Records
+from shillwatch_models.verdict import FRAUD, HONEST, NO_LABEL
+
+KEPT_INCIDENTS = 8
+"""Per user, for their reasons and to know an incident when it is told twice."""
 
 
 class UserAgent:
@@ -74,7 +78,7 @@ class _Step:
         slots = self._users.slots(frame.rows["key"])
         version = self._header.take_versions(len(frame))
         if isinstance(frame, RaterFrame):
-            self._apply_ratings(frame, slots, version)
+            self._apply_raters(frame, slots, version)
         elif isinstance(frame, UserScoreFrame):
             self._apply_scores(frame, slots, version)
         elif isinstance(frame, LabelFrame):
@@ -84,13 +88,38 @@ class _Step:
             for index, slot in enumerate(slots.tolist()):
                 self._wake(frame.time, slot, version + index)
 
-    def _apply_ratings(self, frame: RaterFrame, slots: Counts, version: int) -> None:
-        rows = frame.rows
+    def _apply_raters(self, frame: RaterFrame, slots: Counts, version: int) -> None:
+        """Evidence changes the notes, so the ratings before it are published first."""
+        rows, ids, first = frame.rows, frame.ids, 0
+        for row in [*np.flatnonzero(rows["flags"] & EVIDENCE).tolist(), len(rows)]:
+            if first < row:
+                self._apply_ratings(
+                    rows[first:row], ids[first:row], slots[first:row], version + first
+                )
+            if row < len(rows):
+                self._apply_incident(rows[row], ids[row], int(slots[row]), version + row)
+            first = row + 1
+
+    def _apply_incident(self, row: Record, item_id: str, slot: int, version: int) -> None:
+        users, start, end = self._users, float(row["start"]), float(row["time"])
+        user, notes = users.records[slot], UserNotes.decode(users.notes[slot])
+        erased_since = not user["received"] or (user["erased_at"] and user["first_time"] > end)
+        if erased_since or any((n.item_id, n.start) == (item_id, start) for n in notes.incidents):
+            return
+        note = IncidentNote(item_id, int(row["direction"]), start, end, int(row["size"]))
+        notes.incidents = [note, *notes.incidents[: KEPT_INCIDENTS - 1]]
+        users.notes[slot] = notes.encode()
+        outcome = user_record.apply_incident(
+            users.records, self.platform, slot, float(row["strength"]), start, version, self._tuning
+        )
+        self._publish(users.records[slot : slot + 1], np.array([slot]), np.array([outcome]))
+
+    def _apply_ratings(self, rows: Records, ids: list[str], slots: Counts, version: int) -> None:
         news = np.empty(len(rows), USER)
         outcomes = user_record.apply_ratings(
             self._users.records, self.platform, slots, rows, version, self._tuning, news
         )
-        self._name(slots, frame.ids, outcomes)
+        self._name(slots, ids, outcomes)
         self._publish(news, slots, outcomes)
         for counter, bit in (("ratings", APPLIED), ("alarms", ALARM), ("violations", VIOLATION)):
             self.output.counts[counter,] += int(np.count_nonzero(outcomes & bit))

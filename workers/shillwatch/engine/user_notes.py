@@ -13,9 +13,21 @@ class BatchNotes(msgspec.Struct, omit_defaults=True):
     reasons: list[Reason] = []
 
 
+class IncidentNote(msgspec.Struct, array_like=True):
+    """An incident that the user rated in, as it stood when they were told of it."""
+
+    item_id: str
+    direction: int
+    start: float
+    end: float
+    size: int
+
+
 class UserNotes(msgspec.Struct, omit_defaults=True):
     label: Label | None = None
     batch: BatchNotes | None = None
+    incidents: list[IncidentNote] = []
+    """The latest first."""
 
     @classmethod
     def decode(cls, stored: bytes) -> "UserNotes":

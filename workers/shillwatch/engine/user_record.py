@@ -1,16 +1,19 @@
 """A user's live record, and the compiled steps over it."""
 
+import math
+
 import numpy as np
 
-from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED
+from shillwatch.engine.frames import IMPORTED, REPEATED
 from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.verdict import UNKNOWN, judge
 from shillwatch.events import Scores
-from shillwatch_models import ewma, frequency
+from shillwatch_models import account, ewma, frequency, verdict
+from shillwatch_models.account import add_incident, follow_chart, remember
 from shillwatch_models.arrays import Counts, Record, Records
 from shillwatch_models.compiled import compiled
 from shillwatch_models.ewma import chart
 from shillwatch_models.frequency import allowance, count_rating, penalty
+from shillwatch_models.verdict import UNKNOWN, judge
 
 SCORES = len(Scores.__struct_fields__)
 EWMA, FREQUENCY, FIRST_BATCH_SCORE = range(3)
@@ -23,8 +26,7 @@ USER = np.dtype(
         ("version", "<i8"),
         ("as_of", "<f8"),
         ("received", "<u4"),
-        ("status", "u1"),
-        ("reputation", "<f8"),
+        *verdict.VERDICT_FIELDS,
         ("scores", "<f4", (SCORES,)),
         ("published_status", "u1"),
         ("published_reputation", "<f4"),
@@ -32,9 +34,12 @@ USER = np.dtype(
         *ewma.USER_FIELDS,
         *frequency.USER_FIELDS,
         ("allowed", "<f4"),
+        *account.HISTORY_FIELDS,
+        *account.LIVE_FIELDS,
         ("generation", "<u4"),
+        *verdict.BATCH_FIELDS,
+        *account.LIVE_EVIDENCE_FIELDS,
         ("replaced", "<u4"),
-        ("label", "u1"),
         ("label_time", "<f8"),
         ("erased_at", "<f8"),
     ]
@@ -67,7 +72,7 @@ def apply_ratings(
     count = 0
     for index in range(len(rows)):
         row, user = rows[index], users[slots[index]]
-        if row["flags"] & EVIDENCE or _was_erased(user, row["sent"]):
+        if _was_erased(user, row["sent"]):
             continue
         touch(user, platform, version + index, row["time"])
         user["received"] += 1
@@ -107,6 +112,11 @@ def apply_scores(
         user["replaced"] = row["replaced"]
         for place in range(SCORES - FIRST_BATCH_SCORE):
             user["scores"][FIRST_BATCH_SCORE + place] = row["scores"][place]
+        user["habit_evidence"] = row["habit_evidence"]
+        user["impact_evidence"] = row["impact_evidence"]
+        user["other_evidence"] = row["other_evidence"]
+        user["other_witnesses"] = row["other_witnesses"]
+        user["learned_odds"] = row["learned_odds"]
         outcomes[index] = APPLIED | settle(user, platform, tuning, recounted, False)
         if outcomes[index] & NEWS:
             news[count] = user
@@ -131,6 +141,22 @@ def apply_label(
 
 
 @compiled
+def apply_incident(
+    users: Records,
+    platforms: Records,
+    slot: int,
+    strength: float,
+    start: float,
+    version: int,
+    tuning: Tuning,
+) -> int:
+    user = users[slot]
+    user["version"] = version
+    add_incident(user, strength, start)
+    return settle(user, platforms[0], tuning, True, False)
+
+
+@compiled
 def touch(user: Record, platform: Record, version: int, time: float) -> None:
     if user["version"] == 0:
         user["as_of"] = user["published_reputation"] = np.nan
@@ -150,7 +176,8 @@ def settle(user: Record, platform: Record, tuning: Tuning, is_news: bool, quiet:
             np.float64(user["peak_count"]), np.float64(user["allowed"]), platform["peak_count"]
         )
     platform["statuses"][user["status"]] -= 1
-    judge(user)
+    rushed = user["peak_count"] > user["allowed"]
+    judge(user, np.int64(user["received"]) - user["replaced"], rushed, tuning.false_alarm_budget)
     platform["statuses"][user["status"]] += 1
 
     new_status = user["status"] != user["published_status"]
@@ -170,8 +197,12 @@ def _was_erased(user: Record, time: float) -> bool:
 
 @compiled
 def _check(user: Record, platform: Record, row: Record, tuning: Tuning) -> int:
-    distance = abs(np.float64(row["value"]) - row["expected"])
-    outcome = ALARM * chart(user, platform, distance, tuning.ewma_weight, tuning.ewma_width)
+    gap = np.float64(row["value"]) - row["expected"]
+    alarm = chart(user, platform, abs(gap), tuning.ewma_weight, tuning.ewma_width)
+    usual_gap = math.sqrt(platform["distance_mean"] ** 2 + platform["distance_variance"])
+    follow_chart(user, gap, usual_gap, alarm)
+    remember(user, row["time"], not alarm)
+    outcome = ALARM * alarm
     user["scores"][EWMA] = user["alarms"] / user["charted"]
     if not (np.isnan(row["time"]) or row["flags"] & IMPORTED):
         period, multiple = tuning.frequency_period, tuning.frequency_multiple

@@ -3,6 +3,7 @@
 import numpy as np
 
 from shillwatch.events import Scores
+from shillwatch_models.verdict import BATCH_FIELDS
 
 BATCH_SCORES = Scores.__struct_fields__[2:]
 
@@ -11,5 +12,6 @@ USER_SCORES = np.dtype(
         ("key", "<u8"),
         ("replaced", "<u4"),  # Ratings ever received that no longer count.
         ("scores", "<f4", (len(BATCH_SCORES),)),
+        *BATCH_FIELDS,
     ]
 )

@@ -1,0 +1,1 @@
+"""Evidence against accounts, one signal per file. `detectors.py` lists them."""

@@ -1,0 +1,84 @@
+"""What every signal returns: evidence per user, and a way to explain it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shillwatch_models.arrays import Floats
+from shillwatch_models.scale import Scale
+
+WORTH_TELLING = 0.25
+"""Less evidence than this is left out of an account's reasons."""
+NAMED_ITEMS = 5
+MOST_ITEMS = 20
+"""How many items a reason names in its sentence, and in its figures."""
+
+
+@dataclass(frozen=True)
+class Reason:
+    code: str
+    text: str
+    figures: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Turns the models' indices and unit ratings into the platform's own ids and scale."""
+
+    item_ids: Sequence[str]
+    scale: Scale
+
+    def rating(self, value: float) -> float:
+        return float(f"{self.scale.from_unit(float(value)):.4g}")
+
+    def items(self, items: Iterable[int]) -> list[str]:
+        return [self.item_ids[item] for item in items]
+
+
+@dataclass(frozen=True)
+class Finding:
+    evidence: Floats
+    """Per user, -log of the chance that chance alone explains what the signal saw."""
+    explain: Callable[[int, Wording], Reason]
+
+
+def evidence_of(log_odds: Floats) -> Floats:
+    """Never negative, so that a quiet signal cannot cancel a loud one."""
+    evidence: Floats = np.logaddexp(0.0, log_odds)
+    return evidence
+
+
+def listed(ids: Sequence[str]) -> str:
+    more = f" and {len(ids) - NAMED_ITEMS} more" if len(ids) > NAMED_ITEMS else ""
+    return ", ".join(ids[:NAMED_ITEMS]) + more
+
+
+def instant(seconds: float) -> str:
+    return f"{np.datetime64(int(seconds // 1), 's')}Z"
+
+
+def day(seconds: float) -> str:
+    return instant(seconds).partition("T")[0]
+
+
+def incident_reason(
+    items: list[str], direction: int, start: float, end: float, size: int
+) -> Reason:
+    """For a rater of incidents on these items, with the figures of the first."""
+    kind = "push" if direction > 0 else "bomb"
+    text = (
+        f"It rated {items[0]} in a {kind} from {day(start)} to {day(end)}, which brought {size} "
+        f"more {'high' if direction > 0 else 'low'} ratings than expected."
+    )
+    if len(items) > 1:
+        text += f" It also took part in incidents on {listed(items[1:])}."
+    figures = {
+        "items": items[:MOST_ITEMS],
+        "kind": kind,
+        "start": instant(start),
+        "end": instant(end),
+        "size": size,
+    }
+    return Reason("incident", text, figures)

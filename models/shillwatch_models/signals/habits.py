@@ -1,0 +1,112 @@
+"""The likelihood ratio between a few dishonest habits and the platform's many honest ones.
+
+Each rating is reduced to a symbol, and a habit is a distribution over symbols. A user keeps one
+habit, so their likelihood is a mixture over habits. How common each honest habit is comes from the
+platform, by EM. The dishonest habits compete in that fit, so fraud does not teach it what is
+normal even where fraud is common.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from shillwatch_models.arrays import Counts, Floats
+from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.user_sample import sample_users
+
+Basis = TypeVar("Basis")
+
+SAMPLE_USERS = 3000
+SAMPLE_RATINGS = 500_000
+TELLING_RATINGS = 4
+"""Fewer ratings say next to nothing about which habit a user has."""
+FEWEST_USERS = 30
+"""With fewer to learn from, every honest habit is taken as equally common."""
+EM_ROUNDS = 25
+UNSEEN_HABITS = 0.02
+"""Weight spread over all honest habits, so that the first harsh critic is not a surprise."""
+LONG_PROFILE = 200.0
+"""No habit fits anyone exactly, and the misfit adds up. At this many ratings a ratio is halved."""
+USERS_AT_ONCE = 8192
+
+
+@dataclass(frozen=True)
+class Habits:
+    chances: Floats
+    """Per habit and symbol."""
+    weights: Floats
+    """How common each habit is; they sum to 1."""
+
+    @classmethod
+    def even(cls, chances: Floats) -> "Habits":
+        """Each row as common as the next, so a row that is there twice is twice as common."""
+        distinct, repeats = np.unique(chances, axis=0, return_counts=True)
+        return cls(distinct, repeats / len(chances))
+
+    def log_likelihood(self, tallies: csr_array) -> Floats:
+        joint = tallies @ np.log(self.chances.T) + np.log(self.weights)
+        peak = joint.max(axis=1)
+        result: Floats = peak + np.log(np.exp(joint - peak[:, None]).sum(axis=1))
+        return result
+
+
+def tally(shard: Ratings, symbol: Counts, n_symbols: int) -> csr_array:
+    """How often each user shows each symbol."""
+    shape = (shard.n_users, n_symbols)
+    return csr_array((np.ones(len(shard)), (shard.user, symbol)), shape=shape)
+
+
+def fit_honest(
+    dataset: Dataset,
+    tallies_of: Callable[[Ratings, Basis], csr_array],
+    basis: Basis,
+    honest: Floats,
+    dishonest: list[Habits],
+) -> Habits:
+    """Weigh the honest habits by how well they explain a sample of users."""
+    users = sample_users(
+        dataset,
+        max_ratings=SAMPLE_RATINGS,
+        max_users=SAMPLE_USERS,
+        among=dataset.user_counts >= TELLING_RATINGS,
+    )
+    if len(users.users) < FEWEST_USERS:
+        return Habits.even(honest)
+    tallies = tallies_of(users.ratings, basis)
+    rivals = [kind.log_likelihood(tallies) for kind in dishonest]
+    weights = mixture_weights(np.column_stack([tallies @ np.log(honest.T), *rivals]))[: len(honest)]
+    weights *= (1 - UNSEEN_HABITS) / weights.sum()
+    return Habits(honest, weights + UNSEEN_HABITS / len(honest))
+
+
+def mixture_weights(log_likelihoods: Floats) -> Floats:
+    """The shares of the columns that best explain the rows."""
+    likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=1, keepdims=True))
+    weights = np.full(likelihoods.shape[1], 1 / likelihoods.shape[1])
+    for _ in range(EM_ROUNDS):
+        weights = weights * ((1 / (likelihoods @ weights)) @ likelihoods) + 1e-9
+        weights /= weights.sum()
+    return weights
+
+
+def log_ratios(
+    shard: Ratings,
+    tallies_of: Callable[[Ratings, Basis], csr_array],
+    basis: Basis,
+    honest: Habits,
+    dishonest: list[Habits],
+) -> Floats:
+    """Per user and dishonest kind; 0 for a user with no ratings in the shard."""
+    tallies = tallies_of(shard, basis)
+    ratios = np.zeros((tallies.shape[0], len(dishonest)))
+    active = np.flatnonzero(np.diff(tallies.indptr))
+    for start in range(0, len(active), USERS_AT_ONCE):
+        users = active[start : start + USERS_AT_ONCE]
+        some = tallies[users]
+        null = honest.log_likelihood(some)
+        for column, kind in enumerate(dishonest):
+            ratios[users, column] = kind.log_likelihood(some) - null
+    return ratios / (1 + shard.sum_by_user()[:, None] / LONG_PROFILE)

@@ -1,0 +1,49 @@
+"""Ratings made inside an item's incident, with hindsight, and also those imported as history."""
+
+import numpy as np
+
+from shillwatch_models.account import ESTABLISHED_AFTER
+from shillwatch_models.arrays import Counts, Floats
+from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.signals.finding import Finding, Reason, Wording, incident_reason
+from shillwatch_models.signals.forgiveness import one_rating, remaining
+from shillwatch_models.signals.survey import Survey
+
+
+def incident_raters(survey: Survey) -> Finding | None:
+    dataset, raters, incidents = survey.dataset, survey.incidents.raters, survey.incidents.incidents
+    if len(raters) == 0:
+        return None
+    pairs = raters["user"].astype(np.int64) * dataset.n_items + raters["item"]
+    order = np.argsort(pairs)
+    pairs, raters = pairs[order], raters[order]
+    surprise = -np.log(np.maximum(1 - raters["strength"].astype(np.float64), 1e-6))
+    starts = incidents["start"][raters["incident"]]
+
+    def explain(user: int, wording: Wording) -> Reason:
+        first, end = np.searchsorted(pairs, np.array([user, user + 1]) * dataset.n_items)
+        own = incidents[raters["incident"][first:end]]
+        own = own[np.argsort(-own["size"], kind="stable")]
+        worst = own[0]
+        return incident_reason(
+            wording.items(own["item"]),
+            int(worst["direction"]),
+            float(worst["start"]),
+            float(worst["end"]),
+            round(float(worst["size"])),
+        )
+
+    return Finding(total(dataset.map_users(_evidence, pairs, surprise, starts)), explain)
+
+
+def _evidence(shard: Ratings, pairs: Counts, surprise: Floats, starts: Floats) -> Floats:
+    involved = np.zeros(shard.n_users, bool)
+    involved[pairs // shard.n_items] = True
+    shard = shard.take(involved[shard.user])
+    assert shard.time is not None
+    own = shard.user.astype(np.int64) * shard.n_items + shard.item
+    place = np.searchsorted(pairs, own).clip(max=len(pairs) - 1)
+    evidence = np.where(pairs[place] == own, surprise[place], 0.0)
+    age = starts[place] - shard.time[np.searchsorted(shard.user, shard.user)]
+    evidence = np.where(age >= ESTABLISHED_AFTER, one_rating(evidence), evidence)
+    return shard.sum_by_user(evidence * remaining(shard))

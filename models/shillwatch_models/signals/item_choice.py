@@ -1,0 +1,97 @@
+"""Items picked from a list by lot, as the filler of a fake profile is.
+
+People choose popular items more often, some more than others. A script draws evenly from the whole
+catalogue, or from its most popular part. A rating's symbol is the band of its item's popularity.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import logsumexp
+
+from shillwatch_models.arrays import Counts, Floats
+from shillwatch_models.averages import ratio
+from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.signals.finding import Finding, Reason, Wording, evidence_of
+from shillwatch_models.signals.habits import Habits, fit_honest, log_ratios, tally
+from shillwatch_models.signals.survey import Survey
+
+PRIOR = 0.003
+"""The odds, before looking, that an account draws by lot from any one of the lists."""
+LISTS = (1.0, 0.4, 0.2, 0.1, 0.05, 0.02)
+"""The most popular share of the catalogue that a script may draw from."""
+OFF_LIST = (0.03, 0.15)
+"""A fake profile also holds its targets, and perhaps a few hits for show."""
+UNRATED = 0.25
+"""Room for a list that also holds items which nobody had rated."""
+LEANINGS = np.linspace(-0.6, 0.8, 15)
+"""An honest user picks an item in proportion to its popularity to the power of 1 + this."""
+NARROWNESS = np.array([0.0, 0.06, 0.15])
+"""How far an honest user keeps to one range of popularity, as the fans of a niche do."""
+SLIPS = 0.02
+
+
+def item_choice(survey: Survey) -> Finding:
+    dataset = survey.dataset
+    raters = dataset.item_counts
+    band = _band(raters)
+    picks = np.bincount(band, raters).astype(np.float64) + 1e-3
+    items = np.bincount(band, raters > 0).astype(np.float64) + 1e-3
+    # An item drawn by lot is seen with one more rater than it had.
+    drawn = np.bincount(np.minimum(_band(raters + 1), len(items) - 1), raters > 0) + 1e-3
+    drawn = (1 - UNRATED) * drawn + UNRATED * items
+    dishonest = [_drawn_from(share, drawn / drawn.sum(), picks / picks.sum()) for share in LISTS]
+    honest = fit_honest(dataset, _tallies, band, _honest_habits(items, picks), dishonest)
+    ratios = total(dataset.map_users(log_ratios, _tallies, band, honest, dishonest))
+    lists, best = ratios.argmax(axis=1), ratios.max(axis=1)
+    log_raters = np.log(np.maximum(raters, 1))
+    typical = np.exp(ratio(total(dataset.map_users(_sums, log_raters)), dataset.user_counts, 0.0))
+    usual = float(np.exp(raters @ log_raters / max(dataset.n_ratings, 1)))
+
+    def explain(user: int, wording: Wording) -> Reason:
+        share, count = LISTS[lists[user]], int(dataset.user_counts[user])
+        source = "the whole catalogue" if share == 1 else f"the {share:.0%} most rated items"
+        figures = {
+            "ratings": count,
+            "catalogue_share": share,
+            "typical_raters": round(float(typical[user]), 1),
+            "platform_typical_raters": round(usual, 1),
+            "log_likelihood_ratio": round(float(best[user]), 1),
+        }
+        text = (
+            f"Its {count} items look drawn by lot from {source}: they typically have "
+            f"{typical[user]:.0f} raters, against {usual:.0f} for what other people choose."
+        )
+        return Reason("item_choice", text, figures)
+
+    return Finding(evidence_of(logsumexp(ratios, axis=1) + np.log(PRIOR)), explain)
+
+
+def _band(raters: Floats) -> Counts:
+    return np.array(2 * np.log2(np.maximum(raters, 1)), np.int64)
+
+
+def _honest_habits(items: Floats, picks: Floats) -> Floats:
+    usual = picks / picks.sum()
+    fame = np.log(picks / items)
+    leaning = usual * np.exp(LEANINGS[:, None] * fame)
+    leaning /= leaning.sum(axis=1, keepdims=True)
+    distance = fame - (leaning @ fame)[:, None]
+    habits = (leaning * np.exp(-NARROWNESS[:, None, None] * distance**2)).reshape(-1, len(usual))
+    chances: Floats = (1 - SLIPS) * habits / habits.sum(axis=1, keepdims=True) + SLIPS * usual
+    return chances
+
+
+def _drawn_from(share: float, items: Floats, picks: Floats) -> Habits:
+    more_popular = 1 - np.cumsum(items)
+    listed = np.clip(share - more_popular, 0.0, items) / share
+    return Habits.even(
+        np.stack([(1 - off) * listed + off * (items + picks) / 2 for off in OFF_LIST])
+    )
+
+
+def _tallies(shard: Ratings, band: Counts) -> csr_array:
+    return tally(shard, band[shard.item], int(band.max()) + 1)
+
+
+def _sums(shard: Ratings, per_item: Floats) -> Floats:
+    return shard.sum_by_user(per_item[shard.item])

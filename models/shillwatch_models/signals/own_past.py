@@ -1,0 +1,96 @@
+"""A break from the account's own past: a run of extreme ratings that it would not have given.
+
+The chance of each rating in the run comes from how often the account gave that level before, and
+from what others thought of the item. People do list their favourites in one go, so a run's ratings
+are not independent: their share is beta-distributed around that chance.
+"""
+
+import numpy as np
+from scipy.special import betaln, expit, logit
+
+from shillwatch_models.account import DAY
+from shillwatch_models.arrays import Floats
+from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.signals.expectation import Expectation
+from shillwatch_models.signals.finding import Finding, Reason, Wording, day, evidence_of, instant
+from shillwatch_models.signals.forgiveness import remaining
+from shillwatch_models.signals.survey import Survey
+
+PRIOR = 0.03
+SHORTEST_RUN = 3
+SHORTEST_PAST = 5
+SHORTEST_PAUSE = DAY / 4
+"""A new hand starts a new sitting. Within one, a run is someone going down a list."""
+LONGEST_GAP = 2 * DAY
+"""A longer pause ends a run."""
+MOOD = 20.0
+"""The beta's concentration: the lower, the more a sitting may differ from the account's habit."""
+PLATFORM_WEIGHT = 8.0
+"""An account's habit is pulled toward the platform's as if by this many ratings."""
+LOGITS_PER_QUALITY = 2.0
+
+
+def own_past(survey: Survey) -> Finding | None:
+    if not survey.dataset.timed:
+        return None
+    runs = total(survey.dataset.map_users(_worst_runs, survey.expectation))
+
+    def explain(user: int, wording: Wording) -> Reason:
+        _, length, value, start, before, alike = runs[user]
+        rating = wording.rating(value)
+        text = (
+            f"From {day(start)} it gave {length:.0f} items in a row a {rating:g}, which it had "
+            f"given to {alike:.0f} of its {before:.0f} earlier items."
+        )
+        figures = {
+            "start": instant(start),
+            "run": int(length),
+            "rating": rating,
+            "earlier_ratings": int(before),
+            "earlier_alike": int(alike),
+        }
+        return Reason("own_past", text, figures)
+
+    return Finding(runs[:, 0], explain)
+
+
+def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
+    """Per user: evidence, length, value, start, earlier ratings, and those of them alike."""
+    worst = np.zeros((shard.n_users, 6))
+    if shard.time is None or len(shard) == 0:
+        return worst
+    crowd = expectation.crowd
+    level, counts = crowd.levels.index(shard.value), shard.sum_by_user()
+    quality = expectation.quality(shard, level)
+    opens = np.ones(len(shard), bool)
+    opens[1:] = (np.diff(shard.user) != 0) | (np.diff(level) != 0)
+    opens[1:] |= np.diff(shard.time) > LONGEST_GAP
+    first = np.flatnonzero(opens)
+    length = np.diff(first, append=len(shard))
+    run_quality = np.add.reduceat(quality, first) / length
+    origin = (np.cumsum(counts) - counts).astype(np.int64)[shard.user[first]]
+
+    top = len(crowd.levels) - 1
+    tested = (length >= SHORTEST_RUN) & (first - origin >= SHORTEST_PAST)
+    tested &= shard.time[first] - shard.time[first - 1] >= SHORTEST_PAUSE
+    tested &= np.isin(level[first], (0, top))
+    first, length, origin = first[tested], length[tested], origin[tested]
+    user, high, before = shard.user[first], level[first] == top, first - origin
+    tops, bottoms, qualities = (
+        np.diff((np.cumsum(column) - column)[[origin, first]], axis=0)[0]
+        for column in (1.0 * (level == top), 1.0 * (level == 0), quality)
+    )
+    alike = np.where(high, tops, bottoms)
+    habit = (alike + PLATFORM_WEIGHT * crowd.shares[level[first]]) / (before + PLATFORM_WEIGHT)
+    better = run_quality[tested] - qualities / before
+    chance = expit(logit(habit) + LOGITS_PER_QUALITY * np.where(high, better, -better))
+    a, b = MOOD * chance, MOOD * (1 - chance) + 1e-6
+    # The run could have begun at any of the account's sittings.
+    sittings = 1 + np.bincount(shard.user[1:], np.diff(shard.time) >= SHORTEST_PAUSE, shard.n_users)
+    log_odds = betaln(a, b) - betaln(a + length, b) + np.log(PRIOR / sittings[user])
+    evidence = evidence_of(log_odds) * remaining(shard)[first + length - 1]
+
+    order = np.argsort(evidence, kind="stable")
+    runs = [evidence, length, shard.value[first], shard.time[first], before, alike]
+    worst[user[order]] = np.column_stack(runs)[order]
+    return worst

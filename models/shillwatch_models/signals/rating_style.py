@@ -1,0 +1,120 @@
+"""Ratings that no honest habit explains: random, all or nothing, inverted, or half forced.
+
+An honest user is generous or harsh, reserved or outspoken, but likes better items more:
+
+    opinion = generosity + slope * what others thought of the item + spread * noise
+
+The evidence is the likelihood ratio of each dishonest habit against the mixture of those.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import logsumexp
+
+from shillwatch_models.arrays import Floats
+from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.signals.crowd import Crowd
+from shillwatch_models.signals.expectation import Expectation
+from shillwatch_models.signals.finding import Finding, Reason, Wording, evidence_of
+from shillwatch_models.signals.habits import Habits, fit_honest, log_ratios, tally
+from shillwatch_models.signals.survey import Survey
+
+PRIOR = 0.01
+"""The odds, before looking, that an account has any one of the dishonest habits."""
+QUALITIES = np.linspace(-1.5, 1.5, 13)
+GENEROSITIES = np.linspace(-2.4, 2.4, 17)
+SPREADS = np.array([0.35, 0.5, 0.7, 0.95, 1.3, 1.8])
+USUAL_SPREAD = 0.75
+SLIPS = 0.02
+"""The share of anyone's ratings that follow no habit, so that no single rating decides."""
+
+KINDS = {
+    "random": "are spread over the scale at random",
+    "extremes": "jump between the two ends of the scale",
+    "forced_top": "look like an ordinary rater's with half of them forced up",
+    "forced_bottom": "look like an ordinary rater's with half of them forced down",
+    "swapped": "have the top and the bottom of the scale swapped",
+    "inverted": "run against what other raters thought",
+    "blind": "bear no relation to what other raters thought",
+    "copied_means": "copy each item's average",
+}
+
+
+def rating_style(survey: Survey) -> Finding:
+    dataset, crowd = survey.dataset, survey.crowd
+    dishonest = _dishonest_habits(crowd)
+    grid = _habit_grid(crowd, GENEROSITIES, SPREADS)
+    honest = fit_honest(dataset, _tallies, survey.expectation, _flat(grid), dishonest)
+    ratios = total(dataset.map_users(log_ratios, _tallies, survey.expectation, honest, dishonest))
+    top, bottom = total(dataset.map_users(_ends, crowd))
+    kinds, best = ratios.argmax(axis=1), ratios.max(axis=1)
+
+    def explain(user: int, wording: Wording) -> Reason:
+        kind, count = list(KINDS)[kinds[user]], int(dataset.user_counts[user])
+        figures = {
+            "habit": kind,
+            "ratings": count,
+            "highest": int(top[user]),
+            "lowest": int(bottom[user]),
+            "log_likelihood_ratio": round(float(best[user]), 1),
+        }
+        text = (
+            f"Its {count} ratings {KINDS[kind]}: {top[user]:.0f} are the highest and "
+            f"{bottom[user]:.0f} the lowest, against {crowd.shares[-1]:.0%} and "
+            f"{crowd.shares[0]:.0%} on the platform."
+        )
+        return Reason("rating_style", text, figures)
+
+    return Finding(evidence_of(logsumexp(ratios, axis=1) + np.log(PRIOR)), explain)
+
+
+def _habit_grid(
+    crowd: Crowd, generosities: Floats, spreads: Floats, slope: float | None = None
+) -> Floats:
+    """Chances per habit, quality and level."""
+    generosity, spread = (axis.reshape(-1, 1) for axis in np.meshgrid(generosities, spreads))
+    # Outspoken raters also react more strongly to quality.
+    centre = generosity + (np.sqrt(spread / USUAL_SPREAD) if slope is None else slope) * QUALITIES
+    slip = 0.8 * crowd.shares + 0.2 / len(crowd.levels)
+    return (1 - SLIPS) * crowd.chances(centre, spread) + SLIPS * slip
+
+
+def _dishonest_habits(crowd: Crowd) -> list[Habits]:
+    generosities, spreads = np.array([-0.6, -0.2, 0.2, 0.6]), np.array([0.55, 0.8, 1.1])
+    ordinary = _habit_grid(crowd, generosities, spreads)
+    contrary = _habit_grid(crowd, generosities, spreads + 0.15, slope=-0.4)
+    only = np.eye(len(crowd.levels))
+    uniform = np.full_like(ordinary[:1], 1 / len(crowd.levels))
+    swapped = ordinary.copy()
+    swapped[..., [0, -1]] = ordinary[..., [-1, 0]]
+    # A careful attacker stops one step short of the ends, where the scale has room for that.
+    steps = [0, 0, 0, 1] if len(crowd.levels) > 3 else [0]
+    kinds = {
+        "random": uniform,
+        "extremes": np.concatenate(
+            [(1 - SLIPS) * (only[step] + only[-1 - step]) / 2 + SLIPS * uniform for step in steps]
+        ),
+        "forced_top": np.concatenate([(ordinary + only[-1 - step]) / 2 for step in steps]),
+        "forced_bottom": np.concatenate([(ordinary + only[step]) / 2 for step in steps]),
+        "swapped": swapped,
+        "inverted": np.concatenate([ordinary[..., ::-1], contrary]),
+        "blind": _habit_grid(crowd, np.zeros(1), np.array([1.0, 1.2]), slope=0.0),
+        "copied_means": _habit_grid(crowd, np.zeros(1), np.array([0.15, 0.25]), slope=1.0),
+    }
+    return [Habits.even(_flat(kinds[kind])) for kind in KINDS]
+
+
+def _flat(chances: Floats) -> Floats:
+    return chances.reshape(len(chances), -1)
+
+
+def _tallies(shard: Ratings, expectation: Expectation) -> csr_array:
+    levels = expectation.crowd.levels
+    level = levels.index(shard.value)
+    band = np.searchsorted((QUALITIES[1:] + QUALITIES[:-1]) / 2, expectation.quality(shard, level))
+    return tally(shard, band * len(levels) + level, len(QUALITIES) * len(levels))
+
+
+def _ends(shard: Ratings, crowd: Crowd) -> Floats:
+    level = crowd.levels.index(shard.value)
+    return np.stack([shard.sum_by_user(level == end) for end in (len(crowd.levels) - 1, 0)])

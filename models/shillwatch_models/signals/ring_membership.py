@@ -1,0 +1,49 @@
+"""Belonging to a ring (see `rings.py`)."""
+
+import numpy as np
+
+from shillwatch_models.signals.finding import (
+    MOST_ITEMS,
+    Finding,
+    Reason,
+    Wording,
+    day,
+    instant,
+    listed,
+)
+from shillwatch_models.signals.survey import Survey
+
+
+def ring_membership(survey: Survey) -> Finding:
+    rings, n_users = survey.rings, survey.dataset.n_users
+    evidence, hits = np.zeros(n_users), np.zeros(n_users, np.int64)
+    ring_of = np.zeros(n_users, np.int64)
+    for number, ring in enumerate(rings):
+        evidence[ring.members], hits[ring.members] = ring.evidence, ring.hits
+        ring_of[ring.members] = number
+
+    def explain(user: int, wording: Wording) -> Reason:
+        ring = rings[ring_of[user]]
+        items, others = wording.items(ring.targets), len(ring.members) - 1
+        ratings = [wording.rating(value) for value in ring.values]
+        named = listed(
+            [f"{item} ({rating:g})" for item, rating in zip(items, ratings, strict=True)]
+        )
+        start, end = map(instant, ring.window) if ring.window else (None, None)
+        when = f" from {day(ring.window[0])} to {day(ring.window[1])}" if ring.window else ""
+        text = (
+            f"With {others} other accounts it forms {ring.id}, which gave the same ratings to "
+            f"{named}{when}. It gave {hits[user]} of those {len(items)} ratings."
+        )
+        figures = {
+            "ring_id": ring.id,
+            "accounts": others + 1,
+            "shared": int(hits[user]),
+            "items": items[:MOST_ITEMS],
+            "ratings": ratings[:MOST_ITEMS],
+            "start": start,
+            "end": end,
+        }
+        return Reason("ring", text, figures)
+
+    return Finding(evidence, explain)

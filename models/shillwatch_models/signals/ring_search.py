@@ -1,0 +1,191 @@
+"""Grows rings from pairs of cells, finding by turns the accounts' targets and their holders.
+
+Accounts picked for agreeing will of course agree. So a ring is judged one target at a time, by how
+the accounts that the *other* targets pick out have rated it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from shillwatch_models.arrays import Counts, Floats, Indices
+from shillwatch_models.signals.cells import Cells
+from shillwatch_models.signals.crowd import Crowd
+from shillwatch_models.signals.excess import Excess
+from shillwatch_models.signals.ring_targets import (
+    LEAST_AGREEMENT,
+    PLATFORM_WEIGHT,
+    TASTE,
+    Baseline,
+    score_cells,
+    score_seeds,
+    unanimity,
+)
+
+FEWEST_MEMBERS = 5
+MAX_TARGETS = 40
+MAX_SEEDS = 2000
+MAX_FAILURES = 60
+"""Seeds are tried best first. After this many in a row lead nowhere, the rest will not either."""
+ROUNDS = 4
+EXCESS_IS_TARGET = 0.1
+"""The chance that a cell with an excess belongs to the ring at hand."""
+LEAST_UNANIMITY = 11.0
+"""The log likelihood ratio that a ring needs, after paying for its choice of targets."""
+LIKELY_ENOUGH = -2.0
+"""The log odds of belonging from which an account's rating of a target is taken as the ring's."""
+STRAY_HITS = 0.97
+"""No target is taken to be hit by more of the members, so that one miss does not clear anyone."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """In the numbering of `Cells`."""
+
+    members: Indices
+    log_odds: Floats
+    """Of each member's belonging."""
+    targets: Counts
+    unanimity: float
+
+
+def search_rings(cells: Cells, crowd: Crowd, excess: Excess) -> list[Candidate]:
+    """Strongest seed first. Candidates may overlap."""
+    search = _Search(cells, crowd, excess)
+    found: list[Candidate] = []
+    claimed: set[int] = set()
+    failures = 0
+    for anchor, partner in search.seeds():
+        if anchor in claimed and partner in claimed:
+            continue
+        candidate = search.grow(anchor, partner)
+        if candidate is None or claimed.issuperset(candidate.targets.tolist()):
+            failures += 1
+            if failures == MAX_FAILURES:
+                break
+            continue
+        failures = 0
+        claimed.update(candidate.targets.tolist())
+        found.append(candidate)
+    return found
+
+
+class _Search:
+    def __init__(self, cells: Cells, crowd: Crowd, excess: Excess) -> None:
+        self.cells, outer = cells, crowd.outer
+        self.sizes = np.diff(cells.cell_starts)
+        self.anchors = np.flatnonzero(
+            (self.sizes >= FEWEST_MEMBERS) & np.tile(outer, len(cells.items))
+        )
+        # Any cell might be shared by luck, but one with an excess was singled out beforehand.
+        luck = 1 / (len(self.anchors) + 1)
+        planted = excess.share[cells.items].ravel()
+        self.baseline = Baseline(
+            level_totals=cells.activity.sum(axis=0) + 1,
+            outer=outer,
+            natural=crowd.counts[cells.items].ravel() * (1 - planted),
+            cost=-np.log(luck + EXCESS_IS_TARGET * planted),
+        )
+        self.scratch = (
+            np.zeros(len(self.sizes), np.int32),
+            np.zeros(len(self.sizes), np.int64),
+            np.zeros(len(self.sizes)),
+        )
+
+    def seeds(self) -> list[tuple[int, int]]:
+        promise, partner = score_seeds(self.cells, self.anchors, self.baseline)
+        best = np.argsort(-promise, kind="stable")[: min(MAX_SEEDS, np.count_nonzero(promise))]
+        return list(zip(self.anchors[best].tolist(), partner[best].tolist(), strict=True))
+
+    def grow(self, anchor: int, partner: int) -> Candidate | None:
+        members = np.intersect1d(self.cells.raters(anchor), self.cells.raters(partner))
+        for _ in range(ROUNDS):
+            targets = self._targets_of(members)
+            if len(targets) < 2:
+                return None
+            table = _Table(self, targets, members)
+            if np.array_equal(table.members, members):
+                break
+            members = table.members
+        return table.judged()
+
+    def _targets_of(self, members: Indices) -> Counts:
+        count = score_cells(self.cells, members, self.baseline, LEAST_AGREEMENT, *self.scratch)
+        found, gain = self.scratch[1][:count], self.scratch[2][:count]
+        best = np.lexsort((found, -gain))[: min(MAX_TARGETS, np.count_nonzero(gain > 0))]
+        return found[best].astype(np.int64)
+
+
+class _Table:
+    """Every rater of the targets' items, against the targets."""
+
+    def __init__(self, search: _Search, targets: Counts, seen_with: Indices) -> None:
+        cells = search.cells
+        self.search, self.targets, self.level = search, targets, targets % cells.n_levels
+        holders = [cells.raters(target) for target in targets]
+        users, hits = np.unique(np.concatenate(holders), return_counts=True)
+        # Judging a target asks for the accounts that hold even one of the others.
+        self.users = users
+        self.hit = np.zeros((len(users), len(targets)), bool)
+        for column, some in enumerate(holders):
+            self.hit[np.searchsorted(users, some), column] = True
+
+        inside = self.hit[np.isin(users, seen_with)].sum(axis=0)
+        ordered = np.minimum(inside / (len(seen_with) + 1), STRAY_HITS)
+        others = np.minimum(search.sizes[targets] - inside, search.baseline.natural[targets])
+        rate = (others + 1) / search.baseline.level_totals[self.level]
+        chance = -np.expm1(-TASTE * rate * (cells.activity[users][:, self.level] + 1))
+        chance = np.minimum(chance, ordered)
+        self.terms = np.where(
+            self.hit, np.log(ordered / chance), np.log1p(-ordered) - np.log1p(-chance)
+        )
+        self.log_odds = self.terms.sum(axis=1) + math.log(len(seen_with) / len(cells.users))
+        self.belongs = (self.log_odds > 0) & (hits >= 2)
+        self.members = users[self.belongs]
+
+    def judged(self) -> Candidate | None:
+        if len(self.members) < FEWEST_MEMBERS:
+            return None
+        ratios = np.array([self._unanimity(column) for column in range(len(self.targets))])
+        best = np.argsort(-ratios, kind="stable")
+        gains = ratios[best] - np.log(np.maximum(self._choices() / np.arange(1, len(best) + 1), 1))
+        kept = best[: int(np.argmax(np.cumsum(gains))) + 1]
+        strength = float(gains[: len(kept)].sum())
+        if strength < LEAST_UNANIMITY or np.count_nonzero(ratios > 0) < 2:
+            return None
+        return Candidate(
+            self.members, self.log_odds[self.belongs], self.targets[ratios > 0], strength
+        )
+
+    def _choices(self) -> int:
+        """How many items enough of the members rated for one to have become a target."""
+        cells = self.search.cells
+        rated = np.concatenate([cells.cells_of(user) for user in self.members]) // cells.n_levels
+        enough = self.hit[self.belongs].sum(axis=0).min() / 2
+        return int(np.count_nonzero(np.bincount(rated) >= enough))
+
+    def _unanimity(self, column: int) -> float:
+        search, cells = self.search, self.search.cells
+        target, level = self.targets[column], self.level[column]
+        hit = self.hit[:, column]
+        picked = (self.log_odds - self.terms[:, column] > LIKELY_ENOUGH) & (
+            self.hit.sum(axis=1) > hit
+        )
+        first, end = cells.cell_starts[[target - level, target - level + cells.n_levels]]
+        picked &= np.isin(self.users, cells.cell_users[first:end])
+        raters, agree = np.count_nonzero(picked), np.count_nonzero(picked & hit)
+        if raters == 0:
+            return 0.0
+        usual = search.baseline.level_totals[level] / search.baseline.level_totals.sum()
+        others = min(search.sizes[target] - agree, search.baseline.natural[target])
+        dissenters = end - first - search.sizes[target] - (raters - agree)
+        chance = (others + PLATFORM_WEIGHT * usual) / (others + dissenters + PLATFORM_WEIGHT)
+        # Accounts that give this level to most things agree for that reason.
+        activity, hits = cells.activity[self.users[picked]], self.hit[picked]
+        alike = activity[:, level] - hits[:, self.level == level].sum(axis=1)
+        elsewhere = activity.sum(axis=1) - hits.sum(axis=1)
+        habit = np.mean((alike + PLATFORM_WEIGHT * usual) / (elsewhere + PLATFORM_WEIGHT))
+        chance = expit(logit(chance) + max(logit(habit) - logit(usual), 0.0))
+        return unanimity(float(agree), float(raters), min(float(chance), 0.999))

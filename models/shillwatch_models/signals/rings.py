@@ -1,0 +1,149 @@
+"""Rings: groups of accounts that rate the same items the same way beyond chance."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from shillwatch_models.arrays import Counts, Floats, Keys
+from shillwatch_models.dataset import Dataset, Ratings, keys_of
+from shillwatch_models.signals.cells import Cells
+from shillwatch_models.signals.crowd import Crowd
+from shillwatch_models.signals.excess import Excess
+from shillwatch_models.signals.finding import evidence_of
+from shillwatch_models.signals.forgiveness import remaining
+from shillwatch_models.signals.ring_search import LEAST_UNANIMITY, Candidate, search_rings
+
+SAME_RING = 0.5
+"""Two groups are one ring if they share this much of the smaller's members."""
+CORE_TARGET = 0.5
+"""A target has at least this share of the most rated one's members. The rest is cover."""
+MOST_EVIDENCE = 12.0
+"""Past this, more shared ratings make membership no surer, and would only slow a recovery."""
+
+
+@dataclass(frozen=True)
+class Ring:
+    id: str
+    members: Counts
+    """Surest first."""
+    evidence: Floats
+    """Per member."""
+    hits: Counts
+    """Per member: how many of the targets it gave the ring's rating."""
+    targets: Counts
+    """Items, the most rated by the ring first."""
+    values: Floats
+    """Per target: the ring's rating, on the unit scale."""
+    holders: Counts
+    """Per target: how many members gave that rating."""
+    window: tuple[float, float] | None
+    """When they did; None where the data has no times."""
+
+
+def find_rings(
+    dataset: Dataset, crowd: Crowd, excess: Excess, cells: Cells, previous: Mapping[str, Keys]
+) -> list[Ring]:
+    """The largest first. `previous` has the member keys of the last generation's rings, by id."""
+    groups = _merged(search_rings(cells, crowd, excess))
+    if not groups:
+        return []
+    ring_of = np.full(dataset.n_users, -1)
+    ordered = []
+    for number, (belief, targets) in enumerate(groups):
+        ring_of[cells.users[list(belief)]] = number
+        items, levels = np.divmod(np.array(sorted(targets)), cells.n_levels)
+        ordered.append(number * crowd.counts.size + cells.items[items] * cells.n_levels + levels)
+    hits = np.concatenate(dataset.map_users(_hits, crowd, ring_of, np.concatenate(ordered)))
+    hits = hits[np.argsort(ring_of[hits[:, 0].astype(int)], kind="stable")]
+    starts = np.searchsorted(ring_of[hits[:, 0].astype(int)], np.arange(1, len(groups)))
+
+    keys = [dataset.user_keys[cells.users[list(belief)]] for belief, _ in groups]
+    return [
+        _ring(
+            dataset,
+            crowd,
+            name,
+            cells.users[list(belief)],
+            np.array(list(belief.values())),
+            its_hits,
+        )
+        for name, (belief, _), its_hits in zip(
+            _names(keys, previous), groups, np.split(hits, starts), strict=True
+        )
+    ]
+
+
+def _merged(found: list[Candidate]) -> list[tuple[dict[int, float], set[int]]]:
+    """Each ring's evidence per member, and its cells. An account is in one ring at most."""
+    groups: list[tuple[dict[int, float], set[int]]] = []
+    group_of: dict[int, int] = {}
+    for candidate in sorted(found, key=lambda candidate: -candidate.unanimity):
+        members = candidate.members.tolist()
+        shared = Counter(group_of[user] for user in members if user in group_of).most_common(1)
+        if shared and shared[0][1] >= SAME_RING * min(len(members), len(groups[shared[0][0]][0])):
+            number = shared[0][0]
+        elif sum(user not in group_of for user in members) >= SAME_RING * len(members):
+            number = len(groups)
+            groups.append(({}, set()))
+        else:
+            continue
+        # A member is no surer than the ring itself.
+        doubt = np.logaddexp(-candidate.log_odds, LEAST_UNANIMITY - candidate.unanimity)
+        belief, targets = groups[number]
+        targets.update(candidate.targets.tolist())
+        for user, evidence in zip(members, evidence_of(-doubt).tolist(), strict=True):
+            if group_of.setdefault(user, number) == number:
+                belief[user] = max(belief.get(user, 0.0), evidence)
+    return sorted(groups, key=lambda group: -len(group[0]))
+
+
+def _hits(shard: Ratings, crowd: Crowd, ring_of: Counts, ordered: Counts) -> Floats:
+    """The members' ratings of their ring's targets: user, cell, time, and what remains of it."""
+    shard = shard.take(ring_of[shard.user] >= 0)
+    cell = shard.item.astype(np.int64) * len(crowd.levels) + crowd.levels.index(shard.value)
+    hit = np.isin(ring_of[shard.user] * crowd.counts.size + cell, ordered)
+    time = np.zeros(len(shard)) if shard.time is None else shard.time
+    return np.column_stack([shard.user, cell, time, remaining(shard)])[hit]
+
+
+def _ring(
+    dataset: Dataset, crowd: Crowd, name: str, members: Counts, evidence: Floats, hits: Floats
+) -> Ring:
+    levels = crowd.levels
+    _, cell, holders = np.unique(hits[:, 1], return_inverse=True, return_counts=True)
+    hits = hits[holders[cell] >= CORE_TARGET * holders.max()]
+    by_index = np.argsort(members)
+    place = by_index[np.searchsorted(members[by_index], hits[:, 0])]
+    count, fresh = np.bincount(place, minlength=len(members)), np.zeros(len(members))
+    np.maximum.at(fresh, place, hits[:, 3])
+    evidence = np.minimum(evidence, MOST_EVIDENCE + np.log1p(evidence) / 10) * fresh
+    surest = np.lexsort((dataset.user_keys[members], -evidence))[: np.count_nonzero(count)]
+
+    cells, holders = np.unique(hits[:, 1].astype(np.int64), return_counts=True)
+    items, level = np.divmod(cells, len(levels))
+    first = np.lexsort((dataset.item_keys[items], -holders))
+    window = (float(hits[:, 2].min()), float(hits[:, 2].max())) if dataset.timed else None
+    return Ring(
+        name, members[surest], evidence[surest], count[surest],
+        items[first], levels.values[level[first]], holders[first], window,
+    )  # fmt: skip
+
+
+def _names(groups: list[Keys], previous: Mapping[str, Keys]) -> list[str]:
+    """A ring keeps the id of the earlier ring that it shares most members with."""
+    earlier = {key: name for name, keys in sorted(previous.items()) for key in keys.tolist()}
+    names: list[str] = []
+    for keys in groups:
+        shared = Counter(earlier[key] for key in np.sort(keys).tolist() if key in earlier)
+        heirs = [
+            name
+            for name, count in shared.most_common()
+            if name not in names and count >= SAME_RING * min(len(keys), len(previous[name]))
+        ]
+        name, salt = heirs[0] if heirs else "", 0
+        while not name or (not heirs and (name in previous or name in names)):
+            name, salt = f"ring-{keys_of([f'{keys.min()} {salt}'])[0] >> 24:010x}", salt + 1
+        names.append(name)
+    return names

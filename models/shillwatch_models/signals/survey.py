@@ -1,0 +1,45 @@
+"""A dataset with the summaries that several signals share, each computed once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from shillwatch_models.arrays import Keys
+from shillwatch_models.dataset import Dataset
+from shillwatch_models.incident_replay import IncidentHistory, find_incidents
+from shillwatch_models.signals.cells import Cells, sample_cells
+from shillwatch_models.signals.crowd import Crowd
+from shillwatch_models.signals.excess import Excess, find_excess
+from shillwatch_models.signals.expectation import Expectation
+from shillwatch_models.signals.rings import Ring, find_rings
+
+
+@dataclass(frozen=True)
+class Survey:
+    dataset: Dataset
+    earlier_rings: Mapping[str, Keys] = field(default_factory=dict)
+    """The members' keys of each ring of the generation before, by its id."""
+
+    @cached_property
+    def crowd(self) -> Crowd:
+        return Crowd.of(self.dataset)
+
+    @cached_property
+    def expectation(self) -> Expectation:
+        return Expectation.of(self.dataset, self.crowd)
+
+    @cached_property
+    def excess(self) -> Excess:
+        return find_excess(self.crowd, self.dataset.item_keys)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return sample_cells(self.dataset, self.crowd, self.excess.log_odds.max(axis=1))
+
+    @cached_property
+    def incidents(self) -> IncidentHistory:
+        return find_incidents(self.dataset)
+
+    @cached_property
+    def rings(self) -> list[Ring]:
+        return find_rings(self.dataset, self.crowd, self.excess, self.cells, self.earlier_rings)

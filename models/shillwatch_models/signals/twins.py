@@ -1,0 +1,114 @@
+"""Accounts whose ratings are a near copy of several others'.
+
+Two users share a cell when they gave an item the same level. If `v` chose independently, the
+chance that they hold a given cell is about `n_v * (the cell's share of all ratings)`. For `k`
+shared cells out of the user's `n`, the likelihood ratio of copying against that is
+
+    product over the shared cells of 1 / (TASTE * that chance), over (n choose k)
+
+The evidence comes from the third closest account, since a couple may well watch films together.
+"""
+
+import math
+
+import numpy as np
+
+from shillwatch_models.arrays import Counts, Floats, Indices
+from shillwatch_models.compiled import compiled
+from shillwatch_models.signals.finding import (
+    MOST_ITEMS,
+    Finding,
+    Reason,
+    Wording,
+    evidence_of,
+    listed,
+)
+from shillwatch_models.signals.survey import Survey
+
+TWINS = 3
+TASTE = 2.0
+"""People of like taste share cells this many times more often than strangers do."""
+NEIGHBOURS = 32
+"""In a cell, a user meets only this many on either side in key order, so that the cost is linear.
+The order is the same in every cell, so accounts that meet in one meet in the others."""
+DEPENDENCE = 3.0
+"""Sequels and series come in sets, so shared cells are not independent. The ratio is tempered."""
+PRIOR = 0.1
+
+
+def twins(survey: Survey) -> Finding:
+    cells = survey.cells
+    ratios, closest = _closest(
+        cells.user_starts, cells.user_cells, cells.cell_starts, cells.cell_users
+    )
+    log_odds = np.full(survey.dataset.n_users, -np.inf)
+    # Any of the other accounts might have been the twin.
+    tested = (ratios - math.log(len(cells.users) + 1)) / DEPENDENCE + math.log(PRIOR)
+    log_odds[cells.users] = np.where(ratios > 0, tested, -np.inf)
+    place = np.zeros(survey.dataset.n_users, np.int64)
+    place[cells.users] = np.arange(len(cells.users))
+
+    def explain(user: int, wording: Wording) -> Reason:
+        own = cells.cells_of(place[user])
+        shared = [np.intersect1d(own, cells.cells_of(twin)) for twin in closest[place[user]]]
+        fewest, count = min(map(len, shared)), int(survey.dataset.user_counts[user])
+        items = wording.items(cells.items[shared[0] // cells.n_levels])
+        text = (
+            f"It shares at least {fewest} of its {count} ratings, same item and same rating, with "
+            f"each of {TWINS} other accounts; with the closest, on {listed(items)}."
+        )
+        figures = {
+            "accounts": TWINS,
+            "shared": fewest,
+            "ratings": count,
+            "items": items[:MOST_ITEMS],
+        }
+        return Reason("twins", text, figures)
+
+    return Finding(evidence_of(log_odds), explain)
+
+
+@compiled
+def _closest(
+    user_starts: Counts, user_cells: Indices, cell_starts: Counts, cell_users: Indices
+) -> tuple[Floats, Indices]:
+    """Each user's closest accounts, and the log likelihood ratio of the last of them."""
+    n_users = len(user_starts) - 1
+    ratios, closest = np.zeros(n_users), np.zeros((n_users, TWINS), np.int32)
+    shared, surprise = np.zeros(n_users, np.int64), np.zeros(n_users)
+    met, best = np.zeros(n_users, np.int64), np.zeros(TWINS)
+    # Users come in ascending order, and so do a cell's, so each finds itself at the cell's cursor.
+    cursor = cell_starts.copy()
+    for user in range(n_users):
+        n_met = 0
+        for row in range(user_starts[user], user_starts[user + 1]):
+            cell = user_cells[row]
+            first, end, here = cell_starts[cell], cell_starts[cell + 1], cursor[cell]
+            cursor[cell] += 1
+            rarity = math.log(len(user_cells) / (end - first) / TASTE)
+            for place in range(max(first, here - NEIGHBOURS), min(end, here + NEIGHBOURS + 1)):
+                other = cell_users[place]
+                if shared[other] == 0:
+                    met[n_met] = other
+                    n_met += 1
+                shared[other] += 1
+                surprise[other] += rarity
+        for rank in range(TWINS):
+            best[rank] = 0.0
+        n = user_starts[user + 1] - user_starts[user]
+        for place in range(n_met):
+            other = met[place]
+            k, ratio = shared[other], surprise[other]
+            shared[other], surprise[other] = 0, 0.0
+            if k < 2 or other == user:
+                continue
+            ratio -= k * math.log(user_starts[other + 1] - user_starts[other])
+            if ratio <= best[-1]:
+                continue
+            ratio -= math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+            for rank in range(TWINS):
+                if ratio > best[rank]:
+                    best[rank], ratio = ratio, best[rank]
+                    closest[user, rank], other = other, closest[user, rank]
+        ratios[user] = best[-1]
+    return ratios, closest
