@@ -3,10 +3,11 @@
 import math
 import re
 import reprlib
-from datetime import UTC, date, datetime
+from bisect import bisect_right
+from contextlib import suppress
+from datetime import UTC, datetime
 from decimal import Decimal
 from enum import StrEnum
-from uuid import UUID
 
 import numpy as np
 
@@ -20,10 +21,11 @@ MAX_DETAIL_LENGTH = 300
 LATEST_TIME = 4_102_444_800.0
 """The start of the year 2100. Later times are placeholders or come from a broken clock."""
 
-_EPOCH_UNIT_BOUNDS = np.array([1e11, 1e14, 1e17])
+_EPOCH_UNIT_BOUNDS = (1e11, 1e14, 1e17)
 """Where ms, µs and ns begin. Each is early 1973 in its unit, and the year 5138 in the last."""
-_EPOCH_UNITS = np.array([1.0, 1e3, 1e6, 1e9])
-_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_EPOCH_UNITS = (1.0, 1e3, 1e6, 1e9)
+_NUMBER = re.compile(r"[+-]?([0-9]++(\.[0-9]*+)?|\.[0-9]++)([eE][+-]?[0-9]++)?")
+_NUMERIC = (int, float, Decimal)
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _THUMB_SCALES = (Scale(0, 1), Scale(-1, 1))
 _UP = ("true", "yes", "y", "up", "thumbsup", "like", "liked", "upvote", "positive", "recommended")
@@ -73,7 +75,7 @@ def number_in(value: object) -> float | None:
     """The value as a float, if it is a number or spells one. A boolean is no number."""
     if isinstance(value, str):
         return float(value) if _NUMBER.fullmatch(value.strip()) else None
-    if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
+    if isinstance(value, bool) or not isinstance(value, _NUMERIC):
         return None
     try:
         return float(value)
@@ -92,18 +94,22 @@ def parse_id(value: object, field: str) -> str:
     """Ids are text, so `007` and `7` differ. The numbers 7 and 7.0 both become `7`."""
     if value is None or value == "":
         raise Rejected(Cause.MISSING_FIELD, f"{field} is missing or empty")
-    if isinstance(value, float):
-        if not abs(value) <= 2**53:
-            raise Rejected(Cause.BAD_ID, f"{field} {value} has lost digits: give it as text")
-        value = int(value) if value.is_integer() else value
-    if isinstance(value, bool) or not isinstance(value, str | int | float | Decimal | UUID):
-        raise Rejected(Cause.BAD_ID, f"{field} must be text or a number, not {show(value)}")
-    text = str(value)
+    text = value if isinstance(value, str) else _number_as_id(value, field)
     if len(text) > MAX_ID_LENGTH:
         raise Rejected(Cause.BAD_ID, f"{field} is longer than {MAX_ID_LENGTH} characters")
     if _NOT_TEXT.search(text):
         raise Rejected(Cause.BAD_ID, f"{field} {show(text)} holds a NUL or is not valid Unicode")
     return text
+
+
+def _number_as_id(value: object, field: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, _NUMERIC):
+        raise Rejected(Cause.BAD_ID, f"{field} must be text or a number, not {show(value)}")
+    if isinstance(value, float):
+        if not abs(value) <= 2**53:
+            raise Rejected(Cause.BAD_ID, f"{field} {value} has lost digits: give it as text")
+        value = int(value) if value.is_integer() else value
+    return f"{value:f}" if isinstance(value, Decimal) else str(value)
 
 
 def parse_rating(value: object, scale: Scale) -> float:
@@ -132,7 +138,7 @@ def parse_flag(value: object, field: str) -> bool:
 
 def epoch_seconds(epochs: Floats) -> Floats:
     """Seconds from epochs in seconds, ms, µs or ns, each told by its size."""
-    units: Floats = _EPOCH_UNITS[np.searchsorted(_EPOCH_UNIT_BOUNDS, epochs, side="right")]
+    units: Floats = np.take(_EPOCH_UNITS, np.searchsorted(_EPOCH_UNIT_BOUNDS, epochs, "right"))
     return epochs / units
 
 
@@ -140,17 +146,11 @@ def parse_moment(value: object, field: str) -> float:
     """Seconds since 1970 from an epoch or ISO 8601. A time without a zone is in UTC."""
     epoch = number_in(value)
     if epoch is not None and math.isfinite(epoch):
-        return float(epoch_seconds(np.array(epoch)))
-    moment = value
+        return epoch / _EPOCH_UNITS[bisect_right(_EPOCH_UNIT_BOUNDS, epoch)]
     if isinstance(value, str):
-        try:
+        with suppress(ValueError):
             moment = datetime.fromisoformat(value.strip().upper().removesuffix(" UTC"))
-        except ValueError:
-            moment = None
-    if isinstance(moment, datetime):
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-    if isinstance(moment, date):
-        return datetime(moment.year, moment.month, moment.day, tzinfo=UTC).timestamp()
+            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     raise Rejected(Cause.BAD_TIME, f"{field} {show(value)} is neither ISO 8601 nor an epoch")
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from shillwatch.intake.fields import LATEST_TIME
+
 
 class KafkaRecord(Protocol):
     @property
@@ -20,5 +22,6 @@ class KafkaRecord(Protocol):
 
 
 def time_of(record: KafkaRecord) -> float | None:
-    """The record's own time in seconds."""
-    return None if record.timestamp is None or record.timestamp < 0 else record.timestamp / 1000
+    """The record's own time in seconds, unless it has none that can be true."""
+    milliseconds = -1 if record.timestamp is None else record.timestamp
+    return milliseconds / 1000 if 0 <= milliseconds < 1000 * LATEST_TIME else None

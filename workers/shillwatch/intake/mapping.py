@@ -1,6 +1,11 @@
 """Where each of a rating's fields is found in a platform's own records."""
 
+import re
+from collections.abc import Mapping
+from itertools import permutations
 from typing import Any
+
+from shillwatch.errors import ShillwatchError
 
 REQUIRED = ("user_id", "item_id", "rating")
 FIELDS = (*REQUIRED, "timestamp", "event_id", "deleted")
@@ -9,8 +14,24 @@ FieldPath = tuple[str, ...]
 """The keys that lead to a value. In a list, a key is a position from 0."""
 
 
+def field_paths(mapping: Mapping[str, str]) -> dict[str, FieldPath]:
+    """Every field's path, from the dotted paths of those that have another name."""
+    for field, path in mapping.items():
+        if field not in FIELDS:
+            raise ShillwatchError(f"cannot map {field!r}: the fields are {', '.join(FIELDS)}")
+        if not all(path.split(".")) or re.search(r'["\\\x00-\x1f]', path):
+            raise ShillwatchError(f"cannot map {field} to {path!r}: write a path like review.stars")
+    paths = {field: tuple(mapping.get(field, field).split(".")) for field in FIELDS}
+    for one, other in permutations(FIELDS, 2):
+        if paths[other][: len(paths[one])] == paths[one]:
+            raise ShillwatchError(f"the paths of {one} and {other} overlap: map each to its own")
+    return paths
+
+
 def value_at(document: Any, path: FieldPath) -> Any:
     """The value at the end of a path, or None where the path breaks off."""
+    if len(path) == 1 and isinstance(document, dict):
+        return document.get(path[0])
     for depth, key in enumerate(path):
         if isinstance(document, dict):
             if key not in document:
