@@ -4,7 +4,7 @@ import numpy as np
 
 from shillwatch_models.arrays import Floats
 from shillwatch_models.crowd import item_sums
-from shillwatch_models.dataset import Dataset
+from shillwatch_models.dataset import Dataset, Ratings
 
 
 def ratio(above: Floats, below: Floats, otherwise: float = np.nan) -> Floats:
@@ -17,3 +17,9 @@ def ratio(above: Floats, below: Floats, otherwise: float = np.nan) -> Floats:
 def item_means(dataset: Dataset) -> Floats:
     """Each item's mean rating; NaN for an item with none."""
     return ratio(item_sums(dataset), dataset.item_counts)
+
+
+def weighted_item_totals(shard: Ratings, user_weight: Floats) -> Floats:
+    """Two rows: each item's weighted count of ratings, and their weighted sum."""
+    weight = user_weight[shard.user]
+    return np.stack([shard.sum_by_item(weight), shard.sum_by_item(weight * shard.value)])

@@ -22,9 +22,11 @@ def squared_errors(shard: Ratings, items: ItemFactors, users: Counts) -> Floats:
     """For each of `users`, the summed squared errors, each rating predicted from their others."""
     starts = np.searchsorted(shard.user, np.arange(shard.n_users + 1))
     errors = np.zeros(shard.n_users)
+    size = items.q.shape[1] + 1
     _fold_in(
-        users, starts, shard.item, shard.value, items.mean, items.bias, items.q, items.y, errors
-    )
+        users, starts, shard.item, shard.value, items.mean, items.bias, items.q, items.y, errors,
+        np.empty(size - 1, np.float32), np.empty((size, size)), *np.empty((3, size)),
+    )  # fmt: skip
     return errors
 
 
@@ -32,12 +34,10 @@ def squared_errors(shard: Ratings, items: ItemFactors, users: Counts) -> Floats:
 def _fold_in(
     users: Counts, starts: Counts, item: Indices, value: Floats,
     mean: float, item_bias: Singles, q: Singles, y: Singles, errors: Floats,
+    term: Singles, inverse: Floats, fitted: Floats, x: Floats, gain: Floats,
 ) -> None:  # fmt: skip
     factors = q.shape[1]
     size = factors + 1
-    term = np.empty(factors, np.float32)
-    inverse = np.empty((size, size))
-    fitted, x, gain = np.empty(size), np.empty(size), np.empty(size)
     for u in users:
         if starts[u] == starts[u + 1]:
             continue
@@ -62,7 +62,8 @@ def _fold_in(
                     error -= fitted[a] * x[a]
                 if scoring:
                     predicted = value[row] - error / (1 - leverage) / STARS
-                    errors[u] += (value[row] - min(max(predicted, 0.0), 1.0)) ** 2
+                    error = value[row] - min(max(predicted, 0.0), 1.0)
+                    errors[u] += error * error
                     continue
                 for a in range(size):
                     step = gain[a] / (1 + leverage)

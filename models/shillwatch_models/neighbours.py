@@ -49,6 +49,16 @@ class _Rows(NamedTuple):
     weight: Floats
 
 
+class _Scratch(NamedTuple):
+    """Made outside numba, where allocating is slow to compile."""
+
+    sums: Floats
+    similarity: Floats
+    met: Counts
+    best: Floats
+    best_row: Counts
+
+
 def transposed(ratings: Ratings) -> Ratings:
     return Ratings(
         ratings.item, ratings.user, ratings.value, None, ratings.n_items, ratings.n_users
@@ -82,10 +92,18 @@ def poll(
     rows, raters = _grouped(transposed(ratings), voters.weight, wanted)
     order = np.argsort(user, kind="stable")
     opinions, votes = np.zeros(len(user)), np.zeros(len(user))
+    users = ratings.n_users
+    scratch = _Scratch(
+        sums=np.zeros((users, SUMS)),
+        similarity=np.zeros(users),
+        met=np.zeros(users, np.int64),
+        best=np.zeros(neighbours),
+        best_row=np.zeros(neighbours, np.int64),
+    )
     _poll(
         order, user.astype(np.int32), item.astype(np.int32), askers, raters,
         voters.opinion[rows], voters.vote[rows], *ranges(ratings, voters.own_weight > 0),
-        MEASURES[measure], neighbours, SHARED_PRIOR if shrink else 0.0, opinions, votes,
+        MEASURES[measure], SHARED_PRIOR if shrink else 0.0, scratch, opinions, votes,
     )  # fmt: skip
     return opinions, votes
 
@@ -101,11 +119,10 @@ def _grouped(ratings: Ratings, weight: Floats, wanted: Mask) -> tuple[Counts, _R
 def _poll(
     order: Counts, user: Indices, item: Indices, askers: _Rows, raters: _Rows,
     opinion: Floats, vote: Floats, low: Floats, span: Floats,
-    measure: int, neighbours: int, shared_prior: float, opinions: Floats, votes: Floats,
+    measure: int, shared_prior: float, scratch: _Scratch, opinions: Floats, votes: Floats,
 ) -> None:  # fmt: skip
-    sums, similarity = np.zeros((len(low), SUMS)), np.zeros(len(low))
-    met, met_count, asker = np.zeros(len(low), np.int64), 0, -1
-    best, best_row = np.zeros(neighbours), np.zeros(neighbours, np.int64)
+    sums, similarity, met, best, best_row = scratch
+    met_count, asker = 0, -1
     for query in order:
         if user[query] != asker:
             asker = user[query]

@@ -20,7 +20,7 @@ import numpy as np
 
 from shillwatch_models import ewma
 from shillwatch_models.arrays import Floats, Indices, Mask, Records
-from shillwatch_models.averages import ratio
+from shillwatch_models.averages import ratio, weighted_item_totals
 from shillwatch_models.compiled import compiled
 from shillwatch_models.crowd import ITEM_PRIOR_RATINGS, distance_moments, item_sums
 from shillwatch_models.dataset import Dataset, Ratings, total
@@ -72,7 +72,7 @@ def plan_prevention(
 ) -> Plan:
     """Prepare for `clean_shard`. The masks and `weight` are per user."""
     trusted = ~suspect & ~malicious & (weight > 0)
-    counts, sums = total(dataset.map_users(_item_totals, np.where(trusted, weight, 0.0)))
+    counts, sums = total(dataset.map_users(weighted_item_totals, np.where(trusted, weight, 0.0)))
     mean = sums.sum() / counts.sum() if counts.any() else 0.5
     expected = (sums + ITEM_PRIOR_RATINGS * mean) / (counts + ITEM_PRIOR_RATINGS)
     distance, variance = distance_moments(dataset, item_sums(dataset))
@@ -81,7 +81,7 @@ def plan_prevention(
     platform["distance_mean"], platform["distance_variance"] = distance, variance
 
     suspects, their_sums = total(
-        dataset.map_users(_item_totals, np.where(suspect & ~malicious, 1.0, 0.0))
+        dataset.map_users(weighted_item_totals, np.where(suspect & ~malicious, 1.0, 0.0))
     )
     excess = their_sums - suspects * expected
     noise = (distance**2 + variance) * suspects * (1 + suspects / (counts + ITEM_PRIOR_RATINGS))
@@ -111,11 +111,6 @@ def clean_shard(shard: Ratings, plan: Plan) -> Cleaned:
             value[rows[false]] = _from_similar_users(suspects, false, plan)
             adjusted = value != kept.value
     return Cleaned(replace(kept, value=value), plan.weight[kept.user], adjusted)
-
-
-def _item_totals(shard: Ratings, user_weight: Floats) -> Floats:
-    weight = user_weight[shard.user]
-    return np.stack([shard.sum_by_item(weight), shard.sum_by_item(weight * shard.value)])
 
 
 def _against_crowd(suspects: Ratings, plan: Plan) -> Mask:

@@ -9,6 +9,7 @@ follow only their sum and write them back once per user. That gives the same res
 each of them at every rating, and makes an epoch linear in the ratings.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,20 +84,22 @@ def fit_svdpp(
     seen = item[np.sort(np.unique(item, return_index=True)[1])]
     q = np.zeros((ratings.n_items, training.factors), np.float32)
     q[seen] = random.normal(0, training.initial_spread, (len(seen), training.factors))
-    items = ItemFactors(mean, np.zeros(ratings.n_items, np.float32), q, np.zeros_like(q))
+    y = np.zeros(q.shape, np.float32)
+    items = ItemFactors(mean, np.zeros(ratings.n_items, np.float32), q, y)
     p = np.zeros((ratings.n_users, training.factors), np.float32)
     user_bias = np.zeros(ratings.n_users, np.float32)
     single_weight = weight.astype(np.float32)
 
-    raters = np.flatnonzero(np.diff(starts))
+    # Scratch arrays are made out here, because allocating in numba is slow to compile.
+    term, taste = np.zeros((2, training.factors), np.float32)
     for _ in range(training.epochs):
         _epoch(
-            random.permutation(raters), starts, item, target, single_weight,
+            starts, item, target, single_weight,
             user_bias, p, items.bias, items.q, items.y,
             np.float32(training.learning_rate), np.float32(training.regularisation),
-            training.implicit,
+            training.implicit, term, taste,
         )  # fmt: skip
-    _add_implicit_terms(starts, item, items.y, p)
+    _add_implicit_terms(starts, item, items.y, p, term)
     return Svdpp(items, user_bias, p)
 
 
@@ -106,14 +109,15 @@ def implicit_term(rated: Indices, y: Singles, term: Singles) -> None:
     for f in range(len(term)):
         term[f] = 0
     for j in rated:
-        share = np.float32(len(rated) ** -0.5)
+        share = np.float32(1 / math.sqrt(len(rated)))
         for f in range(len(term)):
             term[f] += share * y[j, f]
 
 
 @vectorised
-def _add_implicit_terms(starts: Counts, item: Indices, y: Singles, p: Singles) -> None:
-    term = np.empty(p.shape[1], np.float32)
+def _add_implicit_terms(
+    starts: Counts, item: Indices, y: Singles, p: Singles, term: Singles
+) -> None:
     for u in range(len(p)):
         implicit_term(item[starts[u] : starts[u + 1]], y, term)
         for f in range(len(term)):
@@ -122,26 +126,26 @@ def _add_implicit_terms(starts: Counts, item: Indices, y: Singles, p: Singles) -
 
 @vectorised
 def _epoch(
-    users: Counts, starts: Counts, item: Indices, target: Singles, weight: Singles,
+    starts: Counts, item: Indices, target: Singles, weight: Singles,
     user_bias: Singles, p: Singles, item_bias: Singles, q: Singles, y: Singles,
-    rate: np.float32, regularisation: np.float32, implicit: bool,
+    rate: np.float32, regularisation: np.float32, implicit: bool, before: Singles, taste: Singles,
 ) -> None:  # fmt: skip
     factors = q.shape[1]
     one = np.float32(1)
     keep = one - rate * regularisation
-    before = np.zeros(factors, np.float32)
-    taste = np.empty(factors, np.float32)
-    for u in users:
+    # p and the implicit term get the same gradient, so their sum moves twice as far.
+    moving = np.float32(2 if implicit else 1)
+    for u in range(len(p)):
         rated = item[starts[u] : starts[u + 1]]
+        if len(rated) == 0:
+            continue
         if implicit:
             implicit_term(rated, y, before)
         for f in range(factors):
             taste[f] = p[u, f] + before[f]
-        # p and the implicit term get the same gradient, so their sum moves twice as far.
-        moving = np.float32(2 if implicit else 1)
         item_rate = rate * weight[u]
         item_keep = one - item_rate * regularisation
-        bias = user_bias[u]
+        bias, kept = user_bias[u], one
         for row in range(starts[u], starts[u + 1]):
             i = item[row]
             match = np.float32(0)
@@ -149,6 +153,7 @@ def _epoch(
                 match += taste[f] * q[i, f]
             error = target[row] - bias - item_bias[i] - match
             bias = keep * bias + rate * error
+            kept *= keep
             item_bias[i] = item_keep * item_bias[i] + item_rate * error
             user_step, item_step = moving * rate * error, item_rate * error
             for f in range(factors):
@@ -157,13 +162,12 @@ def _epoch(
                 taste[f] = keep * taste[f] + user_step * old
         user_bias[u] = bias
 
-        kept = np.float32(np.float64(keep) ** np.float64(len(rated)))
         for f in range(factors):
             taste[f] = (taste[f] - kept * (p[u, f] + before[f])) / moving  # now the step alone
             p[u, f] = kept * p[u, f] + taste[f]
         if implicit:
             y_keep = one - weight[u] * (one - kept)
-            share = weight[u] * np.float32(len(rated) ** -0.5)
+            share = weight[u] / np.float32(math.sqrt(len(rated)))
             for j in rated:
                 for f in range(factors):
                     y[j, f] = y_keep * y[j, f] + share * taste[f]

@@ -12,20 +12,23 @@ the users of the other folds, and the user's own factors from their other rating
 group would still teach from the other folds, so users with copies are weighted down.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from shillwatch_models.arrays import Floats
-from shillwatch_models.averages import ratio
+from shillwatch_models.arrays import Floats, Mask
+from shillwatch_models.averages import ratio, weighted_item_totals
 from shillwatch_models.copies import estimate_copies
-from shillwatch_models.dataset import Dataset, total
+from shillwatch_models.crowd import ITEM_PRIOR_RATINGS
+from shillwatch_models.dataset import Dataset, Ratings, total
 from shillwatch_models.fold_in import squared_errors
 from shillwatch_models.levels import Levels
-from shillwatch_models.svdpp import Training, fit_svdpp
+from shillwatch_models.svdpp import STARS, ItemFactors, Training, fit_svdpp
 from shillwatch_models.user_sample import UserSample, lots, sample_users
 
 FOLDS = 3
 """Each is one more fit. Two thirds of the users already teach the items nearly all they can."""
-SAMPLE_RATINGS = 2_000_000
+SAMPLE_RATINGS = 1_000_000
 """The most ratings that item factors are fitted on. It bounds the fit's time and memory."""
 
 
@@ -48,8 +51,19 @@ def _out_of_fold_errors(
     for held_out in range(FOLDS):
         others = sample.ratings.take((fold[sample.users] != held_out)[sample.ratings.user])
         items = fit_svdpp(others, training, user_weight=weight, seed=seed).items
+        if len(sample.ratings) < dataset.n_ratings:
+            items = _with_unsampled_items(dataset, items, others, fold != held_out)
         errors += total(dataset.map_users(squared_errors, items, np.flatnonzero(fold == held_out)))
     return errors
+
+
+def _with_unsampled_items(
+    dataset: Dataset, items: ItemFactors, fitted: Ratings, teachers: Mask
+) -> ItemFactors:
+    """Give the items that the sample missed a bias, or whoever rates the long tail looks odd."""
+    counts, sums = total(dataset.map_users(weighted_item_totals, np.where(teachers, 1.0, 0.0)))
+    bias = (STARS * sums - items.mean * counts) / (counts + ITEM_PRIOR_RATINGS)
+    return replace(items, bias=np.where(fitted.sum_by_item() > 0, items.bias, bias.astype("f4")))
 
 
 def _fitted_errors(dataset: Dataset, sample: UserSample, training: Training, seed: int) -> Floats:

@@ -47,7 +47,7 @@ def test_an_epoch_equals_updating_the_implicit_factors_at_every_rating(ratings, 
     starts = np.searchsorted(ordered.user, np.arange(users + 1))
     rows = starts, ordered.item, ordered.value.astype(np.float32), np.ones(users, np.float32)
     steps = np.float32(0.05), np.float32(0.1)
-    svdpp._epoch(np.flatnonzero(np.diff(starts)), *rows, *state, *steps, implicit)
+    svdpp._epoch(*rows, *state, *steps, implicit, *np.zeros((2, FACTORS), np.float32))
     for actual, plain in zip(state, expected, strict=True):
         np.testing.assert_allclose(actual, plain, atol=1e-5)
 

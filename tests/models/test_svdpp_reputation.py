@@ -60,6 +60,15 @@ def test_finds_malicious_raters_also_when_fitted_on_a_sample(films, monkeypatch)
     assert 0.9 < np.corrcoef(whole, sampled)[0, 1] < 0.9999
 
 
+def test_items_that_the_sample_misses_still_have_a_level(monkeypatch):
+    monkeypatch.setattr(sys.modules[svdpp_reputation.__module__], "SAMPLE_RATINGS", 10)
+    # Each item is loved or hated by all its 30 raters, but for user 0.
+    cells = {(user, user // 30): 1 + 4 * (user // 30 % 2) for user in range(1500)} | {(0, 0): 5}
+    reputation = svdpp_reputation(Dataset.of(ratings_of(cells)))
+    assert reputation[0] < 0.6
+    assert np.median(reputation) > 0.98
+
+
 def test_a_group_of_copies_teaches_only_the_published_model(films):
     attacked = inject(films, "mixed-group", size=94)
     dataset = Dataset.of(attacked.ratings)
