@@ -1,0 +1,117 @@
+"""The installed command works outside the checkout, with only its runtime dependencies."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from deploy.environment.lock import LOCK
+from deploy.environment.uv import ROOT, uv
+
+from tests.support.deployment import Deployment, eventually, run
+
+RATINGS = """\
+user_id,item_id,rating,timestamp
+ann,kettle,5,1700000000
+ann,lamp,3,1700000100
+ann,rug,4,1700000200
+bob,kettle,4,1700000300
+bob,lamp,1,1700000400
+cy,rug,2,1700000500
+"""
+
+
+def git(folder, *arguments):
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.com"]
+    subprocess.run(["git", *identity, *arguments], cwd=folder, check=True, capture_output=True)
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A copy of the working tree, so that what is not yet committed is tested too."""
+    copy = tmp_path_factory.mktemp("source")
+    for name in ("models", "workers"):
+        shutil.copytree(
+            ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__", ".*")
+        )
+    for file in ROOT.iterdir():
+        if file.is_file() and file.name not in (".git", ".env"):
+            shutil.copy(file, copy)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def wheel(source, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    uv("build", "--quiet", "--python", sys.executable, "-b", LOCK.name, "-o", folder, source)
+    (built,) = folder.glob("*.whl")
+    return built
+
+
+@pytest.fixture(scope="module")
+def git_url(source):
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
+    git(source, "init")
+    git(source, "add", ".")
+    git(source, "commit", "--no-gpg-sign", "--no-verify", "--message", "Snapshot")
+    return f"git+{source.as_uri()}"
+
+
+@pytest.fixture(scope="module")
+def venv(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("venv")
+    uv("venv", "--quiet", "--python", sys.executable, folder)
+    return folder
+
+
+@pytest.fixture(scope="module", params=["wheel", "git_url"])
+def command(request, venv):
+    uv(
+        *("pip", "install", "--quiet", "--python", str(venv), "--reinstall-package", "shillwatch"),
+        *("-c", LOCK.name, "-b", LOCK.name, str(request.getfixturevalue(request.param))),
+    )
+    # Both installs hold the same code, and with equal times numba compiles it only once.
+    for module in venv.glob("lib/*/site-packages/shillwatch*/**/*.py"):
+        os.utime(module, (0, 0))
+    return venv / "bin/shillwatch"
+
+
+@pytest.fixture
+def elsewhere(tmp_path, monkeypatch, venv):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(venv / "kernels"))
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    # Or each command would compile the large libraries again.
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    (tmp_path / "ratings.csv").write_text(RATINGS)
+    return tmp_path
+
+
+def test_the_wheel_holds_every_file_of_both_packages(source, wheel):
+    expected = {
+        file.relative_to(source / top).as_posix()
+        for top in ("models", "workers")
+        for file in (source / top).glob("shillwatch*/**/*")
+        if file.is_file()
+    }
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
+
+
+def test_scan(command, elsewhere):
+    done = run("scan", "ratings.csv", "--out", "out", command=command, cwd=elsewhere)
+    assert done.returncode == 0, done.stderr
+    users = csv.DictReader((elsewhere / "out/users.csv").read_text().splitlines())
+    assert {u["user_id"]: u["ratings"] for u in users} == {"ann": "3", "bob": "2", "cy": "1"}
+
+
+def test_worker(kafka, redis_url, command, elsewhere):
+    with Deployment(kafka, redis_url, elsewhere, command=[command]) as deployment:
+        worker = deployment.start().ready()
+        sent = deployment.run("send", "ratings.csv")
+        assert sent.returncode == 0, sent.stderr
+        eventually(lambda: worker.user("ann").get("ratings") == 3)
+        assert worker.stop() == 0
