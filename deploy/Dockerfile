@@ -39,8 +39,10 @@ ENV PATH=/opt/shillwatch/bin:$PATH \
 # A number, so that Kubernetes can see that it is not root.
 USER 10001:10001
 WORKDIR /home/shillwatch
+# Compiled for the processor that builds the image. Another model compiles them again at start,
+# which is why their folder stays writable and the health check waits.
+RUN python -m shillwatch.precompile
 EXPOSE 6066
-# The first start compiles the numeric kernels.
 HEALTHCHECK --interval=15s --timeout=5s --start-period=120s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 6066); c.request('GET', '/healthz'); exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["shillwatch"]

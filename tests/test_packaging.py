@@ -1,7 +1,6 @@
 """The installed command works outside the checkout, with only its runtime dependencies."""
 
 import csv
-import os
 import shutil
 import subprocess
 import sys
@@ -74,14 +73,12 @@ def command(request, venv):
         *("pip", "install", "--quiet", "--python", str(venv), "--reinstall-package", "shillwatch"),
         *("-c", LOCK.name, "-b", LOCK.name, str(request.getfixturevalue(request.param))),
     )
-    # Both installs hold the same code, and with equal times numba compiles it only once.
-    for module in venv.glob("lib/*/site-packages/shillwatch*/**/*.py"):
-        os.utime(module, (0, 0))
     return venv / "bin/shillwatch"
 
 
 @pytest.fixture
 def elsewhere(tmp_path, monkeypatch, venv):
+    # Kept across the two installs, which hold the same code, so that it is compiled once.
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(venv / "kernels"))
     monkeypatch.delenv("PYTHONPATH", raising=False)
     # Or each command would compile the large libraries again.

@@ -31,6 +31,9 @@ def install(*, exact_python: bool) -> None:
     uv(*pip_install, "--require-hashes", "--compile-bytecode", "-r", lock.LOCK.name)
     uv(*pip_install, "--no-build-isolation", "--editable", ".")
     STAMP.write_text(made_for + inputs)
+    print("Compiling the numeric kernels for this processor, once", flush=True)
+    if subprocess.run([PYTHON, "-m", "shillwatch.precompile"], cwd=ROOT).returncode:
+        raise SetupError("Compiling failed, for the reason above. The next run goes on without it.")
 
 
 def main() -> None:
