@@ -1,8 +1,9 @@
 """The course of an open incident: its size, its raters' evidence, and its end.
 
 The item's baseline is frozen, so that a long attack cannot become its own yardstick. The size is
-estimated from the ratings outside the attacked band, which attackers do not give: with `k` ratings
-in a band whose usual share is `p`, and `m` outside it, the excess is `k - (m + 1) * p / (1 - p)`.
+estimated from the ratings outside the attacked band, which attackers do not give: `m` of them,
+where their usual share is `q`, stand for `h = (m + 1) / q` honest raters. A bin of the band with
+`k` ratings and a usual share of `p` then has an excess of `k - h * p`.
 
 A CUSUM of the log odds that the attack is over decides on its end. Ratings wait while that doubt is
 above zero, so those who rate just after an attack are not counted into it.
@@ -16,6 +17,7 @@ from shillwatch_models.arrays import Record
 from shillwatch_models.compiled import compiled
 from shillwatch_models.incident_onset import (
     MEMORY_RATINGS,
+    MIN_RATERS,
     MIN_SHARE,
     direction_of,
     drifted,
@@ -55,7 +57,11 @@ ten times its usual gap if that is longer."""
 SETTLING_SECONDS = 90 * DAY
 """Ratings that stay changed for a whole quarter are what people now think."""
 WIDENING_LOG_ODDS = 7.0
-"""At this evidence a neighbouring bin joins the band: attackers may mix one and two stars."""
+"""At this evidence another bin joins the band: attackers mix levels, and fans strike back."""
+MIN_YARDSTICK = 0.1
+"""The band never widens over all but this share of usual ratings, which count the honest raters."""
+MAX_STRENGTH = 0.9999
+"""No rater is ever certain to be an attacker, and single precision must not round to that."""
 
 
 @compiled
@@ -86,7 +92,6 @@ def open_incident(watch: Record, platform: Record, band: int, length: int, outco
     incident["start"], incident["end"] = np.inf, -np.inf
     incident["size"], watch["size_sum"] = 0.0, 0.0
     incident["band"], incident["direction"], incident["state"] = band, direction_of(band), OPEN
-    watch["incidents"] += 1
     outcome["changed"] = True
     _confirm(watch, outcome)
 
@@ -125,32 +130,34 @@ def _confirm(watch: Record, outcome: Record) -> None:
         if rater["role"] != PENDING and rater["role"] != INSIDE:
             continue
         rater["role"] = INSIDE
-        if in_band(incident["band"], bin_of(value_of(rater))):
+        value_bin = bin_of(value_of(rater))
+        if in_band(incident["band"], value_bin):
             rater["role"] = ACCUSED
             incident["start"] = min(incident["start"], watch["origin"] + rater["time"])
             incident["end"] = max(incident["end"], watch["origin"] + rater["time"])
-            outcome["evidence"][count]["user"] = rater["user"]
+            evidence = outcome["evidence"][count]
+            evidence["user"], evidence["strength"] = rater["user"], incident["strength"][value_bin]
+            evidence["direction"] = -1 if value_bin < MIDDLE else 1
             count += 1
     outcome["n_evidence"] = count
     for row in range(count):
         evidence = outcome["evidence"][row]
         evidence["start"], evidence["end"] = incident["start"], incident["end"]
-        evidence["strength"] = incident["size"] / max(incident["raters"], 1)
-        evidence["size"], evidence["direction"] = round(incident["size"]), incident["direction"]
+        evidence["size"] = round(incident["size"])
 
 
 @compiled
 def _widen(watch: Record) -> None:
     incident, inside, usual = watch["incident"], watch["inside"], watch["usual"]
-    for step in range(MIDDLE):
-        value_bin = step if incident["direction"] < 0 else BINS - 1 - step
-        if in_band(incident["band"], value_bin) or inside[value_bin] == 0:
+    for value_bin in range(BINS):
+        wider, seen = incident["band"] | 1 << value_bin, inside[value_bin]
+        if value_bin == MIDDLE or wider == incident["band"] or seen < MIN_RATERS:
             continue
-        wider = incident["band"] | 1 << value_bin
-        seen = inside[value_bin]
+        usual_others = 1.0 - share_of(wider, usual)
         others = total_of(inside) - share_of(wider, inside)
-        share = usual[value_bin] / (1.0 - share_of(incident["band"], usual))
-        share = drifted(min(share, 1.0 - MIN_SHARE), CLOSING_DRIFT_ODDS)
+        if usual_others < MIN_YARDSTICK:
+            continue
+        share = drifted(usual[value_bin] / (usual[value_bin] + usual_others), CLOSING_DRIFT_ODDS)
         if seen > share * (seen + others):
             log_odds = seen * math.log(seen / (seen + others) / share)
             if others > 0:
@@ -161,14 +168,20 @@ def _widen(watch: Record) -> None:
 
 @compiled
 def measure(watch: Record, outcome: Record) -> None:
-    incident = watch["incident"]
-    band = incident["band"]
-    expected = min(max(share_of(band, watch["usual"]), MIN_SHARE), 1.0 - MIN_SHARE)
-    raters = share_of(band, watch["inside"])
-    others = total_of(watch["inside"]) - raters
-    size = np.float32(max(raters - (others + 1.0) * expected / (1.0 - expected), 0.0))
-    size_sum = size * share_of(band, watch["inside_sum"]) / max(raters, 1.0)
-    outcome["excess"] += size - incident["size"]
+    incident, inside = watch["incident"], watch["inside"]
+    expected = min(max(share_of(incident["band"], watch["usual"]), MIN_SHARE), 1.0 - MIN_SHARE)
+    raters = share_of(incident["band"], inside)
+    honest = (total_of(inside) - raters + 1.0) / (1.0 - expected)
+    size = size_sum = 0.0
+    for value_bin in range(BINS):
+        strength = 0.0
+        if in_band(incident["band"], value_bin) and inside[value_bin] > 0:
+            anyway = honest * max(watch["usual"][value_bin], MIN_SHARE)
+            strength = min(max(1.0 - anyway / inside[value_bin], 0.0), MAX_STRENGTH)
+        incident["strength"][value_bin] = strength
+        size += strength * inside[value_bin]
+        size_sum += strength * watch["inside_sum"][value_bin]
+    outcome["excess"] += np.float32(size) - np.float64(incident["size"])
     outcome["excess_sum"] += size_sum - watch["size_sum"]
     incident["raters"], incident["expected"] = raters, expected
     incident["size"], watch["size_sum"] = size, size_sum

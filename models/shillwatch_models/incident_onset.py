@@ -29,6 +29,7 @@ from shillwatch_models.incident_state import (
     CHANGES,
     DAY,
     LEARNED,
+    LOW_BINS,
     VACANT,
     bin_of,
     in_band,
@@ -167,7 +168,7 @@ def fade(watch: Record, elapsed: float) -> None:
 
 @compiled
 def direction_of(band: int) -> int:
-    return -1 if band < 0b1000 else 1
+    return -1 if band & LOW_BINS else 1
 
 
 @compiled

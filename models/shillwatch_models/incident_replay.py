@@ -19,7 +19,7 @@ from shillwatch_models.incident_state import (
     OUTCOME,
     PLATFORM,
     WATCH,
-    bin_of,
+    bins_of,
 )
 from shillwatch_models.incidents import expire, observe
 
@@ -69,16 +69,10 @@ def find_incidents(dataset: Dataset) -> IncidentHistory:
 
 def _survey(shard: Ratings) -> tuple[Floats, float]:
     assert shard.time is not None
-    return _count_first_ratings(shard.item, shard.value), shard.time.max(initial=-np.inf)
-
-
-@compiled
-def _count_first_ratings(item: Indices, value: Floats) -> Floats:
-    counts = np.zeros(BINS)
-    for row in range(len(item)):
-        if row < FIRST_RATINGS or item[row - FIRST_RATINGS] != item[row]:
-            counts[bin_of(value[row])] += 1.0
-    return counts
+    first = np.ones(len(shard), np.bool_)
+    first[FIRST_RATINGS:] = shard.item[FIRST_RATINGS:] != shard.item[:-FIRST_RATINGS]
+    counts = np.bincount(bins_of(shard.value[first]), minlength=BINS).astype(np.float64)
+    return counts, shard.time.max(initial=-np.inf)
 
 
 def _replay_shard(shard: Ratings, counts: Floats, now: float) -> tuple[Records, Records]:
@@ -102,7 +96,7 @@ def _replay_shard(shard: Ratings, counts: Floats, now: float) -> tuple[Records, 
     raters["incident"] = number[rows] - 1
     raters["user"], raters["item"] = shard.user[rows], shard.item[rows]
     raters["value"] = shard.value[rows]
-    raters["strength"] = (incidents["size"] / incidents["raters"])[raters["incident"]]
+    raters["strength"] = incidents["strength"][raters["incident"], bins_of(raters["value"].copy())]
     return incidents, raters
 
 

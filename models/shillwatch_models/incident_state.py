@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shillwatch_models.arrays import Floats, Record
+from shillwatch_models.arrays import Counts, Floats, Record
 from shillwatch_models.compiled import compiled
 
 DAY = 86_400.0
@@ -11,6 +11,7 @@ DAY = 86_400.0
 # a ten-point scale, and one step short of it on a five-point scale.
 BINS = 7
 MIDDLE = 3
+LOW_BINS, HIGH_BINS = 0b0000111, 0b1110000
 BIN_VALUES = np.array([0.0, 0.1, 0.22, 0.5, 0.78, 0.9, 1.0])
 BIN_EDGES = (0.045, 0.155, 0.255)
 """Distances from the nearer end of the scale, each just off any usual scale's steps."""
@@ -44,7 +45,8 @@ INCIDENT = np.dtype(
         ("raters", "<i4"),  # Those inside the window whose rating is in the attacked band.
         ("size", "<f4"),  # How many of them are beyond what the item would have got anyway.
         ("expected", "<f4"),  # The band's usual share of the item's ratings.
-        ("direction", "i1"),  # -1 for a bomb, 1 for a push.
+        ("strength", "<f4", BINS),  # Per bin, the chance that a rating is one of the excess.
+        ("direction", "i1"),  # -1 if it began as a bomb, 1 as a push.
         ("band", "i1"),  # One bit per attacked bin.
         ("state", "i1"),
     ]
@@ -63,7 +65,6 @@ WATCH = np.dtype(
         ("attack_odds", "<f4", ATTACKS),
         ("change_odds", "<f4", CHANGES),
         ("recent", RATER, RECENT),
-        ("incidents", "<i4"),
         ("incident", INCIDENT),  # The open one, or else the last.
         ("inside", "<f4", BINS),
         ("pending", "<f4", BINS),
@@ -109,6 +110,14 @@ def bin_of(value: float) -> int:
     distance = min(value, 1.0 - value)
     step = (distance > BIN_EDGES[0]) + (distance > BIN_EDGES[1]) + (distance > BIN_EDGES[2])
     return step if value < 0.5 else BINS - 1 - step
+
+
+@compiled
+def bins_of(values: Floats) -> Counts:
+    bins = np.empty(len(values), np.int64)
+    for row in range(len(values)):
+        bins[row] = bin_of(values[row])
+    return bins
 
 
 @compiled

@@ -13,10 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from shillwatch_models.arrays import Counts, Floats, Indices, Mask, Records
-from shillwatch_models.compiled import compiled
 from shillwatch_models.dataset import Dataset, Ratings, total
 from shillwatch_models.incident_replay import IncidentHistory
-from shillwatch_models.incident_state import DAY, SETTLED, bin_of, in_band
+from shillwatch_models.incident_state import DAY, SETTLED, bins_of
 
 PRIOR_WEIGHT = 0.5
 """The weight of a rating that no generation has seen yet: a newcomer's reputation."""
@@ -126,16 +125,8 @@ def _count_witnesses(shard: Ratings, incidents: Records, witness: Mask) -> Float
         incident, first, last = incidents[row], firsts[row], lasts[row]
         first += np.searchsorted(shard.time[first:last], incident["start"] + LASTING_SECONDS)
         values = shard.value[first:last][witness[shard.user[first:last]]]
-        seen[:, row] = len(values), _count_in_band(values, incident["band"])
+        seen[:, row] = len(values), np.sum(incident["band"] >> bins_of(values) & 1)
     return seen
-
-
-@compiled
-def _count_in_band(values: Floats, band: int) -> int:
-    count = 0
-    for value in values:
-        count += in_band(band, bin_of(value))
-    return count
 
 
 def _lasting_share(history: IncidentHistory, seen: Floats) -> Floats:

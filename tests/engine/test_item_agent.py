@@ -5,7 +5,7 @@ import pytest
 from tests.support.data import table_of
 
 from shillwatch.batch.scoring import score
-from shillwatch.batch.snapshot import Snapshot
+from shillwatch.batch.snapshot import Received, Snapshot
 from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED, TickFrame
 from shillwatch.engine.item_agent import ItemAgent
 from shillwatch.engine.packing import TablePacker
@@ -22,7 +22,9 @@ KEY = keys_of(["film"])
 HISTORY = [(f"old{n}", "film", [5, 4, 3, 4][n % 4], NEW_YEAR - (100 - n) * DAY) for n in range(100)]
 BOMB = [(f"bot{n}", "film", 1, NEW_YEAR + 60 * n) for n in range(50)]
 CALM = [(f"new{n}", "film", [5, 4, 3, 4][n % 4], NEW_YEAR + 3600 + n) for n in range(20)]
-CLOSED = Incident("closed", "down", "2026-01-01T00:00:00Z", "2026-01-01T00:49:00Z", 50, 50, 0.005)
+CLOSED = Incident(
+    "closed", "down", False, "2026-01-01T00:00:00Z", "2026-01-01T00:49:00Z", 50, 50, 0.005
+)
 
 
 def frame_of(rows, flags=0):
@@ -30,7 +32,9 @@ def frame_of(rows, flags=0):
 
 
 def generation_of(rows, number=1):
-    snapshot = Snapshot.of(table_of(rows), np.ones(len(rows), bool), {}, rows[-1][3])
+    table = table_of(rows)
+    received = Received.of(table, table.user, table.item, table.rating)
+    snapshot = Snapshot.of(table, received, {}, rows[-1][3])
     return score(snapshot, number, Tuning()).items
 
 
@@ -160,6 +164,14 @@ def test_results_do_not_depend_on_where_batches_are_cut():
     assert len(whole[2][-1][1].incidents) == 3
     for cuts in (3, 30, 1000):
         assert run(cuts) == whole
+
+
+def test_a_bomb_that_fans_answer_is_contested(items):
+    fans = [(f"fan{n}", "film", 5, NEW_YEAR + 60 * n + 1) for n in range(20, 50)]
+    items.step([frame_of(sorted(BOMB + fans, key=lambda row: row[3]))])
+    (incident,) = film(items).incidents
+    assert (incident.direction, incident.contested, incident.raters) == ("down", True, 80)
+    assert film(items).trusted_mean == pytest.approx(4, abs=0.01)
 
 
 def test_scan_lists_an_incident_once():

@@ -64,7 +64,7 @@ def test_a_slow_attack_needs_no_surge():
     item = known_item()
     attackers = item.receive([0.0] * 20, days=40)
     assert set(attackers) <= set(item.accused)
-    assert item.watch["incidents"] == 1
+    assert len(item.opened_by) == 1
 
 
 @pytest.mark.parametrize("shares", [BELL, J_SHAPE, THUMBS])
@@ -118,6 +118,21 @@ def test_attackers_who_mix_levels_are_all_counted():
     assert item.excess == pytest.approx(70, abs=1)
 
 
+def test_a_push_cannot_hide_a_bomb():
+    item = known_item()
+    item.now += DAY
+    pushers = item.receive([1.0] * 20, days=0.2)
+    mixed = item.receive([1.0, 1.0, 0.0] * 20, days=0.5)
+    assert sorted(item.accused)[:79] == (pushers + mixed)[:79]
+    assert {row["user"] for row in item.evidence if row["direction"] < 0} >= set(mixed[2:-1:3])
+
+
+def test_on_thumbs_the_other_thumb_never_joins_a_long_bomb():
+    item = known_item(THUMBS)
+    item.receive([0.0] * 20 + [0.0, 0.0, 1.0] * 3000, days=2)
+    assert {row["direction"] for row in item.evidence} == {-1}
+
+
 def test_it_closes_when_ratings_are_normal_again_and_spares_those_who_came_after():
     item = known_item()
     attackers = item.receive([0.0] * 50, days=0.5)
@@ -137,13 +152,13 @@ def test_it_closes_in_silence_and_a_second_wave_is_a_second_incident():
     item.now += 3 * DAY
     second = item.receive([0.0] * 20, days=0.5)
     assert item.accused == first + second
-    assert (item.watch["incidents"], item.incident["raters"]) == (2, 20)
+    assert (len(item.opened_by), item.incident["raters"]) == (2, 20)
 
 
 def test_a_change_that_lasts_settles_and_its_excess_is_handed_back():
     item = known_item()
     item.honest([8, 1, 1, 0, 0], 400, days=200)
-    assert (item.watch["incidents"], item.incident["state"]) == (1, SETTLED)
+    assert (len(item.opened_by), item.incident["state"]) == (1, SETTLED)
     assert item.excess == pytest.approx(0, abs=1e-3)
 
 

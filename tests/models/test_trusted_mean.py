@@ -89,7 +89,7 @@ def test_shards_do_not_change_the_answer():
     ratings = inject(synthetic_platform(ratings=20_000).ratings, "takeover").ratings
     one, three = (find_incidents(Dataset.of(ratings, shards=shards)) for shards in (1, 3))
     assert len(one.incidents) >= 3
-    assert one.incidents.tolist() == three.incidents.tolist()
+    assert one.incidents.tobytes() == three.incidents.tobytes()
     assert one.raters.tolist() == three.raters.tolist()
     assert trusted(ratings) == pytest.approx(trusted(ratings, shards=3))
 

@@ -48,6 +48,8 @@ class Incident(msgspec.Struct, frozen=True):
     state: Literal["open", "closed", "settled"]
     """A settled incident lasted so long that it counts as a change of opinion."""
     direction: Literal["down", "up"]
+    contested: bool
+    """Others have since pulled the opposite way. They count in the figures below."""
     start: str | None
     end: str | None
     """The time of its last rating so far."""

@@ -6,27 +6,19 @@ from shillwatch.batch.snapshot import Snapshot
 from shillwatch.engine.frames import ItemScoreFrame
 from shillwatch_models import crowd
 from shillwatch_models.arrays import Floats
-from shillwatch_models.incident_replay import IncidentHistory, find_incidents
+from shillwatch_models.incident_replay import IncidentHistory
 from shillwatch_models.incident_state import INCIDENT
-from shillwatch_models.trusted_mean import MIN_WEIGHT, Standing, Weights, weigh, weighted_sums
+from shillwatch_models.trusted_mean import MIN_WEIGHT, Weights, weighted_sums
 
 
 def item_scores(
     snapshot: Snapshot,
     number: int,
     propagation: Floats,
-    history: IncidentHistory | None = None,
-    weights: Weights | None = None,
+    history: IncidentHistory,
+    weights: Weights,
 ) -> ItemScoreFrame:
     dataset = snapshot.dataset
-    history = history or find_incidents(dataset)
-    if weights is None:
-        nobody, none = np.zeros(dataset.n_users, bool), np.zeros(0, np.int32)
-        flat, ring = np.full(dataset.n_users, 0.5), np.full(dataset.n_users, -1, np.int32)
-        standing = Standing(
-            flat, dataset.user_counts >= 5, nobody, snapshot.fraud, ring, none, none
-        )
-        weights = weigh(dataset, history, standing)
     trusted = weighted_sums(dataset, weights)
     sums = crowd.item_sums(dataset)
     rows = np.zeros(dataset.n_items, ItemScoreFrame.ROW)

@@ -7,7 +7,7 @@ import numpy as np
 
 from shillwatch.events import Incident, ItemEvent, iso_time, short
 from shillwatch_models.arrays import Record, Records
-from shillwatch_models.incident_state import CLOSED, INCIDENT, OPEN, SETTLED
+from shillwatch_models.incident_state import CLOSED, HIGH_BINS, INCIDENT, LOW_BINS, OPEN, SETTLED
 from shillwatch_models.scale import Scale
 
 MAX_INCIDENTS = 50
@@ -74,6 +74,7 @@ def _incidents(view: Record, stored: bytes) -> list[Incident]:
         Incident(
             state=_STATES[incident["state"]],
             direction="up" if incident["direction"] > 0 else "down",
+            contested=bool(incident["band"] & LOW_BINS and incident["band"] & HIGH_BINS),
             start=iso_time(incident["start"]),
             end=iso_time(incident["end"]),
             size=round(incident["size"]),
