@@ -16,7 +16,12 @@ from shillwatch.terminal import printable
 
 
 def read_topic(
-    settings: Settings, topic: str, *, new: bool = False, follow: bool = False
+    settings: Settings,
+    topic: str,
+    *,
+    new: bool = False,
+    follow: bool = False,
+    checksums: bool = True,
 ) -> Iterator[list[Any]]:
     """Committed records, as they come. While following, a quiet moment gives an empty list."""
     ensure_topics(settings, only=[topic])
@@ -24,6 +29,7 @@ def read_topic(
         "isolation_level": "read_committed",
         "auto_offset_reset": "latest" if new else "earliest",
         "max_poll_records": 5_000,
+        "check_crcs": checksums,
     }
     with kafka_python_errors(settings), closing(KafkaConsumer(**options)) as consumer:
         partitions = [TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic)]

@@ -19,6 +19,8 @@ class Header(msgspec.Struct):
     """The latest version given out. Every input row takes the next one."""
     sent: int = 0
     """The position of the next row to pass on."""
+    ratings: int = 0
+    """How many ratings were applied to user state."""
     marks: dict[str, int] = {}
     generation: int = 0
     platform: bytes = b""

@@ -15,8 +15,8 @@ class BatchRecord(msgspec.Struct):
     """Times are seconds since 1970, and 0 for never."""
 
     attempted: float = 0.0
-    attempted_rows: int = 0
-    """How many rows the item agent had passed on by then."""
+    attempted_ratings: int = 0
+    """How many ratings had been applied by then."""
     succeeded: float = 0.0
     duration: float = 0.0
     generation: int = 0

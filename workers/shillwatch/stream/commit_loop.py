@@ -75,6 +75,7 @@ class CommitLoop:
 
         # 2. Step.
         output = agent.step(self.header, tables, fresh)
+        self.header.ratings += output.counts["ratings",]
         outbox = self._outbox(output)
         pending = msgspec.msgpack.encode(outbox) if outbox.frames or outbox.events else b""
 

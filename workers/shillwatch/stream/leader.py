@@ -50,19 +50,21 @@ class Leader:
             return None
         record, started = await services.batch.read(), services.deployment.started
         if settings.batch_interval:
-            rows = await self._rows_passed_on() if settings.batch_ratings else 0
+            ratings = await self._ratings_applied() if settings.batch_ratings else 0
             by_time = now - (record.attempted or started) >= settings.batch_interval
-            if by_time or 0 < settings.batch_ratings <= rows - record.attempted_rows:
-                await services.batch.note(attempted=now, attempted_rows=rows, archive_attempted=now)
+            if by_time or 0 < settings.batch_ratings <= ratings - record.attempted_ratings:
+                await services.batch.note(
+                    attempted=now, attempted_ratings=ratings, archive_attempted=now
+                )
                 return "generation"
         if now - (record.archive_attempted or started) >= settings.archive_interval:
             await services.batch.note(archive_attempted=now)
             return "archive"
         return None
 
-    async def _rows_passed_on(self) -> int:
-        saved = [await store.read() for store in self._services.stores("item")]
-        return sum(partition.header.sent for partition in saved if partition.header)
+    async def _ratings_applied(self) -> int:
+        saved = [await store.read() for store in self._services.stores("user")]
+        return sum(partition.header.ratings for partition in saved if partition.header)
 
     async def _run(self, job: Job) -> None:
         try:

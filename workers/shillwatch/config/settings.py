@@ -1,0 +1,87 @@
+"""Every setting, with its default and its limits."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, SecretStr, model_validator
+from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
+
+from shillwatch.config.connections import ConnectionSettings
+from shillwatch.config.values import (
+    PREFIX,
+    Address,
+    HostAndPort,
+    KafkaName,
+    Listed,
+    Positive,
+    TopicName,
+    variable,
+)
+from shillwatch_models.scale import Scale
+
+
+class Settings(ConnectionSettings):
+    """docs/configuration.md explains each one."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX, env_ignore_empty=True, frozen=True, validate_default=False
+    )
+
+    namespace: KafkaName = ""
+    scale: Annotated[Scale, NoDecode, PlainValidator(lambda text: Scale.parse(str(text)))] = Scale(
+        1, 5
+    )
+    http: HostAndPort = Address("127.0.0.1", 6066)
+    reader_tokens: Annotated[
+        list[Annotated[SecretStr, Field(min_length=16)]], NoDecode, Listed
+    ] = []
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], BeforeValidator(lambda v: str(v).lower())
+    ] = "info"
+    log_format: Literal["json", "text"] = "json"
+
+    ratings_topic: TopicName = "ratings"
+    labels_topic: TopicName = "labels"
+    reputation_topic: TopicName = "reputation"
+    item_reputation_topic: TopicName = "item-reputation"
+    dead_letter_topic: TopicName = "ratings.dead-letter"
+    by_item_topic: TopicName = "shillwatch.by-item"
+    by_user_topic: TopicName = "shillwatch.by-user"
+    partitions: Annotated[int, Field(ge=1, le=1024)] = 4
+    replication_factor: Annotated[int, Field(ge=1, le=32)] | None = None
+    session_timeout: Annotated[float, Field(ge=1, le=300)] = 10
+    stall_timeout: Positive = 60
+
+    archive: str | None = None
+    archive_interval: Positive = 300
+    batch_interval: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 900
+    batch_ratings: Annotated[int, Field(ge=0)] = 0
+    batch_memory_mb: Annotated[int, Field(gt=0)] = 8192
+    batch_timeout: Positive = 3600
+    cleaned_generations: Annotated[int, Field(ge=0)] = 3
+
+    # Unset, these take the defaults that stand beside their reasons in the models.
+    false_alarm_budget: Annotated[float, Field(gt=0, le=0.2)] | None = None
+    ewma_weight: Annotated[float, Field(gt=0, le=1)] | None = None
+    ewma_width: Positive | None = None
+    frequency_period: Annotated[Positive, Field(ge=1)] | None = None
+    frequency_multiple: Annotated[Positive, Field(ge=1)] | None = None
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings
+
+    @model_validator(mode="after")
+    def _topics_differ(self) -> "Settings":
+        named: dict[str, str] = {}
+        for field, topic in self:
+            if field.endswith("_topic") and named.setdefault(topic, field) != field:
+                both = f"{variable(named[topic])} and {variable(field)}"
+                raise ValueError(f"{both} both name the topic {topic!r}: give each its own")
+        return self

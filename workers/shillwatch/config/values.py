@@ -1,0 +1,45 @@
+"""The kinds of value that settings take, and their names in the environment."""
+
+import re
+from typing import Annotated, NamedTuple
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
+from pydantic_settings import NoDecode
+
+PREFIX = "SHILLWATCH_"
+
+
+def variable(field: str) -> str:
+    return PREFIX + field.upper()
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def _address(text: object) -> Address:
+    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):(\d{1,5})", str(text).strip())
+    if not match or not 0 < int(match[3]) < 65_536:
+        raise ValueError("write an address as HOST:PORT, with a port from 1 to 65535")
+    return Address(match[1] or match[2], int(match[3]))
+
+
+def _listed(value: object) -> object:
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+def _kafka_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{0,100}", name) or name in (".", ".."):
+        raise ValueError("use at most 100 letters, digits, dots, hyphens and underscores")
+    return name
+
+
+HostAndPort = Annotated[Address, NoDecode, PlainValidator(_address)]
+KafkaName = Annotated[str, AfterValidator(_kafka_name)]
+TopicName = Annotated[KafkaName, Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Listed = BeforeValidator(_listed)

@@ -1,0 +1,1 @@
+"""`make demo`: the real worker on a simulated platform that comes under attack."""

@@ -1,0 +1,50 @@
+"""The simulated platform, and who really attacks it."""
+
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from shillwatch_models.lab.attacks import inject
+from shillwatch_models.lab.platform import synthetic_platform
+from shillwatch_models.scale import Scale
+
+SCALE = Scale(1, 5)
+ATTACKS = (
+    ("bomb", 40, "one-rating accounts that bomb an item in a day"),
+    ("bandwagon", 30, "accounts that push items under cover of popular ones"),
+    ("malicious", 10, "lone accounts that give only extremes"),
+)
+
+
+@dataclass(frozen=True)
+class Story:
+    records: list[tuple[bytes, bytes]]
+    """Keys and values for the ratings topic, in time order."""
+    attack_of: dict[str, str | None]
+    """Per user id: the attack that they are part of, if any. The worker never sees this."""
+
+
+def write_story() -> Story:
+    ratings = synthetic_platform(users=1000, items=400, ratings=20_000).ratings
+    roles: list[str | None] = [None] * ratings.n_users
+    for kind, size, _ in ATTACKS:
+        attacked = inject(ratings, kind, size=size)
+        ratings = attacked.ratings
+        roles = [roles[origin] if origin >= 0 else kind for origin in attacked.origin.tolist()]
+    assert ratings.time is not None
+    rows = zip(
+        (f"user-{user}" for user in ratings.user),
+        (f"item-{item}" for item in ratings.item),
+        SCALE.from_unit(ratings.value).tolist(),
+        ratings.time.tolist(),
+        strict=True,
+    )
+    fields = ("user_id", "item_id", "rating", "timestamp")
+    return Story(
+        [
+            (row[0].encode(), msgspec.json.encode(dict(zip(fields, row, strict=True))))
+            for row in rows
+        ],
+        {f"user-{user}": roles[user] for user in np.unique(ratings.user)},
+    )

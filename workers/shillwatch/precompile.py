@@ -1,0 +1,38 @@
+"""`python -m shillwatch.precompile` compiles the hot loops now, so that no command waits for it."""
+
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+
+def _live() -> None:
+    from shillwatch.stream.warm_up import warm_up
+
+    warm_up()
+
+
+def _batch() -> None:
+    import numpy as np
+
+    from shillwatch.batch.cleaned import write_cleaned_csv
+    from shillwatch.batch.scoring import score
+    from shillwatch.batch.snapshot import Received, Snapshot
+    from shillwatch.engine.tuning import Tuning
+    from shillwatch.lab.tables import table_of
+    from shillwatch_models.lab.attacks import inject
+    from shillwatch_models.lab.platform import synthetic_platform
+    from shillwatch_models.scale import Scale
+
+    platform = synthetic_platform(users=400, items=200, ratings=8000).ratings
+    attacked = inject(inject(platform, "malicious", size=10).ratings, "bandwagon", size=30)
+    table = table_of(attacked.ratings, Scale(1, 5))
+    received = Received.of(table, table.user, table.item, table.rating)
+    snapshot = Snapshot.of(table, received, {}, np.nan)
+    with tempfile.TemporaryDirectory() as folder:
+        write_cleaned_csv(Path(folder, "cleaned.csv"), snapshot, score(snapshot, 1, Tuning()), 0)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        for job in [pool.submit(_live), pool.submit(_batch)]:
+            job.result()
