@@ -40,7 +40,7 @@ def show(results: Results) -> None:
     console.print(
         f"The final score is {FINAL}; {CONTROL} is a control that only counts ratings.\n"
         f"AUC 0.5 is chance, and - means no score. k is {run.k or users['fraud']:,}. "
-        f"Labels revealed as seeds: {users['revealed']:,}."
+        f"Labels revealed: {users['revealed']:,}."
     )
     console.print("\nThe final reputation and verdicts", style="bold")
     console.print(_verdicts(results.cases))
