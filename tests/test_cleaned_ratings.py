@@ -20,21 +20,25 @@ from shillwatch.offline.cleaned_reader import read_cleaned
 from shillwatch.offline.recommend import print_top_items, top_items
 from shillwatch_models.dataset import Dataset
 from shillwatch_models.scale import Scale
+from shillwatch_models.trusted_mean import Weights
 from tests.support.data import table_of
 
 HEADER = "user_id,item_id,rating,timestamp,weight,adjusted\n"
 
 
-def write(folder, rows, scale=None, suspect=(), malicious=(), weights=None, shards=1):
-    """Both forms: cleaned.csv, and the Parquet table in `table`."""
+def write(folder, rows, scale=None, suspect=(), malicious=(), weights=None, shards=1, ring=()):
+    """Both forms: cleaned.csv, and the Parquet table in `table`. `ring` targets the first item."""
     table = table_of(rows, scale)
     snapshot = Snapshot.of(table, np.ones(len(table), bool), {}, 0.0)
     keys = snapshot.dataset.user_keys, snapshot.dataset.item_keys
     snapshot = replace(snapshot, dataset=Dataset(table.current(), *keys, shards=shards))
+    weight = np.array([(weights or {}).get(user, 1.0) for user in table.user_ids])
+    ring_of = np.array([0 if user in ring else -1 for user in table.user_ids])
+    first_item, none = np.array([0]), np.zeros(0, int)
     verdicts = SimpleNamespace(
         suspect=np.array([user in suspect for user in table.user_ids]),
         malicious=np.array([user in malicious for user in table.user_ids]),
-        weight=np.array([(weights or {}).get(user, 1.0) for user in table.user_ids]),
+        weights=Weights(weight, ring_of, first_item, none, none),
     )
     write_cleaned_csv(folder / "cleaned.csv", snapshot, verdicts, 0)
     write_cleaned_parquet(pyarrow.fs.LocalFileSystem(), f"{folder}/table", snapshot, verdicts, 0)
@@ -70,6 +74,11 @@ def test_both_forms_hold_the_same_cleaned_rows(tmp_path, shards, monkeypatch):
 def test_untouched_ratings_come_back_as_given_and_without_invented_times(tmp_path, scale, ratings):
     write(tmp_path, [("u", f"i{k}", r) for k, r in enumerate(ratings.split())], Scale(*scale))
     assert lines(tmp_path) == [f"u,i{k},{r},,1,0" for k, r in enumerate(ratings.split())]
+
+
+def test_a_ring_members_rating_of_its_target_has_no_weight(tmp_path):
+    write(tmp_path, [("m", "a", 5), ("m", "b", 5), ("u", "a", 5)], weights={"m": 0.5}, ring=["m"])
+    assert lines(tmp_path) == ["m,a,5,,0,0", "m,b,5,,0.5,0", "u,a,5,,1,0"]
 
 
 AWKWARD = ["007", "7", "NA", "=1+1", "'=1+1", "-3", 'a,"b"', "two\nlines", "a\rb", "Zoë", " pad "]

@@ -1,7 +1,7 @@
 """Writes the cleaned ratings: those ready to train a recommender."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from shillwatch.csv_output import escape_formula
 from shillwatch_models.dataset import Ratings
 from shillwatch_models.prevention import Plan, clean_shard, plan_prevention
 from shillwatch_models.scale import Scale
+from shillwatch_models.trusted_mean import Weights
 
 SCHEMA = pa.schema(
     [
@@ -33,11 +34,13 @@ ROWS_AT_ONCE = 500_000
 """Bounds the memory for spelled-out ids."""
 EXACT_DIGITS = 8
 """A share of the scale is kept to 9 digits, so 8 of them give the platform's own rating back."""
+WEIGHT_DIGITS = 6
 
 
 @dataclass(frozen=True)
 class _Cleaning:
     plan: Plan
+    weights: Weights
     user_ids: pa.Array
     item_ids: pa.Array
     scale: Scale
@@ -45,13 +48,11 @@ class _Cleaning:
 
 def write_cleaned_csv(path: Path, snapshot: Snapshot, generation: Generation, seed: int) -> None:
     """One file, so the shards must be in this process. `adjusted` is 0 or 1."""
-    user_ids, item_ids = (
-        _texts(map(escape_formula, ids)) for ids in (snapshot.user_ids, snapshot.item_ids)
-    )
-    cleaning = _Cleaning(_plan(snapshot, generation, seed), user_ids, item_ids, snapshot.scale)
+    cleaning = _prepare(snapshot, generation, seed, escape_formula)
     # Arrow quotes either all text or none of it.
     quoted = any(
-        pc.any(pc.match_substring_regex(ids, '[",\r\n]')).as_py() for ids in (user_ids, item_ids)
+        pc.any(pc.match_substring_regex(ids, '[",\r\n]')).as_py()
+        for ids in (cleaning.user_ids, cleaning.item_ids)
     )
     options = pyarrow.csv.WriteOptions(
         include_header=False, quoting_style="needed" if quoted else "none"
@@ -71,20 +72,23 @@ def write_cleaned_parquet(
     seed: int,
 ) -> None:
     """One part file per shard, each written where its shard is."""
-    user_ids, item_ids = _texts(snapshot.user_ids), _texts(snapshot.item_ids)
-    cleaning = _Cleaning(_plan(snapshot, generation, seed), user_ids, item_ids, snapshot.scale)
+    cleaning = _prepare(snapshot, generation, seed, str)
     filesystem.create_dir(folder)
     snapshot.dataset.map_users(_write_part, cleaning, filesystem, folder)
 
 
-def _plan(snapshot: Snapshot, generation: Generation, seed: int) -> Plan:
-    return plan_prevention(
-        snapshot.dataset, generation.suspect, generation.malicious, generation.weight, seed=seed
+def _prepare(
+    snapshot: Snapshot, generation: Generation, seed: int, spell: Callable[[str], str]
+) -> _Cleaning:
+    weights = generation.weights
+    plan = plan_prevention(
+        snapshot.dataset, generation.suspect, generation.malicious, weights.user, seed=seed
     )
-
-
-def _texts(ids: Iterable[str]) -> pa.Array:
-    return pa.array([text.encode(errors="replace") for text in ids], pa.large_string())
+    user_ids, item_ids = (
+        pa.array([spell(text).encode(errors="replace") for text in ids], pa.large_string())
+        for ids in (snapshot.user_ids, snapshot.item_ids)
+    )
+    return _Cleaning(plan, weights, user_ids, item_ids, snapshot.scale)
 
 
 def _append_rows(
@@ -107,6 +111,8 @@ def _write_part(
 def _tables(shard: Ratings, cleaning: _Cleaning) -> Iterator[pa.Table]:
     cleaned, scale = clean_shard(shard, cleaning.plan), cleaning.scale
     ratings = cleaned.ratings
+    # As in the trusted mean: less than the user's own weight on a ring's target or in an incident.
+    weight = cleaning.weights.of(ratings).round(WEIGHT_DIGITS)
     digits = EXACT_DIGITS - math.ceil(math.log10(scale.span))
     for first in range(0, len(ratings), ROWS_AT_ONCE):
         rows = slice(first, first + ROWS_AT_ONCE)
@@ -117,7 +123,7 @@ def _tables(shard: Ratings, cleaning: _Cleaning) -> Iterator[pa.Table]:
             cleaning.item_ids.take(ratings.item[rows]),
             rating.clip(scale.low, scale.high),
             pa.nulls(len(rating)) if ratings.time is None else ratings.time[rows],
-            cleaned.weight[rows],
+            weight[rows],
             cleaned.adjusted[rows],
         ]
         yield pa.table(columns, names=SCHEMA.names).cast(SCHEMA)
