@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 from shillwatch.errors import ShillwatchError
-from shillwatch.intake.files import source
+from shillwatch.intake.files import delimited, source
 from shillwatch.intake.json_text import MAX_NESTING, MAX_RECORD_BYTES
 from tests.intake.samples import NAMES, OBJECTS, ROWS, parquet, refusals, rows_of, table, xlsx
 from tests.intake.test_file_formats import FORMS, JSON_LINES
@@ -125,7 +125,7 @@ def far_corners():
         (lambda: parquet(dict.fromkeys(NAMES, pa.nulls(4_000_000, pa.int8()))), "unpacks"),
         (lambda: "[" * 100_000, "nested"),
         (lambda: table() + 'a","b\n' * 100_000, "never close"),
-        (lambda: table() + "1,2,3,4,5\n" * 300_000, "rows cannot be used"),
+        (lambda: table() + "1,2,3,4,5\n" * 110_000, "rows cannot be used"),
         (lambda: "1," * 20_000, "columns"),
         pytest.param(
             far_corners,
@@ -169,3 +169,21 @@ def test_no_line_is_lost_in_silence(read):
         lines[rng.randrange(12)] += b',"'
         file = read(table([]).encode() + b"\n".join(lines), scale="1:5")
         assert len(file.table) + len(file.rejected) == 12
+
+
+def test_arrow_and_python_split_alike(read, monkeypatch):
+    rng = random.Random(0)
+    cells = ["u", "4", "4", "4", "", " ", '"4"', '""', '"a,b"', '"x\n\ny"', '"""q"""', "\0"]
+
+    def outcome(content):
+        file = read(content, scale="1:5")
+        return rows_of(file), file.rejected, file.notes
+
+    monkeypatch.setattr(source, "CHUNK_CHARACTERS", 60)
+    for _ in range(40):
+        rows = [rng.choices([*cells, 'a"b'], k=rng.choice([3] * 20 + [1, 4])) for _ in range(20)]
+        content = table([*rows, *[("u", "a", 4)] * 20], NAMES[:3])
+        with monkeypatch.context() as only_python:
+            only_python.setattr(delimited, "regular_block", lambda *job: None)
+            expected = outcome(content)
+        assert outcome(content) == expected

@@ -53,6 +53,9 @@ FORMS = {
     "blank rows": "\n\n" + CSV.replace("\n", "\n\n  \n,,,\n"),
     "title rows": "User ratings, by product\nExported:,2024-05-01\n\n" + CSV,
     "title row of full width": "Ratings export,,,\n" + CSV,
+    "code fence": f"```csv\n{CSV}```\n",
+    "JSON in a code fence": f"```json\n{json.dumps(OBJECTS)}\n```\n",
+    "grouped digits, no header": table([(*r[:3], f"{r[3]:,}") for r in ROWS], None, "\t"),
     "sep line": "sep=;\n" + table(separator=";"),
     "all quoted": table(QUOTED, separator=";"),
     "decimal comma": table(separator=";").replace("4.5", "4,5"),
@@ -142,6 +145,13 @@ def test_standard_input(monkeypatch, form):
 )
 def test_numbers_as_ids_become_text(read, content):
     assert set(rows_of(read(content))) == {("7", "12345678901234567890123", 4)}
+
+
+@pytest.mark.parametrize("user", ["196.0", "1.23457E+11"])
+def test_an_id_saved_as_a_number_is_kept_and_pointed_out(read, user):
+    file = read(table([(user, "a", 4)], NAMES[:3]))
+    assert file.table.user_ids == [user]
+    assert f"The user_id {user} is kept as text" in file.notes[-1]
 
 
 def test_parquet_uuids_and_short_floats(read):

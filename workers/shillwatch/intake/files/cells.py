@@ -1,5 +1,6 @@
 """Whole columns, judged once per distinct value."""
 
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -8,9 +9,12 @@ import pyarrow as pa
 
 from shillwatch.csv_output import escape_formula, unescape_formula
 from shillwatch.intake.fields import Cause, Rejected, parse_id
+from shillwatch.intake.files.sheet import SAMPLE_ROWS
 from shillwatch_models.arrays import Indices, Mask
 
 Parsed = TypeVar("Parsed")
+
+_AS_A_FLOAT = re.compile(r"[0-9]+\.0|[0-9][.,][0-9]+[eE]\+[0-9]+")
 
 
 class Faults:
@@ -79,6 +83,14 @@ def _as_typed(cells: list[str]) -> list[str]:
     if any(cell[:1] in "=+-@" and escape_formula(cell) != cell for cell in cells):
         return cells
     return [unescape_formula(cell) if cell[:1] == "'" else cell for cell in cells]
+
+
+def reshaped_ids(ids: list[str], field: str) -> list[str]:
+    """A warning, if a spreadsheet or pandas seems to have taken these ids for numbers."""
+    found = next(filter(_AS_A_FLOAT.fullmatch, ids[:SAMPLE_ROWS]), None)
+    if found is None:
+        return []
+    return [f"The {field} {found} is kept as text, but may have been saved as a number by mistake."]
 
 
 def compact(ids: list[str], codes: Indices) -> tuple[list[str], Indices]:

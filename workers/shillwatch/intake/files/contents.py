@@ -32,13 +32,16 @@ class Contents:
     lines: Counts
     cells: dict[str, list[pa.Array]]
     broken: list[RejectedRow]
+    notes: list[str]
 
 
 def read_contents(sheet: Sheet, places: Places, on_block: Callable[[], None]) -> Contents:
     lines, rows = [np.zeros(0, np.int64)], 0
     cells: dict[str, list[pa.Array]] = {field: [] for field in places}
     broken: list[RejectedRow] = []
+    doubtful: list[int] = []
     for block in sheet.blocks(places):
+        doubtful += block.doubtful
         broken += block.rejected
         rows += len(block.lines)
         if len(broken) > max(HOPELESS_ROWS, rows):
@@ -48,7 +51,9 @@ def read_contents(sheet: Sheet, places: Places, on_block: Callable[[], None]) ->
             for field, column in block.cells.items():
                 cells[field].append(column)
         on_block()
-    return Contents(np.concatenate(lines), cells, broken)
+    # Two stray quotes make valid CSV, so all that can be done is to point at them.
+    notes = [f"A quoted cell on line {n} holds lines that look like rows." for n in doubtful[:1]]
+    return Contents(np.concatenate(lines), cells, broken, notes)
 
 
 def refused_rows(sheet: Sheet, places: Places, rows: Counts, faults: Faults) -> list[RejectedRow]:

@@ -28,6 +28,7 @@ _CLOCK = re.compile(
     rf"(?: ?([ap])\.?m\b\.?)?(?: ?({'|'.join(_ZONE_HOURS)})\b)?"
     r"(?: ?([-+])([01]?[0-9])(?::?([0-5][0-9]))?(?![0-9]))?(?: ?[(\[].*[)\]])?"
 )
+_GROUPED_DIGITS = re.compile(r"[0-9]{1,3}([,. '][0-9]{3}){2,}")
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|t|uhr")
 
 
@@ -35,6 +36,12 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
     return text.strip().lower()
+
+
+def spelled_number(text: str) -> float | None:
+    """An epoch as a spreadsheet may show it: with grouped digits, or with a decimal comma."""
+    digits = re.sub(r"\D", "", text) if _GROUPED_DIGITS.fullmatch(text) else text
+    return number_in(digits.replace(",", "."))
 
 
 def split_clock(text: str) -> tuple[str, float]:
@@ -119,7 +126,7 @@ def is_clock(cell: str) -> bool:
 
 
 def looks_like_time(cell: str) -> bool:
-    number = number_in(cell)
-    if number is not None:
+    text = tidy(cell[:MAX_DATE_LENGTH])
+    if (number := spelled_number(text)) is not None:
         return number >= EARLIEST_LIKELY_EPOCH
-    return bool(day_readings(split_clock(tidy(cell[:MAX_DATE_LENGTH]))[0]))
+    return bool(day_readings(split_clock(text)[0]))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 import msgspec
 
@@ -27,7 +27,7 @@ MAX_MEMBERS = 100
 """An object with more members is data, and no wrapper to search."""
 
 _SLIPS = re.compile(
-    rb'("(?:[^"\\]++|\\.)*+"?)|(NaN|-?Infinity)|(\}\s*+(?=\{)|\]\s*+(?=\[))|,(?=\s*+[\]}])|//[^\n]*+',
+    rb'("(?:[^"\\]++|\\.)*+"?)|(NaN|-?Infinity)|(\}\s*+(?=\{)|\]\s*+(?=\[))|,(?=\s*+[\]}])|(?://|```)[^\n]*+',
     re.DOTALL,
 )
 _split_list = msgspec.json.Decoder(list[msgspec.Raw]).decode
@@ -37,7 +37,7 @@ _split_object = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 def document_sheet(source: Source, wanted: Wanted) -> Sheet:
     try:
         data, top = _load(source)
-        sheets = list(_sheets(data, top, "", wanted, MAX_WRAPPERS))
+        sheets = list(islice(_sheets(data, top, "", wanted, MAX_WRAPPERS), MAX_MEMBERS))
     except RecursionError:
         raise ShillwatchError(f"it is nested over {MAX_NESTING} levels deep") from None
     if not sheets:

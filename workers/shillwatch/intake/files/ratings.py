@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from shillwatch.errors import ShillwatchError
 from shillwatch.intake.fields import Cause, parse_flag
-from shillwatch.intake.files.cells import Faults, compact, distinct, read_ids
+from shillwatch.intake.files.cells import Faults, compact, distinct, read_ids, reshaped_ids
 from shillwatch.intake.files.columns import choose_columns, clock_column, column_name
 from shillwatch.intake.files.contents import Contents, mostly_bad, read_contents, refused_rows
 from shillwatch.intake.files.formats import open_sheet
@@ -92,10 +92,11 @@ def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOption
     table = RatingTable(user_ids, item_ids, user, item, rating[kept], time, deleted[kept], scale)
     events = [event_ids[code] or None for code in event[kept].tolist()] if any(event_ids) else None
 
-    notes = [*sheet.notes, f"Columns: {columns}."]
+    notes = [*sheet.notes, *contents.notes, f"Columns: {columns}."]
     notes += _scale_notes(table, rejected, options) + time_notes
     if time is None:
         notes.append("There is no time column, so time-based checks are off.")
+    notes += reshaped_ids(user_ids, "user_id") + reshaped_ids(item_ids, "item_id")
     if len(retries):
         notes.append(f"Rows dropped for repeating an event_id: {len(retries):,}.")
     return RatingsFile(table, rejected, int(unrated.sum()), events, notes)

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import shutil
 import sys
 import tempfile
@@ -28,6 +29,7 @@ CHUNK_CHARACTERS = 1 << 21
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -98,6 +100,7 @@ class Source:
             chunk += rest
             while rest and not rest.endswith("\n"):
                 rest = text.readline(MAX_RECORD_BYTES)
+            chunk = _CODE_FENCE.sub("", chunk) if "```" in chunk else chunk
             # Joined files leave byte-order marks inside, and DOS tools end with Ctrl-Z.
             yield chunk.replace("\n\ufeff", "\n").removesuffix("\x1a").removesuffix("\n")
 

@@ -1,6 +1,5 @@
 """A column of times becomes seconds since 1970."""
 
-import re
 from contextlib import suppress
 
 import numpy as np
@@ -12,7 +11,6 @@ from shillwatch.intake.fields import (
     Cause,
     Rejected,
     epoch_seconds,
-    number_in,
     parse_moment,
     show,
 )
@@ -33,7 +31,6 @@ _CAST_IN_ARROW = (
     (rf"^\d{{4}}-\d\d-\d\d{_ISO_CLOCK}(Z|[-+]\d\d(:?\d\d)?)$", pa.timestamp("us", "UTC")),
     (rf"^\d{{4}}-\d\d-\d\d({_ISO_CLOCK})?$", pa.timestamp("us")),
 )
-_GROUPED_DIGITS = re.compile(r"[0-9]{1,3}([,. '][0-9]{3}){3,}")
 _NUMBER, _SECONDS = -1, -2
 """In place of a date's code: the value is a number of unknown unit, or is already in seconds."""
 
@@ -113,8 +110,7 @@ def _read_cell(cell: str, days: dict[str, int]) -> tuple[float, int]:
     if text in _NO_TIME:
         return np.nan, _SECONDS
     if ":" not in text:
-        digits = re.sub(r"\D", "", text) if _GROUPED_DIGITS.fullmatch(text) else text
-        if (number := number_in(digits.replace(",", "."))) is not None:
+        if (number := dates.spelled_number(text)) is not None:
             return number, _NUMBER
         with suppress(Rejected):
             return parse_moment(text, "timestamp"), _SECONDS
