@@ -24,7 +24,7 @@ ROUNDS = 3
 """Of propagation. The nearest labels say the most."""
 LEAST_GAIN = 0.01
 """In AUC, over the default."""
-STRENGTH = 0.3
+STRENGTH = 0.2
 """scikit-learn's C, on standardised features."""
 UNREACHED = 1e-4
 MOST_LOG_ODDS = 30.0
@@ -60,7 +60,8 @@ def learn(
             np.arange(len(users)) % FOLDS
         )
     labelled = np.flatnonzero(fold >= 0)
-    columns = [*signals, *_statistics(dataset), *_nearness(dataset, fraud, honest, fold)]
+    columns = [*signals, *_statistics(dataset)]
+    columns += [*_company(dataset, fraud, honest), *_nearness(dataset, fraud, honest, fold)]
     known = np.column_stack([column[labelled] for column in columns])
     is_fraud, fold = fraud[labelled], fold[labelled]
 
@@ -98,6 +99,31 @@ def _nearness(dataset: Dataset, fraud: Mask, honest: Mask, fold: Counts) -> list
             near[row] += np.where(fold < 0, 1 / FOLDS, fold == each) * reached
     share = (near[0] + UNREACHED) / (near.sum(axis=0) + 2 * UNREACHED)
     return [*np.sqrt(near), share]
+
+
+def _company(dataset: Dataset, fraud: Mask, honest: Mask) -> list[Floats]:
+    """How the other labelled raters of an account's items lean: in log odds, and as a share."""
+    usual = np.count_nonzero(fraud) / np.count_nonzero(fraud | honest)
+    by_item = total(dataset.map_users(_labelled_raters, fraud, honest))
+    log_odds, share = total(dataset.map_users(_leanings, fraud, honest, by_item, usual))
+    return [
+        ratio(log_odds, np.sqrt(dataset.user_counts), 0.0),
+        ratio(share, dataset.user_counts, 0.0),
+    ]
+
+
+def _labelled_raters(shard: Ratings, fraud: Mask, honest: Mask) -> Floats:
+    return np.stack([shard.sum_by_item(kind[shard.user]) for kind in (fraud, honest)])
+
+
+def _leanings(shard: Ratings, fraud: Mask, honest: Mask, by_item: Floats, usual: float) -> Floats:
+    bad, good = (
+        by_item[0, shard.item] - fraud[shard.user],
+        by_item[1, shard.item] - honest[shard.user],
+    )
+    log_odds = np.log1p(bad / usual) - np.log1p(good / (1 - usual))
+    share = (bad - good) / (bad + good + 0.5)
+    return np.stack([shard.sum_by_user(log_odds), shard.sum_by_user(share)])
 
 
 def _statistics(dataset: Dataset) -> list[Floats]:

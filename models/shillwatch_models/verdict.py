@@ -48,15 +48,17 @@ RELEASE = 0.5
 MIN_HISTORY = 5
 """Fewer ratings than this say too little to call an account `ok`."""
 
-EVEN_EVIDENCE = 0.3
+EVEN_EVIDENCE = 0.05
 """Evidence that is as bad a sign as having no history."""
-AGE_EXCUSE = 0.15
-"""The power of its history by which an account's evidence is discounted."""
-SOFTNESS = 2.0
-"""Keeps a reputation usable as a weight: about 0.1 for a new suspect, 0.9 after a long history."""
-RATINGS_TO_HALVE, DAYS_TO_HALVE, WEEKS_TO_HALVE = 20.0, 8.0, 26.0
-"""Each of these much history halves the odds of fraud."""
-RUSH_EVIDENCE = 0.02
+MOST_EXCUSE = 20.0
+"""Nobody keeps an account active for years in order to cheat, which divides the odds by this."""
+SOFTNESS = 3.0
+"""Keeps a reputation usable as a weight: about 0.1 for a new suspect, 0.8 after a long history."""
+RATINGS_TO_HALVE, DAYS_TO_HALVE, SEASON = 20.0, 8.0, 180.0
+"""So many honest ratings, active days, or days of age each halve a newcomer's odds of fraud."""
+LONGEST_PAUSE = 60.0
+"""The days of age that one active day can add."""
+RUSH_EVIDENCE = 0.005
 """For rating faster than the frequency limit. Honest people rate 100 films in one sitting."""
 
 BATCH_FIELDS = [
@@ -94,8 +96,12 @@ def evidence_and_odds(user: Record, rushed: bool, bar: float) -> tuple[float, fl
         unexplained = max(batch + live - bar, 0.0)
         odds = user["learned_odds"] + _odds_of(unexplained)
         return max(math.log1p(user["learned_odds"]), unexplained), odds
-    history = _history(user)
-    return batch + live, 1 / history + _odds_of(batch + live) / history**AGE_EXCUSE
+    # Time counts only as far as the account was active in it.
+    later_days = max(user["active_days"] - 1.0, 0.0)
+    age = min((user["last_time"] - user["first_time"]) / DAY, LONGEST_PAUSE * later_days) / SEASON
+    history = (1 + age) * (1 + later_days / DAYS_TO_HALVE)
+    history *= 1 + max(user["honest_ratings"] - 1.0, 0.0) / RATINGS_TO_HALVE
+    return batch + live, 1 / history + _odds_of(batch + live) / min(1 + age**2, MOST_EXCUSE)
 
 
 @compiled
@@ -128,19 +134,6 @@ def judge(user: Record, ratings: int, rushed: bool, budget: float) -> None:
     elif user["label"] == HONEST:
         rule, status, reputation = LABELLED_HONEST, OK, 1.0
     user["rule"], user["status"], user["reputation"] = rule, status, reputation
-
-
-@compiled
-def _history(user: Record) -> float:
-    """From 1, for a newcomer. Time counts only as far as the account was active in it."""
-    later_days = max(user["active_days"] - 1.0, 0.0)
-    weeks = min((user["last_time"] - user["first_time"]) / (7 * DAY), 4 * later_days)
-    ratings = max(user["honest_ratings"] - 1.0, 0.0)
-    return float(
-        (1 + ratings / RATINGS_TO_HALVE)
-        * (1 + later_days / DAYS_TO_HALVE)
-        * (1 + weeks / WEEKS_TO_HALVE)
-    )
 
 
 @compiled

@@ -50,6 +50,11 @@ def evidence_of(log_odds: Floats) -> Floats:
     return evidence
 
 
+def at_most(evidence: Floats, limit: float) -> Floats:
+    """Bent so that it keeps its order and never reaches the limit."""
+    return evidence / (1 + evidence / limit)
+
+
 def listed(ids: Sequence[str]) -> str:
     more = f" and {len(ids) - NAMED_ITEMS} more" if len(ids) > NAMED_ITEMS else ""
     return ", ".join(ids[:NAMED_ITEMS]) + more

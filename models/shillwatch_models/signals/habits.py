@@ -65,8 +65,8 @@ def fit_honest(
     basis: Basis,
     honest: Floats,
     dishonest: list[Habits],
-) -> Habits:
-    """Weigh the honest habits by how well they explain a sample of users."""
+) -> tuple[Habits, Floats]:
+    """From a sample of users: how common each honest habit is, and each dishonest kind."""
     users = sample_users(
         dataset,
         max_ratings=SAMPLE_RATINGS,
@@ -74,12 +74,13 @@ def fit_honest(
         among=dataset.user_counts >= TELLING_RATINGS,
     )
     if len(users.users) < FEWEST_USERS:
-        return Habits.even(honest)
+        return Habits.even(honest), np.zeros(len(dishonest))
     tallies = tallies_of(users.ratings, basis)
     rivals = [kind.log_likelihood(tallies) for kind in dishonest]
-    weights = mixture_weights(np.column_stack([tallies @ np.log(honest.T), *rivals]))[: len(honest)]
+    weights = mixture_weights(np.column_stack([tallies @ np.log(honest.T), *rivals]))
+    weights, prevalence = weights[: len(honest)], weights[len(honest) :]
     weights *= (1 - UNSEEN_HABITS) / weights.sum()
-    return Habits(honest, weights + UNSEEN_HABITS / len(honest))
+    return Habits(honest, weights + UNSEEN_HABITS / len(honest)), prevalence
 
 
 def mixture_weights(log_likelihoods: Floats) -> Floats:

@@ -23,11 +23,11 @@ def incident_raters(survey: Survey) -> Finding | None:
     def explain(user: int, wording: Wording) -> Reason:
         first, end = np.searchsorted(pairs, np.array([user, user + 1]) * dataset.n_items)
         own = incidents[raters["incident"][first:end]]
-        own = own[np.argsort(-own["size"], kind="stable")]
-        worst = own[0]
+        order = np.argsort(-surprise[first:end], kind="stable")
+        worst = own[order[0]]
         return incident_reason(
-            wording.items(own["item"]),
-            int(worst["direction"]),
+            wording.items(own["item"][order]),
+            1 if raters["value"][first + order[0]] > 0.5 else -1,
             float(worst["start"]),
             float(worst["end"]),
             round(float(worst["size"])),

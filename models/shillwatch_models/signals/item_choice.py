@@ -11,12 +11,14 @@ from scipy.special import logsumexp
 from shillwatch_models.arrays import Counts, Floats
 from shillwatch_models.averages import ratio
 from shillwatch_models.dataset import Ratings, total
-from shillwatch_models.signals.finding import Finding, Reason, Wording, evidence_of
+from shillwatch_models.signals.finding import Finding, Reason, Wording, at_most, evidence_of
 from shillwatch_models.signals.habits import Habits, fit_honest, log_ratios, tally
 from shillwatch_models.signals.survey import Survey
 
-PRIOR = 0.003
+PRIOR = 0.002
 """The odds, before looking, that an account draws by lot from any one of the lists."""
+MOST_EVIDENCE = 2.0
+"""Fans and completists work through a list too, so this signal never accuses alone."""
 LISTS = (1.0, 0.4, 0.2, 0.1, 0.05, 0.02)
 """The most popular share of the catalogue that a script may draw from."""
 OFF_LIST = (0.03, 0.15)
@@ -25,7 +27,7 @@ UNRATED = 0.25
 """Room for a list that also holds items which nobody had rated."""
 LEANINGS = np.linspace(-0.6, 0.8, 15)
 """An honest user picks an item in proportion to its popularity to the power of 1 + this."""
-NARROWNESS = np.array([0.0, 0.06, 0.15])
+NARROWNESS = np.array([0.0, 0.06, 0.15, 0.5])
 """How far an honest user keeps to one range of popularity, as the fans of a niche do."""
 SLIPS = 0.02
 
@@ -40,7 +42,7 @@ def item_choice(survey: Survey) -> Finding:
     drawn = np.bincount(np.minimum(_band(raters + 1), len(items) - 1), raters > 0) + 1e-3
     drawn = (1 - UNRATED) * drawn + UNRATED * items
     dishonest = [_drawn_from(share, drawn / drawn.sum(), picks / picks.sum()) for share in LISTS]
-    honest = fit_honest(dataset, _tallies, band, _honest_habits(items, picks), dishonest)
+    honest, _ = fit_honest(dataset, _tallies, band, _honest_habits(items, picks), dishonest)
     ratios = total(dataset.map_users(log_ratios, _tallies, band, honest, dishonest))
     lists, best = ratios.argmax(axis=1), ratios.max(axis=1)
     log_raters = np.log(np.maximum(raters, 1))
@@ -63,7 +65,8 @@ def item_choice(survey: Survey) -> Finding:
         )
         return Reason("item_choice", text, figures)
 
-    return Finding(evidence_of(logsumexp(ratios, axis=1) + np.log(PRIOR)), explain)
+    evidence = evidence_of(logsumexp(ratios, axis=1) + np.log(PRIOR))
+    return Finding(at_most(evidence, MOST_EVIDENCE), explain)
 
 
 def _band(raters: Floats) -> Counts:

@@ -6,7 +6,7 @@ are not independent: their share is beta-distributed around that chance.
 """
 
 import numpy as np
-from scipy.special import betaln, expit, logit
+from scipy.special import betaln, expit, log_ndtr, logit
 
 from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Floats
@@ -28,6 +28,10 @@ MOOD = 20.0
 PLATFORM_WEIGHT = 8.0
 """An account's habit is pulled toward the platform's as if by this many ratings."""
 LOGITS_PER_QUALITY = 2.0
+LISTS = 0.02
+"""The share of honest sittings that list favourites, or pet hates, whatever the account's habit."""
+LIST_QUALITY, LIST_SPREAD = 0.3, 0.4
+"""The items on such a list are, to other raters, this much better or worse than most."""
 
 
 def own_past(survey: Survey) -> Finding | None:
@@ -87,7 +91,10 @@ def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
     a, b = MOOD * chance, MOOD * (1 - chance) + 1e-6
     # The run could have begun at any of the account's sittings.
     sittings = 1 + np.bincount(shard.user[1:], np.diff(shard.time) >= SHORTEST_PAUSE, shard.n_users)
-    log_odds = betaln(a, b) - betaln(a + length, b) + np.log(PRIOR / sittings[user])
+    liked = np.where(high, 1, -1) * run_quality[tested]
+    as_list = np.log(LISTS) + log_ndtr((liked - LIST_QUALITY) * np.sqrt(length) / LIST_SPREAD)
+    honest = np.logaddexp(betaln(a + length, b) - betaln(a, b), as_list)
+    log_odds = np.log(PRIOR / sittings[user]) - honest
     evidence = evidence_of(log_odds) * remaining(shard)[first + length - 1]
 
     order = np.argsort(evidence, kind="stable")

@@ -19,8 +19,8 @@ from shillwatch_models.signals.finding import Finding, Reason, Wording, evidence
 from shillwatch_models.signals.habits import Habits, fit_honest, log_ratios, tally
 from shillwatch_models.signals.survey import Survey
 
-PRIOR = 0.01
-"""The odds, before looking, that an account has any one of the dishonest habits."""
+PRIORS = (0.003, 0.03)
+"""A dishonest habit's prior odds are its share of this platform's users, within these bounds."""
 QUALITIES = np.linspace(-1.5, 1.5, 13)
 GENEROSITIES = np.linspace(-2.4, 2.4, 17)
 SPREADS = np.array([0.35, 0.5, 0.7, 0.95, 1.3, 1.8])
@@ -44,10 +44,11 @@ def rating_style(survey: Survey) -> Finding:
     dataset, crowd = survey.dataset, survey.crowd
     dishonest = _dishonest_habits(crowd)
     grid = _habit_grid(crowd, GENEROSITIES, SPREADS)
-    honest = fit_honest(dataset, _tallies, survey.expectation, _flat(grid), dishonest)
+    honest, prevalence = fit_honest(dataset, _tallies, survey.expectation, _flat(grid), dishonest)
     ratios = total(dataset.map_users(log_ratios, _tallies, survey.expectation, honest, dishonest))
     top, bottom = total(dataset.map_users(_ends, crowd))
-    kinds, best = ratios.argmax(axis=1), ratios.max(axis=1)
+    prior = np.log(np.clip(prevalence, *PRIORS))
+    kinds, best = (ratios + prior).argmax(axis=1), ratios.max(axis=1)
 
     def explain(user: int, wording: Wording) -> Reason:
         kind, count = list(KINDS)[kinds[user]], int(dataset.user_counts[user])
@@ -65,7 +66,7 @@ def rating_style(survey: Survey) -> Finding:
         )
         return Reason("rating_style", text, figures)
 
-    return Finding(evidence_of(logsumexp(ratios, axis=1) + np.log(PRIOR)), explain)
+    return Finding(evidence_of(logsumexp(ratios + prior, axis=1)), explain)
 
 
 def _habit_grid(

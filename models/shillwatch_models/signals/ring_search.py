@@ -34,6 +34,8 @@ EXCESS_IS_TARGET = 0.1
 """The chance that a cell with an excess belongs to the ring at hand."""
 LEAST_UNANIMITY = 11.0
 """The log likelihood ratio that a ring needs, after paying for its choice of targets."""
+LEAST_OBEDIENCE = 0.88
+"""Agreement over all targets. Fans mix high ratings, though a few items look unanimous by luck."""
 LIKELY_ENOUGH = -2.0
 """The log odds of belonging from which an account's rating of a target is taken as the ring's."""
 STRAY_HITS = 0.97
@@ -148,7 +150,11 @@ class _Table:
     def judged(self) -> Candidate | None:
         if len(self.members) < FEWEST_MEMBERS:
             return None
-        ratios = np.array([self._unanimity(column) for column in range(len(self.targets))])
+        votes = [self._vote(column) for column in range(len(self.targets))]
+        agree, raters, _ = np.sum(votes, axis=0)
+        if agree < LEAST_OBEDIENCE * raters:
+            return None
+        ratios = np.array([unanimity(*vote) for vote in votes])
         best = np.argsort(-ratios, kind="stable")
         gains = ratios[best] - np.log(np.maximum(self._choices() / np.arange(1, len(best) + 1), 1))
         kept = best[: int(np.argmax(np.cumsum(gains))) + 1]
@@ -166,7 +172,8 @@ class _Table:
         enough = self.hit[self.belongs].sum(axis=0).min() / 2
         return int(np.count_nonzero(np.bincount(rated) >= enough))
 
-    def _unanimity(self, column: int) -> float:
+    def _vote(self, column: int) -> tuple[float, float, float]:
+        """Of the accounts that the other targets pick: agreeing, rating, and the usual share."""
         search, cells = self.search, self.search.cells
         target, level = self.targets[column], self.level[column]
         hit = self.hit[:, column]
@@ -177,7 +184,7 @@ class _Table:
         picked &= np.isin(self.users, cells.cell_users[first:end])
         raters, agree = np.count_nonzero(picked), np.count_nonzero(picked & hit)
         if raters == 0:
-            return 0.0
+            return 0.0, 0.0, 0.5
         usual = search.baseline.level_totals[level] / search.baseline.level_totals.sum()
         others = min(search.sizes[target] - agree, search.baseline.natural[target])
         dissenters = end - first - search.sizes[target] - (raters - agree)
@@ -188,4 +195,4 @@ class _Table:
         elsewhere = activity.sum(axis=1) - hits.sum(axis=1)
         habit = np.mean((alike + PLATFORM_WEIGHT * usual) / (elsewhere + PLATFORM_WEIGHT))
         chance = expit(logit(chance) + max(logit(habit) - logit(usual), 0.0))
-        return unanimity(float(agree), float(raters), min(float(chance), 0.999))
+        return float(agree), float(raters), min(float(chance), 0.999)

@@ -1,6 +1,6 @@
 """Accounts whose ratings are a near copy of several others'.
 
-Two users share a cell when they gave an item the same level. If `v` chose independently, the
+Two users share a cell when they gave an item the same high or low level. If `v` chose independently, the
 chance that they hold a given cell is about `n_v * (the cell's share of all ratings)`. For `k`
 shared cells out of the user's `n`, the likelihood ratio of copying against that is
 
@@ -13,16 +13,18 @@ import math
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Indices
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.compiled import compiled
 from shillwatch_models.signals.finding import (
     MOST_ITEMS,
     Finding,
     Reason,
     Wording,
+    at_most,
     evidence_of,
     listed,
 )
+from shillwatch_models.signals.habits import mixture_weights
 from shillwatch_models.signals.survey import Survey
 
 TWINS = 3
@@ -33,18 +35,28 @@ NEIGHBOURS = 32
 The order is the same in every cell, so accounts that meet in one meet in the others."""
 DEPENDENCE = 3.0
 """Sequels and series come in sets, so shared cells are not independent. The ratio is tempered."""
-PRIOR = 0.1
+PRIORS = (0.01, 0.3)
+"""The prior odds of having twins come from how many accounts here do, within these bounds."""
+OUTSIDE_A_RING = 1.5
+"""Fans of one niche are twins too. Only in a ring, which they are not, may this evidence accuse."""
 
 
 def twins(survey: Survey) -> Finding:
     cells = survey.cells
     ratios, closest = _closest(
-        cells.user_starts, cells.user_cells, cells.cell_starts, cells.cell_users
+        cells.user_starts, cells.user_cells, cells.cell_starts, cells.cell_users, survey.crowd.outer
     )
-    log_odds = np.full(survey.dataset.n_users, -np.inf)
     # Any of the other accounts might have been the twin.
-    tested = (ratios - math.log(len(cells.users) + 1)) / DEPENDENCE + math.log(PRIOR)
-    log_odds[cells.users] = np.where(ratios > 0, tested, -np.inf)
+    tested = (ratios - math.log(len(cells.users) + 1)) / DEPENDENCE
+    _, prevalence = mixture_weights(np.column_stack([np.zeros(len(tested)), tested]))
+    evidence = np.zeros(survey.dataset.n_users)
+    evidence[cells.users] = (ratios > 0) * evidence_of(
+        tested + np.log(np.clip(prevalence, *PRIORS))
+    )
+    in_ring = np.zeros(len(evidence), bool)
+    for ring in survey.rings:
+        in_ring[ring.members] = True
+    evidence = np.where(in_ring, evidence, at_most(evidence, OUTSIDE_A_RING))
     place = np.zeros(survey.dataset.n_users, np.int64)
     place[cells.users] = np.arange(len(cells.users))
 
@@ -65,12 +77,12 @@ def twins(survey: Survey) -> Finding:
         }
         return Reason("twins", text, figures)
 
-    return Finding(evidence_of(log_odds), explain)
+    return Finding(evidence, explain)
 
 
 @compiled
 def _closest(
-    user_starts: Counts, user_cells: Indices, cell_starts: Counts, cell_users: Indices
+    user_starts: Counts, user_cells: Indices, cell_starts: Counts, cell_users: Indices, outer: Mask
 ) -> tuple[Floats, Indices]:
     """Each user's closest accounts, and the log likelihood ratio of the last of them."""
     n_users = len(user_starts) - 1
@@ -80,11 +92,14 @@ def _closest(
     # Users come in ascending order, and so do a cell's, so each finds itself at the cell's cursor.
     cursor = cell_starts.copy()
     for user in range(n_users):
-        n_met = 0
+        n_met, n = 0, 0
         for row in range(user_starts[user], user_starts[user + 1]):
             cell = user_cells[row]
             first, end, here = cell_starts[cell], cell_starts[cell + 1], cursor[cell]
             cursor[cell] += 1
+            if not outer[cell % len(outer)]:
+                continue
+            n += 1
             rarity = math.log(len(user_cells) / (end - first) / TASTE)
             for place in range(max(first, here - NEIGHBOURS), min(end, here + NEIGHBOURS + 1)):
                 other = cell_users[place]
@@ -95,7 +110,6 @@ def _closest(
                 surprise[other] += rarity
         for rank in range(TWINS):
             best[rank] = 0.0
-        n = user_starts[user + 1] - user_starts[user]
         for place in range(n_met):
             other = met[place]
             k, ratio = shared[other], surprise[other]

@@ -104,7 +104,9 @@ class _Step:
         users, start, end = self._users, float(row["start"]), float(row["time"])
         user, notes = users.records[slot], UserNotes.decode(users.notes[slot])
         erased_since = not user["received"] or (user["erased_at"] and user["first_time"] > end)
-        if erased_since or any((n.item_id, n.start) == (item_id, start) for n in notes.incidents):
+        if erased_since or not row["strength"]:
+            return
+        if any((n.item_id, n.start) == (item_id, start) for n in notes.incidents):
             return
         note = IncidentNote(item_id, int(row["direction"]), start, end, int(row["size"]))
         notes.incidents = [note, *notes.incidents[: KEPT_INCIDENTS - 1]]

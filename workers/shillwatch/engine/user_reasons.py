@@ -12,7 +12,7 @@ from shillwatch_models.signals import finding
 from shillwatch_models.signals.finding import WORTH_TELLING, incident_reason
 
 RULE_SENTENCES = {
-    verdict.CORROBORATED: "Malicious: its evidence comes from two or more signals that each accuse it.",
+    verdict.CORROBORATED: "Malicious: two or more signals would each accuse it on their own.",
     verdict.STILL_MALICIOUS: "Still malicious: the evidence has not fallen far enough to lift it.",
     verdict.STRONG_EVIDENCE: "Suspect: honest accounts rarely gather this much evidence.",
     verdict.STILL_SUSPECT: "Still suspect: the evidence has not fallen far enough to lift it.",
@@ -49,7 +49,7 @@ def user_reasons(user: Record, notes: UserNotes, tuning: Tuning) -> Iterator[Rea
         evidence, _ = verdict.evidence_and_odds(user, rushed, bar)
         yield Reason(
             "rule",
-            f"{RULE_SENTENCES[user['rule']]} It has {evidence:.1f}, and {bar:.1f} accuses.",
+            f"{RULE_SENTENCES[user['rule']]} Evidence {evidence:.1f}; {bar:.1f} accuses.",
             {
                 "rule": verdict.RULES[user["rule"]],
                 "evidence": round(evidence, 2),
