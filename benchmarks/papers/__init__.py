@@ -1,0 +1,1 @@
+"""Reruns each paper's experiment: `python -m benchmarks.papers DATA`."""
