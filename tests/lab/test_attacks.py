@@ -91,7 +91,7 @@ def test_every_target_gets_its_directions_rating(kind, evasive, low, high):
 
 def test_attackers_do_not_stand_out_by_index_or_length_on_movielens(test_data):
     real = movielens(test_data).current()
-    for kind in KINDS.keys() - {"bomb", "takeover"}:
+    for kind in ("random", "exchange", "mixed-group", "bandwagon", "slow-ring"):
         attacked = inject(real, kind, size=200)
         for giveaway in (np.arange(len(attacked.fraud)), attacked.ratings.sum_by_user()):
             assert auc(attacked.fraud, giveaway) == pytest.approx(0.5, abs=0.07), kind

@@ -12,7 +12,7 @@ from shillwatch.lab import evaluation
 from shillwatch.lab.cases import labelled_cases
 from shillwatch.lab.source import Source
 
-SMALL = ("--users", 300, "--items", 200, "--ratings", 6000)
+SMALL = ("--users", 150, "--items", 100, "--ratings", 3000)
 PLOTS = ("methods.png", "attacks.png", "roc.png", "recommenders.png")
 
 
@@ -29,7 +29,7 @@ def test_simulated_attacks_give_a_table_json_and_plots(tmp_path):
     results = json.loads((tmp_path / "results.json").read_text())
 
     malicious, group = results["cases"]["malicious"], results["cases"]["group-pessimistic"]
-    assert malicious["users"] == {"fraud": 20, "honest": 300, "revealed": 0}
+    assert malicious["users"] == {"fraud": 20, "honest": 150, "revealed": 0}
     for method in ("svdpp", "mf", "l1avg", "l2avg", "ewma"):
         assert malicious["methods"][method]["auc"]["mean"] > 0.65, method
     assert group["verdicts"]["raw_mean_shift"]["mean"] > 0.5

@@ -42,6 +42,8 @@ def show(results: Results) -> None:
         f"AUC 0.5 is chance, and - means no score. k is {run.k or users['fraud']:,}. "
         f"Labels revealed: {users['revealed']:,}."
     )
+    if not users["revealed"]:
+        console.print("Without labels, propagation starts from the final verdicts and echoes them.")
     console.print("\nThe final reputation and verdicts", style="bold")
     console.print(_verdicts(results.cases))
     console.print("Accused is suspect or malicious.")
@@ -91,9 +93,8 @@ def _verdicts(cases: dict[str, Summary]) -> Table:
     table = _empty_table("against", [*titles, "best single\nmethod's AUC"])
     for name, case in cases.items():
         final = case.methods[FINAL]
-        singles = {
-            m: e["auc"].mean for m, e in case.methods.items() if e and m not in (FINAL, CONTROL)
-        }
+        others = [FINAL, CONTROL] + ([] if case.users["revealed"] else ["propagation"])
+        singles = {m: e["auc"].mean for m, e in case.methods.items() if e and m not in others}
         best = max(singles, key=singles.__getitem__)
         table.add_row(
             name,
