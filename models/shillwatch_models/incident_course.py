@@ -208,7 +208,10 @@ def close(watch: Record, outcome: Record) -> None:
 
 @compiled
 def _settle(watch: Record, outcome: Record) -> None:
-    """Make the incident's ratings the baseline, and hand its excess back."""
+    """Make the incident's ratings the baseline.
+
+    Its excess stays out. Only the batch hands that back, because it knows who the raters are.
+    """
     keep = min(1.0, MEMORY_RATINGS / total_of(watch["inside"]))
     for value_bin in range(BINS):
         watch["older"][value_bin] = watch["inside"][value_bin] * keep
@@ -216,8 +219,6 @@ def _settle(watch: Record, outcome: Record) -> None:
         if watch["recent"][place]["role"] == LEARNED:
             watch["recent"][place]["role"] = FINISHED
     clear(watch["fresh"])
-    outcome["excess"] -= watch["incident"]["size"]
-    outcome["excess_sum"] -= watch["size_sum"]
     watch["incident"]["state"] = SETTLED
     _finish(watch, outcome)
 

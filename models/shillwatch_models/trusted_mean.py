@@ -2,20 +2,16 @@
 
 A rating's weight is its rater's weight, times one minus the chance that it is an incident's excess.
 A ring member's rating of the ring's target has none.
-
-An incident's excess is handed back as far as the change has lasted: if established raters in good
-standing still rate that way weeks later, it is what people think. Nothing sooner tells a real
-change of opinion from old accounts that were bought or taken over.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Indices, Mask, Records
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.dataset import Dataset, Ratings, total
 from shillwatch_models.incident_replay import IncidentHistory
-from shillwatch_models.incident_state import DAY, SETTLED, bins_of
+from shillwatch_models.lasting_change import without_lasting_changes
 
 PRIOR_WEIGHT = 0.5
 """The weight of a rating that no generation has seen yet: a newcomer's reputation."""
@@ -23,10 +19,6 @@ SUSPECT_FACTOR = 0.25
 """A suspect may be honest, so their ratings keep some weight."""
 MIN_WEIGHT = 0.05
 """An item with less trusted weight than this is made up to it with the platform's mean."""
-LASTING_SECONDS = 14 * DAY
-"""Ratings made this long after an incident began say whether its change has lasted."""
-IMAGINED_WITNESSES = 2.0
-"""They keep one real witness from deciding, and see a change only if the incident has settled."""
 
 
 @dataclass(frozen=True)
@@ -88,17 +80,11 @@ class WeightedSums:
 
 def weigh(dataset: Dataset, history: IncidentHistory, standing: Standing) -> Weights:
     user = standing.reputation * np.where(standing.suspect, SUSPECT_FACTOR, ~standing.malicious)
-    raters, incidents = history.raters, history.incidents
-    excess = raters["strength"].copy()
-    if len(incidents):
-        involved = np.bincount(raters["user"], minlength=dataset.n_users)
-        witness = standing.ok & (standing.ring < 0) & (involved <= 1)
-        seen = total(dataset.map_items(_count_witnesses, incidents, witness))
-        excess *= 1.0 - _lasting_share(history, seen)[raters["incident"]]
+    raters = without_lasting_changes(dataset, history, standing.ok & (standing.ring < 0)).raters
     pairs = _pairs(raters["user"], raters["item"], dataset.n_items)
     order = np.argsort(pairs)
     targets = _pairs(standing.target_ring, standing.target_item, dataset.n_items)
-    return Weights(user, standing.ring, targets, pairs[order], excess[order])
+    return Weights(user, standing.ring, targets, pairs[order], raters["strength"][order])
 
 
 def weighted_sums(dataset: Dataset, weights: Weights) -> WeightedSums:
@@ -113,29 +99,3 @@ def _sum_shard(shard: Ratings, weights: Weights) -> Floats:
 
 def _pairs(owner: Indices, item: Indices, n_items: int) -> Counts:
     return owner.astype(np.int64) * n_items + item
-
-
-def _count_witnesses(shard: Ratings, incidents: Records, witness: Mask) -> Floats:
-    """Per incident, its item's much later ratings by witnesses, and how many are in its band."""
-    assert shard.time is not None
-    seen = np.zeros((2, len(incidents)))
-    firsts = np.searchsorted(shard.item, incidents["item"])
-    lasts = np.searchsorted(shard.item, incidents["item"], side="right")
-    for row in np.flatnonzero(lasts > firsts):
-        incident, first, last = incidents[row], firsts[row], lasts[row]
-        first += np.searchsorted(shard.time[first:last], incident["start"] + LASTING_SECONDS)
-        values = shard.value[first:last][witness[shard.user[first:last]]]
-        seen[:, row] = len(values), np.sum(incident["band"] >> bins_of(values) & 1)
-    return seen
-
-
-def _lasting_share(history: IncidentHistory, seen: Floats) -> Floats:
-    """Per incident, how much of the rise in its band's share the witnesses still show."""
-    incidents = history.incidents
-    witnesses, in_the_band = seen
-    usual = incidents["expected"].astype(np.float64)
-    odds = usual / (1.0 - usual) / (1.0 - incidents["size"] / incidents["raters"])
-    rise = odds / (1.0 + odds) - usual
-    presumed = usual + rise * (incidents["state"] == SETTLED)
-    later = (in_the_band + IMAGINED_WITNESSES * presumed) / (witnesses + IMAGINED_WITNESSES)
-    return np.asarray(np.clip((later - usual) / np.maximum(rise, 1e-9), 0.0, 1.0))

@@ -155,11 +155,13 @@ def test_it_closes_in_silence_and_a_second_wave_is_a_second_incident():
     assert (len(item.opened_by), item.incident["raters"]) == (2, 20)
 
 
-def test_a_change_that_lasts_settles_and_its_excess_is_handed_back():
+def test_a_change_that_lasts_settles_and_later_ratings_count():
     item = known_item()
     item.honest([8, 1, 1, 0, 0], 400, days=200)
     assert (len(item.opened_by), item.incident["state"]) == (1, SETTLED)
-    assert item.excess == pytest.approx(0, abs=1e-3)
+    assert item.incident["end"] - item.incident["start"] == pytest.approx(90 * DAY, rel=0.05)
+    assert item.excess == pytest.approx(item.incident["size"])
+    assert item.excess < 180
 
 
 def test_edits_by_a_few_accounts_are_no_bomb():

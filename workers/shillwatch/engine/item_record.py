@@ -193,7 +193,7 @@ def _count(item: Record, value: float, outcome: Record) -> None:
         item["later_sum"] -= void
     item["excess"] += outcome["excess"]
     item["excess_sum"] += outcome["excess_sum"]
-    # What is handed back beyond this was the generation's to leave out, and is the next one's.
+    # An estimate may fall by more than is left here, if a generation has taken over the rest.
     if item["excess"] < MIN_EXCESS:
         item["excess"] = item["excess_sum"] = 0.0
 

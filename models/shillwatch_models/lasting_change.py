@@ -1,0 +1,62 @@
+"""Tells a real change of opinion from an attack, by whether it lasts.
+
+If established raters in good standing still rate an item the new way weeks after an incident
+began, that is what people think. Nothing sooner tells them from old accounts that were bought or
+taken over.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shillwatch_models.arrays import Floats, Mask, Records
+from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.incident_replay import IncidentHistory
+from shillwatch_models.incident_state import DAY, SETTLED, bins_of
+
+LASTING_SECONDS = 14 * DAY
+"""Ratings made this long after an incident began say whether its change has lasted."""
+IMAGINED_WITNESSES = 2.0
+"""They keep one real witness from deciding, and see a change only if the incident has settled."""
+
+
+def without_lasting_changes(
+    dataset: Dataset, history: IncidentHistory, trusted: Mask
+) -> IncidentHistory:
+    """Lower each rater's strength by the share of their incident's change that has lasted.
+
+    The witnesses are the `trusted` users, less those who took part in another incident too.
+    """
+    if not len(history.incidents):
+        return history
+    raters = history.raters.copy()
+    witness = trusted & (np.bincount(raters["user"], minlength=dataset.n_users) <= 1)
+    seen = total(dataset.map_items(_count_witnesses, history.incidents, witness))
+    raters["strength"] *= 1.0 - _lasting_share(history, seen)[raters["incident"]]
+    return replace(history, raters=raters)
+
+
+def _count_witnesses(shard: Ratings, incidents: Records, witness: Mask) -> Floats:
+    """Per incident, its item's much later ratings by witnesses, and how many are in its band."""
+    assert shard.time is not None
+    seen = np.zeros((2, len(incidents)))
+    firsts = np.searchsorted(shard.item, incidents["item"])
+    lasts = np.searchsorted(shard.item, incidents["item"], side="right")
+    for row in np.flatnonzero(lasts > firsts):
+        incident, first, last = incidents[row], firsts[row], lasts[row]
+        first += np.searchsorted(shard.time[first:last], incident["start"] + LASTING_SECONDS)
+        values = shard.value[first:last][witness[shard.user[first:last]]]
+        seen[:, row] = len(values), np.sum(incident["band"] >> bins_of(values) & 1)
+    return seen
+
+
+def _lasting_share(history: IncidentHistory, seen: Floats) -> Floats:
+    """Per incident, how much of the rise in its band's share the witnesses still show."""
+    incidents = history.incidents
+    witnesses, in_the_band = seen
+    usual = incidents["expected"].astype(np.float64)
+    odds = usual / (1.0 - usual) / (1.0 - incidents["size"] / incidents["raters"])
+    rise = odds / (1.0 + odds) - usual
+    presumed = usual + rise * (incidents["state"] == SETTLED)
+    later = (in_the_band + IMAGINED_WITNESSES * presumed) / (witnesses + IMAGINED_WITNESSES)
+    return np.asarray(np.clip((later - usual) / np.maximum(rise, 1e-9), 0.0, 1.0))
