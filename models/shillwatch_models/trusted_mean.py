@@ -43,22 +43,23 @@ class Weights:
     user: Floats
     ring: Indices
     ring_targets: Counts
-    excess_pairs: Counts
+    incident_pairs: Counts
     """Sorted, as user * n_items + item."""
-    excess: Floats
+    incident_weights: Floats
 
     def of(self, ratings: Ratings) -> Floats:
         weight = self.user[ratings.user]
         members = np.flatnonzero((self.ring >= 0)[ratings.user])
         pairs = _pairs(self.ring[ratings.user[members]], ratings.item[members], ratings.n_items)
-        weight[members[np.isin(pairs, self.ring_targets)]] = 0.0
+        planted = members[np.isin(pairs, self.ring_targets)]
         attacked = np.zeros(ratings.n_items, np.bool_)
-        attacked[self.excess_pairs % ratings.n_items] = True
+        attacked[self.incident_pairs % ratings.n_items] = True
         rows = np.flatnonzero(attacked[ratings.item])
         pairs = _pairs(ratings.user[rows], ratings.item[rows], ratings.n_items)
-        place = np.searchsorted(self.excess_pairs, pairs).clip(max=len(self.excess) - 1)
-        found = self.excess_pairs[place] == pairs
-        weight[rows[found]] *= 1.0 - self.excess[place[found]]
+        place = np.searchsorted(self.incident_pairs, pairs).clip(max=len(self.incident_pairs) - 1)
+        found = self.incident_pairs[place] == pairs
+        weight[rows[found]] = self.incident_weights[place[found]]
+        weight[planted] = 0.0
         return weight
 
 
@@ -80,11 +81,17 @@ class WeightedSums:
 
 def weigh(dataset: Dataset, history: IncidentHistory, standing: Standing) -> Weights:
     user = standing.reputation * np.where(standing.suspect, SUSPECT_FACTOR, ~standing.malicious)
-    raters = without_lasting_changes(dataset, history, standing.ok & (standing.ring < 0)).raters
+    trusted = standing.ok & (standing.ring < 0)
+    raters = without_lasting_changes(dataset, history, trusted).raters
+    weight = user[raters["user"]] * (1.0 - raters["strength"])
+    if trusted.any():
+        # Taking part cost these raters reputation, which must not mute a change that has lasted.
+        cleared = (history.raters["strength"] - raters["strength"]) * trusted[raters["user"]]
+        weight = np.maximum(weight, cleared * np.median(user[trusted]))
     pairs = _pairs(raters["user"], raters["item"], dataset.n_items)
     order = np.argsort(pairs)
     targets = _pairs(standing.target_ring, standing.target_item, dataset.n_items)
-    return Weights(user, standing.ring, targets, pairs[order], raters["strength"][order])
+    return Weights(user, standing.ring, targets, pairs[order], weight[order])
 
 
 def weighted_sums(dataset: Dataset, weights: Weights) -> WeightedSums:

@@ -6,7 +6,7 @@ from tests.support.data import table_of
 
 from shillwatch.batch.scoring import score
 from shillwatch.batch.snapshot import Received, Snapshot
-from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED, TickFrame
+from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED, ForgetFrame, TickFrame
 from shillwatch.engine.item_agent import ItemAgent
 from shillwatch.engine.packing import TablePacker
 from shillwatch.engine.tuning import Tuning
@@ -172,6 +172,26 @@ def test_a_bomb_that_fans_answer_is_contested(items):
     (incident,) = film(items).incidents
     assert (incident.direction, incident.contested, incident.raters) == ("down", True, 80)
     assert film(items).trusted_mean == pytest.approx(4, abs=0.01)
+
+
+def test_an_erased_user_is_forgotten_and_nothing_else_changes(items):
+    before, (user, unseen) = film(items), keys_of(["old99", "unseen"])
+    assert user.tobytes() in items.stored["records"][KEY[0]]
+    rows = np.array([(KEY[0], user), (unseen, user)], ForgetFrame.ROW)
+    output = items.step([ForgetFrame(data=rows.tobytes())])
+    assert user.tobytes() not in items.stored["records"][KEY[0]]
+    assert (output.events, output.frames, film(items)) == ([], [], before)
+    assert not items.stored["records"][unseen]
+
+
+def test_an_item_keeps_only_its_latest_incidents(items):
+    sizes = []
+    for wave in range(70):
+        later = wave * 10 * DAY
+        items.step([frame_of([(f"{u}-{wave}", i, r, t + later) for u, i, r, t in BOMB[:20]])])
+        sizes.append(len(items.stored["records"][KEY[0]]))
+    assert [incident.state for incident in film(items).incidents] == ["closed"] * 49 + ["open"]
+    assert sizes[-1] == sizes[-10] < 5000
 
 
 def test_scan_lists_an_incident_once():

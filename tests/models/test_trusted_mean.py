@@ -73,6 +73,8 @@ def test_a_bomb_is_left_out_even_by_established_accounts():
 def test_a_change_that_established_raters_keep_up_is_followed():
     ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1), ([0.0] * 50, 40))
     assert trusted(ratings) == pytest.approx([ratings.value.mean()], abs=0.02)
+    marked_down = np.where(np.arange(200) < 110, 0.5, 0.1)
+    assert trusted(ratings, reputation=marked_down) == pytest.approx(trusted(ratings), abs=0.01)
 
 
 def test_the_same_ratings_from_new_accounts_are_a_long_bomb():

@@ -101,6 +101,12 @@ class LabelFrame(Frame, tag="labels"):
     labels: list[Label]
 
 
+class ForgetFrame(Frame, tag="forget"):
+    """From the archiver, after an erasure: each item is to forget that this user rated it."""
+
+    ROW = np.dtype([("key", "<u8"), ("user", "<u8")])
+
+
 class TickFrame(Frame, tag="tick"):
     """The only way in for the clock: the time has come that these keys asked to be woken at."""
 
@@ -146,7 +152,13 @@ class ItemScoreFrame(ScoreFrame, tag="item-scores"):
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(
-    RatingFrame | RaterFrame | LabelFrame | TickFrame | UserScoreFrame | ItemScoreFrame
+    RatingFrame
+    | RaterFrame
+    | LabelFrame
+    | ForgetFrame
+    | TickFrame
+    | UserScoreFrame
+    | ItemScoreFrame
 ).decode
 
 

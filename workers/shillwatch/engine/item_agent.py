@@ -11,6 +11,7 @@ from shillwatch.engine.agent import RECORDS, Output, distinct, merged, reseed
 from shillwatch.engine.frames import (
     DELETED,
     EVIDENCE,
+    ForgetFrame,
     Frame,
     ItemScoreFrame,
     LabelFrame,
@@ -55,6 +56,8 @@ class ItemAgent:
                     platform["first_ratings"]["counts"] = frame.first_ratings
                 reseed(header, platform, frame)
                 self._apply_scores(header, tables[RECORDS], frame, output)
+            elif isinstance(frame, ForgetFrame):
+                _forget(tables[RECORDS], frame)
             elif isinstance(frame, TickFrame):
                 self._apply_tick(header, tables[RECORDS], frame, output)
             else:
@@ -169,6 +172,13 @@ class ItemAgent:
             notes.append(items.notes[slot])
         events = item_events(news, [items.ids[slot] for slot in places], notes, self._scale)
         output.events += [(event.item_id, event) for event in events]
+
+
+def _forget(items: Table, frame: ForgetFrame) -> None:
+    """The rating stays in the item's baseline, as nobody's."""
+    users, slots = items.records["watch"]["recent"]["user"], items.slots(frame.rows["key"])
+    rows, places = np.nonzero(users[slots] == frame.rows["user"][:, None])
+    users[slots[rows], places] = 0
 
 
 def _ask_for_ticks(items: Table, slots: Counts, output: Output) -> None:
