@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from shillwatch_models.arrays import Floats, Mask
-from shillwatch_models.dataset import Dataset, Ratings, total
-from shillwatch_models.levels import Levels
+from shillwatch_models.dataset import Dataset
+from shillwatch_models.levels import Levels, level_shares
 
 OUTER = 0.2
 """A rating this far from the middle of the scale can push or sink an item: 2 or 4 of 1 to 5."""
@@ -27,8 +27,8 @@ class Crowd:
 
     @classmethod
     def of(cls, dataset: Dataset) -> "Crowd":
-        levels = Levels.of(dataset)
-        counts = total(dataset.map_users(_level_counts, levels))
+        levels = Levels.of(dataset) if dataset.n_ratings else Levels(np.ones(1))
+        counts = np.rint(level_shares(dataset, levels) * dataset.item_counts[:, None])
         per_level = counts.sum(axis=0) + 0.5
         return cls(levels, counts, per_level / per_level.sum())
 
@@ -52,9 +52,3 @@ class Crowd:
         """The chance of each level, on a new last axis, for opinions of this centre and spread."""
         chances: Floats = np.diff(ndtr((self.cuts - centre[..., None]) / spread[..., None]))
         return chances
-
-
-def _level_counts(shard: Ratings, levels: Levels) -> Floats:
-    cell = shard.item.astype(np.int64) * len(levels) + levels.index(shard.value)
-    counts = np.bincount(cell, minlength=shard.n_items * len(levels))
-    return counts.reshape(shard.n_items, len(levels)).astype(np.float64)

@@ -76,7 +76,9 @@ def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
 
     top = len(crowd.levels) - 1
     tested = (length >= SHORTEST_RUN) & (first - origin >= SHORTEST_PAST)
-    tested &= shard.time[first] - shard.time[first - 1] >= SHORTEST_PAUSE
+    after_pause = np.diff(shard.time, prepend=0) >= SHORTEST_PAUSE
+    after_pause &= np.diff(shard.user, prepend=-1) == 0
+    tested &= after_pause[first]
     tested &= np.isin(level[first], (0, top))
     first, length, origin = first[tested], length[tested], origin[tested]
     user, high, before = shard.user[first], level[first] == top, first - origin
@@ -90,7 +92,7 @@ def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
     chance = expit(logit(habit) + LOGITS_PER_QUALITY * np.where(high, better, -better))
     a, b = MOOD * chance, MOOD * (1 - chance) + 1e-6
     # The run could have begun at any of the account's sittings.
-    sittings = 1 + np.bincount(shard.user[1:], np.diff(shard.time) >= SHORTEST_PAUSE, shard.n_users)
+    sittings = 1 + shard.sum_by_user(after_pause)
     liked = np.where(high, 1, -1) * run_quality[tested]
     as_list = np.log(LISTS) + log_ndtr((liked - LIST_QUALITY) * np.sqrt(length) / LIST_SPREAD)
     honest = np.logaddexp(betaln(a + length, b) - betaln(a, b), as_list)

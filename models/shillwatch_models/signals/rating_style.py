@@ -38,6 +38,10 @@ KINDS = {
     "blind": "bear no relation to what other raters thought",
     "copied_means": "copy each item's average",
 }
+TASTES = ("swapped", "inverted", "blind", "copied_means")
+COMMON_TASTE, COMMON_HABIT = 0.1, 0.45
+"""Past this share of users a habit is the platform's custom, such as that of a second camp with the
+opposite taste. The bar is higher for the habits that no taste explains."""
 
 
 def rating_style(survey: Survey) -> Finding:
@@ -47,6 +51,7 @@ def rating_style(survey: Survey) -> Finding:
     honest, prevalence = fit_honest(dataset, _tallies, survey.expectation, _flat(grid), dishonest)
     ratios = total(dataset.map_users(log_ratios, _tallies, survey.expectation, honest, dishonest))
     top, bottom = total(dataset.map_users(_ends, crowd))
+    ratios = _less_customs(ratios, prevalence)
     prior = np.log(np.clip(prevalence, *PRIORS))
     kinds, best = (ratios + prior).argmax(axis=1), ratios.max(axis=1)
 
@@ -67,6 +72,20 @@ def rating_style(survey: Survey) -> Finding:
         return Reason("rating_style", text, figures)
 
     return Finding(evidence_of(logsumexp(ratios + prior, axis=1)), explain)
+
+
+def _less_customs(ratios: Floats, prevalence: Floats) -> Floats:
+    """Move the habits that are too common to be fraud into the honest mixture."""
+    common = np.where(np.isin(list(KINDS), TASTES), COMMON_TASTE, COMMON_HABIT)
+    customs = np.flatnonzero(prevalence > common)
+    if len(customs) == 0:
+        return ratios
+    weights = (prevalence - common)[customs]
+    honest = np.logaddexp(
+        np.log1p(-weights.sum()), logsumexp(ratios[:, customs] + np.log(weights), axis=1)
+    )
+    less: Floats = ratios - honest[:, None]
+    return less
 
 
 def _habit_grid(

@@ -26,6 +26,8 @@ from shillwatch_models.signals.ring_targets import (
 
 FEWEST_MEMBERS = 5
 MAX_TARGETS = 40
+MAX_HOLDERS = 100_000
+"""Of all a ring's targets together. It bounds the table of accounts against targets."""
 MAX_SEEDS = 2000
 MAX_FAILURES = 60
 """Seeds are tried best first. After this many in a row lead nowhere, the rest will not either."""
@@ -117,6 +119,7 @@ class _Search:
         count = score_cells(self.cells, members, self.baseline, LEAST_AGREEMENT, *self.scratch)
         found, gain = self.scratch[1][:count], self.scratch[2][:count]
         best = np.lexsort((found, -gain))[: min(MAX_TARGETS, np.count_nonzero(gain > 0))]
+        best = best[np.cumsum(self.sizes[found[best]]) <= MAX_HOLDERS]
         return found[best].astype(np.int64)
 
 
@@ -185,7 +188,7 @@ class _Table:
         raters, agree = np.count_nonzero(picked), np.count_nonzero(picked & hit)
         if raters == 0:
             return 0.0, 0.0, 0.5
-        usual = search.baseline.level_totals[level] / search.baseline.level_totals.sum()
+        usual = search.baseline.level_totals[level] / (search.baseline.level_totals.sum() + 1)
         others = min(search.sizes[target] - agree, search.baseline.natural[target])
         dissenters = end - first - search.sizes[target] - (raters - agree)
         chance = (others + PLATFORM_WEIGHT * usual) / (others + dissenters + PLATFORM_WEIGHT)

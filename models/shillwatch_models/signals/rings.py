@@ -19,6 +19,9 @@ SAME_RING = 0.5
 """Two groups are one ring if they share this much of the smaller's members."""
 CORE_TARGET = 0.5
 """A target has at least this share of the most rated one's members. The rest is cover."""
+UNIVERSAL = 0.85
+"""An account that misses every target which this share of members hit is no member. It is more
+likely the real user whose profile they copied as cover."""
 MOST_EVIDENCE = 12.0
 """Past this, more shared ratings make membership no surer, and would only slow a recovery."""
 
@@ -113,7 +116,13 @@ def _ring(
 ) -> Ring:
     levels = crowd.levels
     _, cell, holders = np.unique(hits[:, 1], return_inverse=True, return_counts=True)
-    hits = hits[holders[cell] >= CORE_TARGET * holders.max()]
+    kept, universal = (
+        holders[cell] >= CORE_TARGET * holders.max(),
+        holders >= UNIVERSAL * len(members),
+    )
+    if np.count_nonzero(universal) > 1:
+        kept &= np.isin(hits[:, 0], hits[universal[cell], 0])
+    hits = hits[kept]
     by_index = np.argsort(members)
     place = by_index[np.searchsorted(members[by_index], hits[:, 0])]
     count, fresh = np.bincount(place, minlength=len(members)), np.zeros(len(members))

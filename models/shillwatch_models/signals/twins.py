@@ -1,8 +1,8 @@
 """Accounts whose ratings are a near copy of several others'.
 
-Two users share a cell when they gave an item the same high or low level. If `v` chose independently, the
-chance that they hold a given cell is about `n_v * (the cell's share of all ratings)`. For `k`
-shared cells out of the user's `n`, the likelihood ratio of copying against that is
+Two users share a cell when they gave an item the same high or low level. If `v` chose on their
+own, the chance that they hold a given cell is about `n_v * (the cell's share of all ratings)`. For
+`k` shared cells out of the user's `n`, the likelihood ratio of copying against that is
 
     product over the shared cells of 1 / (TASTE * that chance), over (n choose k)
 

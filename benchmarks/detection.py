@@ -1,0 +1,233 @@
+"""Measure the reputation end to end through `scan`, and print the tables of docs/detection.md."""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from benchmarks.papers.common import markdown
+from tests.support.data import amazon, amazon_labels, movielens, movietweetings
+
+from shillwatch.engine.tuning import Tuning
+from shillwatch.engine.user_record import USER
+from shillwatch.lab.tables import table_of
+from shillwatch.offline.scan import Scan, scan_table
+from shillwatch.table import RatingTable
+from shillwatch_models.account import DAY
+from shillwatch_models.arrays import Mask, Records
+from shillwatch_models.assessment import weigh_up
+from shillwatch_models.dataset import Ratings
+from shillwatch_models.lab.attacks import KINDS, inject
+from shillwatch_models.lab.metrics import auc, recall_at_false_alarms
+from shillwatch_models.lab.platform import synthetic_platform
+from shillwatch_models.scale import Scale
+from shillwatch_models.verdict import MALICIOUS, SUSPECT
+
+FIRST_SEED = 1001
+"""The signals were developed on seeds below 10."""
+LONE = [name for name, kind in KINDS.items() if not kind.targets]
+TARGETED = [name for name, kind in KINDS.items() if kind.targets]
+RINGS = ["group-optimistic", "average", "takeover", "slow-ring"]
+LIVE_EVIDENCE = {"incident": "incident_evidence", "far_from_crowd": "chart_evidence"}
+SIGNALS = [
+    "ring", "incident", "planted_ratings", "twins", "rating_style", "item_choice", "own_past",
+    "far_from_crowd", "outlying_score", "spam_cluster", "near_fraud",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    kinds: list[str]
+    options: dict[str, Any] = field(default_factory=dict)
+    timed: bool = True
+
+
+HARDER = [
+    Scenario("rings of 10", RINGS, {"size": 10}),
+    Scenario("rings of 500", RINGS, {"size": 500}),
+    Scenario("500 lone accounts", ["random", "optimistic", "pessimistic"], {"size": 500}),
+    Scenario("evasive, with targets", [*RINGS, "bomb"], {"evasive": True}),
+    Scenario("evasive, lone", ["random", "optimistic", "pessimistic"], {"evasive": True}),
+    Scenario("one target", RINGS, {"targets": 1}),
+    Scenario("one target, no times", ["average", "bomb"], {"targets": 1}, timed=False),
+    Scenario("three accounts taken over", ["takeover"], {"size": 3, "direction": -1}),
+]
+
+
+@dataclass(frozen=True)
+class Result:
+    auc: float
+    recall: float
+    """At 1% false alarms."""
+    caught: float
+    """The share of attackers who are suspect or malicious."""
+    wronged: float
+
+    @classmethod
+    def of(cls, users: Records, fraud: Mask) -> "Result":
+        suspicion, accused = -users["reputation"], users["status"] >= SUSPECT
+        return cls(
+            auc(fraud, suspicion),
+            recall_at_false_alarms(fraud, suspicion),
+            float(accused[fraud].mean()),
+            float(accused[~fraud].mean()),
+        )
+
+    @classmethod
+    def mean(cls, results: list["Result"]) -> "Result":
+        return cls(*np.mean([[r.auc, r.recall, r.caught, r.wronged] for r in results], axis=0))
+
+    def cells(self) -> list[str]:
+        return [
+            f"{self.auc:.3f}",
+            f"{self.recall:.2f}",
+            f"{self.caught:.0%}",
+            f"{self.wronged:.2%}",
+        ]
+
+
+Results = dict[str, Result]
+"""Under "scan" the published verdicts; under "all" and each signal's name, those of `without`."""
+COLUMNS = ["AUC", "recall at 1%", "attackers accused", "honest accused"]
+
+
+def records(scan: Scan) -> Records:
+    users = np.zeros(scan.snapshot.dataset.n_users, USER)
+    for name in USER.names or ():
+        users[name] = scan.engine.users.column(name, scan.snapshot.dataset.user_keys)
+    return users
+
+
+def without(signal: str, users: Records, scan: Scan) -> Records:
+    """The final records judged afresh, with one signal's evidence left out."""
+    users = users.copy()
+    if signal in LIVE_EVIDENCE:
+        users[LIVE_EVIDENCE[signal]] = 0
+    findings = {k: v for k, v in scan.generation.assessment.findings.items() if k != signal}
+    weigh_up(users, findings, scan.snapshot.dataset.user_counts, Tuning().false_alarm_budget)
+    return users
+
+
+def measure(scan: Scan, fraud: Mask, scored: Mask) -> Results:
+    users = records(scan)
+    variants = {"scan": users} | {name: without(name, users, scan) for name in ["all", *SIGNALS]}
+    return {name: Result.of(each[scored], fraud[scored]) for name, each in variants.items()}
+
+
+def attack(ratings: Ratings, scale: Scale, scenario: Scenario, seeds: range) -> Iterator[Results]:
+    for kind in scenario.kinds:
+        for seed in seeds:
+            attacked = inject(ratings, kind, seed=seed, **scenario.options)
+            seen = attacked.ratings if scenario.timed else replace(attacked.ratings, time=None)
+            scan = scan_table(table_of(seen, scale))
+            yield measure(scan, attacked.fraud, np.ones_like(attacked.fraud))
+
+
+def mean(runs: list[Results], variant: str = "scan") -> Result:
+    return Result.mean([run[variant] for run in runs])
+
+
+def sparse_platform() -> Ratings:
+    """Two users in three rated once, and times are whole days."""
+    ratings = synthetic_platform(
+        users=12_000, items=300, ratings=20_000, days=1500, seed=FIRST_SEED
+    ).ratings
+    assert ratings.time is not None
+    return replace(ratings, time=ratings.time // DAY * DAY)
+
+
+def clean_rows(tables: dict[str, RatingTable]) -> Iterator[list[str]]:
+    for name, table in tables.items():
+        scan = scan_table(table)
+        status = records(scan)["status"]
+        shares = (f"{np.mean(status >= least):.2%}" for least in (MALICIOUS, SUSPECT))
+        yield [name, *shares, str(len(scan.generation.rings))]
+
+
+def amazon_runs(folder: Path, share: float, seeds: range) -> Iterator[Results]:
+    """`share` of all users are labelled for the scan, and are not scored."""
+    table, labels = amazon(folder), amazon_labels(folder)
+    truth = np.array([labels.get(user, "") for user in table.user_ids])
+    for seed in seeds:
+        scored = truth != ""
+        given = np.random.default_rng(seed).permutation(np.flatnonzero(scored))[
+            : round(share * len(truth))
+        ]
+        scored[given] = False
+        scan = scan_table(table, labels={table.user_ids[user]: str(truth[user]) for user in given})
+        yield measure(scan, truth == "fraud", scored)
+
+
+def ablation_rows(groups: dict[str, list[Results]]) -> Iterator[list[str]]:
+    for signal in SIGNALS:
+        pairs = [(mean(runs, "all"), mean(runs, signal)) for runs in groups.values()]
+        yield [
+            f"`{signal}`",
+            *(f"{a.auc - b.auc:+.3f} / {100 * (a.caught - b.caught):+.0f}" for a, b in pairs),
+        ]
+
+
+def show(title: str, header: list[str], rows: list[list[str]]) -> None:
+    print(markdown(title, header, rows), end="\n\n", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.detection", description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of real ratings")
+    parser.add_argument("--seeds", type=int, default=2, help="per attack; harder cases take one")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
+    real = {
+        "MovieLens 100K": movielens(options.data),
+        "MovieTweetings": movietweetings(options.data),
+    }
+    sparse = table_of(sparse_platform(), Scale(1, 5))
+    show(
+        "No attack",
+        ["data", "malicious", "with suspect", "rings"],
+        list(clean_rows(real | {"sparse": sparse})),
+    )
+
+    unlabelled = list(amazon_runs(options.data, 0.0, seeds[:1]))
+    labelled = list(amazon_runs(options.data, 0.1, range(seeds.start, seeds.start + 5)))
+    show(
+        "Amazon",
+        ["labels", *COLUMNS],
+        [["none", *mean(unlabelled).cells()], ["10%", *mean(labelled).cells()]],
+    )
+
+    groups: dict[str, list[Results]] = {"lone": [], "with targets": []}
+    for name, table in real.items():
+        by_kind = {
+            k: list(attack(table.current(), table.scale, Scenario(k, [k]), seeds)) for k in KINDS
+        }
+        lone, targeted = ([run for k in kinds for run in by_kind[k]] for kinds in (LONE, TARGETED))
+        groups["lone"] += lone
+        groups["with targets"] += targeted
+        by_kind |= {"with targets": targeted, "all 15": lone + targeted}
+        show(name, ["attack", *COLUMNS], [[k, *mean(runs).cells()] for k, runs in by_kind.items()])
+
+    cases = [(scenario, name, table) for scenario in HARDER for name, table in real.items()]
+    cases += [
+        (Scenario("with targets", TARGETED), "sparse", sparse),
+        (Scenario("lone", LONE), "sparse", sparse),
+    ]
+    rows = []
+    for scenario, name, table in cases:
+        runs = list(attack(table.current(), table.scale, scenario, seeds[:1]))
+        rows.append([scenario.name, name, *mean(runs).cells()])
+        if name in real:
+            groups.setdefault(scenario.name, []).extend(runs)
+    show("Harder cases", ["case", "data", *COLUMNS], rows)
+
+    groups["Amazon"] = unlabelled
+    title = "What each signal adds: AUC / points of attackers accused"
+    show(title, ["signal", *groups], list(ablation_rows(groups)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,185 @@
+"""Statuses and reputations as the user agent publishes them."""
+
+from dataclasses import replace
+from itertools import count, groupby
+
+import numpy as np
+import pytest
+from tests.support.accounts import items_by_mean, platform, with_group
+from tests.support.data import table_of as table_of_rows
+
+from shillwatch.batch.scoring import score
+from shillwatch.engine.frames import TickFrame
+from shillwatch.engine.packing import TablePacker, pack_labels
+from shillwatch.engine.tuning import Tuning
+from shillwatch.events import UserEvent
+from shillwatch.intake.labels import Label
+from shillwatch.lab.tables import table_of
+from shillwatch.offline.local_engine import LocalEngine
+from shillwatch.offline.scan import scan_table
+from shillwatch_models.account import DAY
+from shillwatch_models.dataset import keys_of
+from shillwatch_models.scale import Scale
+
+START = 1_767_225_600.0
+QUALITY = np.tile([4.4, 1.8, 4.0, 3.2], 100)
+ACCUSED = {"suspect", "malicious"}
+
+
+class Live:
+    """The live path alone, after a crowd has rated every item."""
+
+    def __init__(self):
+        self.rng, self.events, self.now = np.random.default_rng(0), [], START
+        self.engine = LocalEngine(Scale(1, 5), Tuning(), self.events.append)
+        self.unrated = {}
+        crowd = [(f"crowd{n % 997}", n % 400, self.honest(n % 400)) for n in range(8000)]
+        self.send(crowd, pause=600)
+
+    def honest(self, item):
+        return float(np.clip(np.round(self.rng.normal(QUALITY[item], 0.8)), 1, 5))
+
+    def send(self, rows, pause):
+        timed = [
+            (user, str(item), stars, self.now + n * pause)
+            for n, (user, item, stars) in enumerate(rows)
+        ]
+        self.now += len(rows) * pause
+        self.engine.to_items(TablePacker(table_of_rows(timed)).pack(np.arange(len(rows))))
+
+    def rate(self, user, how, ratings, pause=DAY):
+        items = self.unrated.setdefault(user, count())
+        self.send(
+            [(user, item, how(item)) for _, item in zip(range(ratings), items, strict=False)], pause
+        )
+        return self.user(user)
+
+    def user(self, user):
+        return next(self.engine.users.describe(keys_of([user])))
+
+    def statuses(self, user):
+        own = [e.status for e in self.events if isinstance(e, UserEvent) and e.user_id == user]
+        return [status for status, _ in groupby(own)]
+
+    def label(self, *args, **fields):
+        self.engine.to_items(pack_labels([Label(*args, time=self.now, **fields)], [0], ""))
+
+
+def contrary(item):
+    return 1.0 if QUALITY[item] > 3 else 5.0
+
+
+@pytest.fixture
+def live():
+    return Live()
+
+
+def test_reputation_starts_middling_and_is_earned(live):
+    first = live.rate("ann", live.honest, 1)
+    assert (first.status, first.reputation) == ("unknown", 0.5)
+    hasty, steady = live.rate("bob", live.honest, 60, pause=1), live.rate("ann", live.honest, 59)
+    assert (hasty.status, steady.status) == ("ok", "ok")
+    assert 0.5 < hasty.reputation < steady.reputation < 1
+
+
+def test_one_false_rating_makes_nobody_suspect(live):
+    assert live.rate("new", contrary, 1).status == "unknown"
+    live.rate("old", live.honest, 20)
+    assert live.rate("old", contrary, 1).status == "ok"
+
+
+def test_frequency_alone_accuses_nobody(live):
+    user = live.rate("binger", live.honest, 300, pause=5)
+    assert (user.status, user.scores.frequency) == ("ok", 1.0)
+
+
+def test_a_harsh_critic_alarms_the_chart_and_is_not_accused(live):
+    user = live.rate("critic", lambda item: max(live.honest(item) - 1.5, 1) // 1, 150)
+    assert user.scores.ewma > 0.05
+    assert live.statuses("critic") == ["ok"]
+
+
+def test_a_contrarian_is_suspect_at_once_and_recovers_only_by_rating(live):
+    user = live.rate("troll", contrary, 12, pause=5)
+    assert user.status == "suspect"
+    assert [reason.code for reason in user.reasons] == ["far_from_crowd", "high_frequency", "rule"]
+    assert user.reasons[-1].figures["rule"] == "strong_evidence"
+    live.now += 1000 * DAY
+    assert live.rate("troll", live.honest, 1).status == "suspect"
+    recovered = live.rate("troll", live.honest, 40)
+    assert (recovered.status, recovered.reasons) == ("ok", [])
+    assert recovered.reputation > 0.5
+
+
+def test_a_status_does_not_flap_around_the_bar(live):
+    live.rate("wobbly", contrary, 8)
+    rules = set()
+    for _ in range(40):
+        *_, rule = live.user("wobbly").reasons
+        rules.add(rule.figures["rule"])
+        above = rule.figures["evidence"] >= rule.figures["bar"]
+        live.rate("wobbly", live.honest if above else contrary, 1)
+    assert rules == {"strong_evidence", "still_suspect"}
+    assert live.statuses("wobbly") == ["ok", "suspect"]
+
+
+def test_a_bomb_accuses_new_accounts_and_only_marks_established_ones(live):
+    veterans = [f"veteran{n}" for n in range(5)]
+    live.send([(user, item, live.honest(item)) for item in range(1, 9) for user in veterans], DAY)
+    before = live.user(veterans[0]).reputation
+    live.send([(user, 0, 1.0) for user in [*veterans, *(f"bot{n}" for n in range(30))]], 60)
+    for bot in map(live.user, ("bot0", "bot29")):
+        assert bot.status == "suspect"
+        assert (bot.reasons[0].figures["items"], bot.reasons[0].figures["kind"]) == (["0"], "bomb")
+    veteran = live.user(veterans[0])
+    assert (veteran.status, veteran.reasons[0].code) == ("ok", "incident")
+    assert veteran.reputation < before
+
+
+def test_a_label_beats_the_machine_until_it_expires(live):
+    live.rate("troll", contrary, 12)
+    live.label("troll", "honest", expires=live.now + DAY)
+    assert live.rate("troll", contrary, 5, pause=1).status == "ok"
+    live.engine.to_users(TickFrame(data=keys_of(["troll"]).tobytes(), time=live.now + DAY))
+    assert live.user("troll").status == "suspect"
+
+
+def test_a_removed_label_leaves_no_trace(live):
+    before = live.rate("ann", live.honest, 10)
+    live.label("ann", "fraud")
+    assert (live.user("ann").status, live.user("ann").reputation) == ("malicious", 0.0)
+    live.label("ann", "clear")
+    assert (live.user("ann").status, live.user("ann").reputation) == ("ok", before.reputation)
+
+
+@pytest.fixture(scope="module")
+def ring():
+    ratings, members = with_group(platform(), 30, items_by_mean()[-5:], [0.0], days=20)
+    return ratings, members, scan_table(table_of(ratings, Scale(1, 5)))
+
+
+def test_a_generation_gives_a_ring_its_id_status_and_reasons(ring):
+    _, members, scan = ring
+    (found,) = scan.generation.rings
+    assert [n for n, user in enumerate(scan.users) if user.ring_id == found.id] == members.tolist()
+    for user in (scan.users[member] for member in members):
+        assert user.status == "malicious"
+        assert {"ring", "incident"} <= {reason.code for reason in user.reasons}
+        assert user.reasons[-1].figures["rule"] == "corroborated"
+    assert sum(user.status in ACCUSED for user in scan.users) <= len(members) + 5
+
+
+def test_a_ring_id_is_handed_from_one_generation_to_the_next(ring):
+    _, _, scan = ring
+    old_id = scan.generation.rings[0].id.encode()
+    renamed = replace(
+        scan.snapshot, previous=scan.generation.memory.replace(old_id, b"ring-0123456789")
+    )
+    assert score(renamed, 2, Tuning()).rings[0].id == "ring-0123456789"
+
+
+def test_a_linear_change_of_scale_changes_nothing(ring):
+    ratings, _, scan = ring
+    other = scan_table(table_of(ratings, Scale(-10, 10)))
+    verdicts = [[(u.status, u.reputation, u.ring_id) for u in each.users] for each in (scan, other)]
+    assert verdicts[0] == verdicts[1]

@@ -1,0 +1,198 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from tests.support.accounts import accused, assessed, items_by_mean, platform, with_group, with_rows
+
+from shillwatch_models.dataset import Ratings
+from shillwatch_models.lab.attacks import inject
+from shillwatch_models.lab.metrics import auc
+from shillwatch_models.lab.platform import DAY
+from shillwatch_models.scale import Scale
+from shillwatch_models.signals.finding import Wording
+from shillwatch_models.signals.paper_scores import outlying_scores
+from shillwatch_models.verdict import MALICIOUS, OK
+
+NEWCOMER, END = platform().n_users, platform().time.max()
+
+
+def suspicion(assessment):
+    return -assessment.accounts["reputation"]
+
+
+def test_an_honest_platform_stays_within_the_budget():
+    _, assessment = assessed(platform())
+    assert accused(assessment).mean() <= 0.01
+    assert not (assessment.accounts["status"] == MALICIOUS).any()
+    assert np.isnan(assessment.propagation.users).all()
+
+
+def test_a_larger_budget_accuses_more():
+    ratings = inject(platform(), "random").ratings
+    strict, usual, loose = (accused(assessed(ratings, budget=b)[1]) for b in (0.001, 0.01, 0.1))
+    assert strict.sum() < usual.sum() < loose.sum()
+    assert loose[strict].all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "signal"),
+    [
+        ("random", "item_choice"),
+        ("malicious", "rating_style"),
+        ("exchange", "rating_style"),
+        ("pessimistic", "rating_style"),
+        ("group-optimistic", "twins"),
+        ("bomb", "incident"),
+        ("bomb", "planted_ratings"),
+    ],
+)
+def test_each_signal_finds_its_attack(kind, signal):
+    attacked = inject(platform(), kind, size=40, filler=0.1)
+    _, assessment = assessed(attacked.ratings)
+    assert auc(attacked.fraud, assessment.findings[signal].evidence) > 0.9
+    assert auc(attacked.fraud, suspicion(assessment)) > 0.95
+
+
+def test_an_account_that_breaks_from_its_past_is_found_alone():
+    ratings = platform()
+    kind = ratings.sum_by_user(ratings.value == 0) == 0
+    victim = int(np.argmax(ratings.sum_by_user() * kind))
+    unrated = [item for item in items_by_mean() if item not in ratings.item[ratings.user == victim]]
+    rows = [(victim, item, 0.0, END + DAY + n) for n, item in enumerate(unrated[-6:])]
+    _, assessment = assessed(with_rows(ratings, rows))
+    assert accused(assessment)[victim]
+    reason = assessment.reasons(victim, Wording([], Scale(1, 5)))[0]
+    assert reason.code == "own_past"
+    assert (reason.figures["run"], reason.figures["rating"]) == (6, 1.0)
+    assert reason.figures["earlier_ratings"] == np.count_nonzero(ratings.user == victim)
+
+
+def test_a_harsh_critic_who_rates_a_hundred_items_in_one_sitting_is_ok():
+    ratings, rng = platform(), np.random.default_rng(0)
+    rows = rng.choice(len(ratings), 160, replace=False)
+    means = ratings.sum_by_item(ratings.value) / ratings.sum_by_item().clip(1)
+    values = (np.round(4 * rng.normal(means[ratings.item[rows]] - 0.4, 0.25)) / 4).clip(0, 1)
+    added = [(NEWCOMER, ratings.item[row], values[n], END + n) for n, row in enumerate(rows)]
+    assert assessed(with_rows(ratings, added))[1].accounts["status"][NEWCOMER] == OK
+
+
+def test_a_second_camp_with_the_opposite_taste_is_not_accused():
+    ratings = platform()
+    camp = np.arange(ratings.n_users) % 4 == 0
+    mirrored = replace(
+        ratings, value=np.where(camp[ratings.user], 1 - ratings.value, ratings.value)
+    )
+    assert accused(assessed(mirrored)[1])[camp].mean() < 0.05
+
+
+def test_a_ring_member_recovers_by_rating_but_not_by_waiting_or_in_one_sitting():
+    ratings, (member, *_) = with_group(platform(), 20, items_by_mean()[5:9], [1.0], cover=0)
+    rows = np.random.default_rng(0).choice(np.flatnonzero(ratings.user < NEWCOMER), 500)
+    rows = rows[~np.isin(ratings.item[rows], items_by_mean()[5:9])]
+
+    def still_accused(user, pause):
+        later = [
+            (user, ratings.item[r], ratings.value[r], END + DAY + n * pause)
+            for n, r in enumerate(rows)
+        ]
+        return accused(assessed(with_rows(ratings, later))[1])[member]
+
+    assert still_accused(user=0, pause=DAY)
+    assert still_accused(user=member, pause=1)
+    assert not still_accused(user=member, pause=DAY)
+
+
+def test_propagation_is_seeded_by_labels_or_else_by_corroborated_verdicts():
+    attacked = inject(platform(), "group-pessimistic", size=30)
+    _, unlabelled = assessed(attacked.ratings)
+    seeds = unlabelled.propagation.users == 1
+    assert seeds.sum() >= 25
+    assert attacked.fraud[seeds].all()
+    assert not unlabelled.findings["near_fraud"].evidence[seeds].any()
+    _, labelled = assessed(attacked.ratings, fraud=[3])
+    assert np.flatnonzero(labelled.propagation.users == 1).tolist() == [3]
+
+
+def test_a_paper_score_counts_only_far_below_equally_active_users():
+    score = np.random.default_rng(0).normal(size=200)
+    score[:100] -= 20
+    score[[0, 100]] -= 8
+    counts = np.repeat([8.0, 100.0], 100)
+    evidence = outlying_scores(dict.fromkeys(["svdpp", "gr", "dr"], score), counts).evidence
+    assert np.flatnonzero(evidence > 0.1).tolist() == [0, 100]
+
+
+def test_shards_change_nothing():
+    attacked = inject(inject(platform(), "takeover", size=20).ratings, "mixed-group", size=20)
+    labels = {
+        "fraud": np.flatnonzero(attacked.fraud),
+        "honest": np.flatnonzero(~attacked.fraud)[:40],
+    }
+    (one, whole), (three, split) = (assessed(attacked.ratings, shards=n, **labels) for n in (1, 3))
+    assert len(one.rings) == 2
+    assert [(r.id, set(r.members)) for r in one.rings] == [
+        (r.id, set(r.members)) for r in three.rings
+    ]
+    for name, finding in whole.findings.items():
+        np.testing.assert_allclose(split.findings[name].evidence, finding.evidence, atol=1e-9)
+    np.testing.assert_allclose(split.accounts["reputation"], whole.accounts["reputation"], 1e-5)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=30)
+@given(
+    users=st.integers(0, 40),
+    items=st.integers(1, 12),
+    levels=st.sampled_from([1, 2, 5, 101]),
+    density=st.sampled_from([0.0, 0.1, 0.5, 1.0]),
+    seconds=st.sampled_from([None, 0.0, 1e8]),
+)
+def test_any_data_gets_finite_scores_and_reasons(users, items, levels, density, seconds):
+    rng = np.random.default_rng(users)
+    user, item = np.array(np.nonzero(rng.random((users, items)) < density), np.int32)
+    value = rng.choice(np.linspace(1, 0, levels), len(user))
+    time = None if seconds is None else seconds * rng.normal(size=len(user))
+    _, assessment = assessed(Ratings(user, item, value, time, users, items), shards=2)
+    reputation = assessment.accounts["reputation"]
+    assert ((reputation > 0) & (reputation < 1)).all()
+    wording = Wording(list(map(str, range(items))), Scale(-1, 1))
+    assert all(r.text for each in range(users) for r in assessment.reasons(each, wording))
+
+
+class TestLearning:
+    def test_labels_teach_what_no_signal_sees(self):
+        niche = platform().n_items + np.arange(30)
+        ratings, group = with_group(platform(), 80, niche, platform().value, part=0.2)
+        labels = {"fraud": group[:25], "honest": np.arange(60)}
+        unseen = np.arange(60, ratings.n_users)
+        unseen = unseen[~np.isin(unseen, labels["fraud"])]
+        default, learned = assessed(ratings)[1], assessed(ratings, **labels)[1]
+        assert auc(np.isin(unseen, group), suspicion(default)[unseen]) < 0.8
+        assert auc(np.isin(unseen, group), suspicion(learned)[unseen]) > 0.95
+        assert learned.lesson.learned_auc > 0.95
+
+    def test_the_model_is_not_used_when_it_does_not_win_out_of_fold(self):
+        attacked = inject(platform(), "slow-ring", size=40)
+        fraud, honest = np.flatnonzero(attacked.fraud), np.flatnonzero(~attacked.fraud)
+        _, assessment = assessed(attacked.ratings, fraud=fraud[:20], honest=honest[:40])
+        assert assessment.lesson.default_auc == 1
+        assert not assessment.accounts["learned_odds"].any()
+
+    def test_an_accounts_own_label_does_not_leak_into_its_score(self):
+        users = np.random.default_rng(0).permutation(NEWCOMER)
+        _, assessment = assessed(platform(), fraud=users[:150], honest=users[150:300])
+        assert assessment.lesson.learned_auc == pytest.approx(0.5, abs=0.1)
+        assert accused(assessment)[users[300:]].mean() <= 0.01
+
+    def test_too_few_labels_of_one_kind_teach_nothing(self):
+        assert assessed(platform(), fraud=range(5), honest=range(5, 200))[1].lesson is None
+
+    def test_a_model_does_not_clear_a_ring_that_the_labels_never_showed(self):
+        niche = platform().n_items + np.arange(30)
+        ratings, group = with_group(platform(), 40, niche, platform().value, part=0.2)
+        ratings, ring = with_group(ratings, 20, items_by_mean()[-6:], [0.0], seed=1)
+        _, assessment = assessed(ratings, fraud=group, honest=range(80))
+        assert assessment.lesson.odds is not None
+        assert accused(assessment)[ring].all()

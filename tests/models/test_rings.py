@@ -1,0 +1,107 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import betabinom
+from tests.support.accounts import accused, assessed, items_by_mean, platform, with_group
+
+from shillwatch_models.dataset import Dataset
+from shillwatch_models.lab.attacks import inject
+from shillwatch_models.scale import Scale
+from shillwatch_models.signals import cells, ring_targets
+from shillwatch_models.signals.finding import Wording
+from shillwatch_models.signals.survey import Survey
+
+TARGETS = items_by_mean()[5:11]
+
+
+def rings_of(ratings, earlier=()):
+    dataset = Dataset.of(ratings)
+    return Survey(dataset, {ring.id: dataset.user_keys[ring.members] for ring in earlier}).rings
+
+
+def test_unanimity_is_a_ratio_of_beta_binomials():
+    ring = betabinom.logpmf(11, 12, ring_targets.OBEDIENT, ring_targets.STRAY)
+    honest = betabinom.logpmf(11, 12, *ring_targets.LIKE_MINDS * np.array([0.25, 0.75]))
+    assert ring_targets.unanimity(11.0, 12.0, 0.25) == pytest.approx(ring - honest)
+
+
+def test_an_honest_platform_has_no_ring():
+    assert rings_of(platform()) == []
+
+
+@pytest.mark.parametrize(("size", "value"), [(10, 1.0), (40, 0.75), (250, 1.0)])
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_planted_ring_is_found_with_its_members_and_targets(size, value, timed):
+    ratings, members = with_group(platform(), size, TARGETS, [value])
+    (ring,) = rings_of(ratings if timed else replace(ratings, time=None))
+    assert set(ring.members) == set(members)
+    assert set(ring.targets) == set(TARGETS)
+    assert set(ring.values) == {value}
+    assert set(ring.holders) == {size}
+    assert (ring.window is not None) == timed
+
+
+def test_a_slow_ring_whose_members_hit_only_some_targets():
+    ratings, members = with_group(platform(), 40, items_by_mean()[-12:], [0.0], part=0.5, days=300)
+    (ring,) = rings_of(ratings)
+    assert np.isin(ring.members, members).all()
+    hits = ratings.sum_by_user(np.isin(ratings.item, items_by_mean()[-12:]) & (ratings.value == 0))
+    assert np.isin(members[hits[members] >= 6], ring.members).all()
+    assert len(ring.members) >= 30
+
+
+def test_the_real_users_whom_a_ring_copies_are_not_members():
+    attacked = inject(platform(), "group-pessimistic", size=40)
+    members = np.concatenate([ring.members for ring in rings_of(attacked.ratings)])
+    assert set(members) == set(np.flatnonzero(attacked.fraud))
+
+
+def test_two_rings_stay_apart_and_keep_their_ids_as_they_change():
+    one, _ = with_group(platform(), 20, TARGETS, [1.0])
+    both, sinkers = with_group(one, 25, items_by_mean()[-5:], [0.0], seed=1)
+    sinking, pushing = rings_of(both)
+    assert set(sinking.members) == set(sinkers)
+    assert sinking.id != pushing.id
+
+    grown, _ = with_group(both, 60, TARGETS, [1.0], seed=2)
+    founder = sinkers[Dataset.of(both).user_keys[sinkers].argmin()]
+    later = grown.take(grown.user != founder)
+    assert [ring.id for ring in rings_of(later, [sinking, pushing])] == [pushing.id, sinking.id]
+    assert sinking.id not in [ring.id for ring in rings_of(later)]
+
+
+@pytest.mark.parametrize("cover", [0, 15])
+def test_fans_of_a_niche_are_no_ring_and_are_not_accused(cover):
+    niche = platform().n_items + np.arange(15)
+    liking = [1.0] * 6 + [0.75] * 3 + [0.5]
+    ratings, fans = with_group(platform(), 50, niche, liking, part=0.7, cover=cover)
+    survey, assessment = assessed(ratings)
+    assert survey.rings == []
+    assert not accused(assessment)[fans].any()
+
+
+def test_when_not_all_ratings_fit_the_attacked_items_are_searched_first(monkeypatch):
+    monkeypatch.setattr(cells, "MAX_RATINGS", 4000)
+    ratings, members = with_group(platform(), 40, TARGETS, [0.75])
+    survey = Survey(Dataset.of(ratings))
+    assert len(survey.cells.user_cells) <= 4000
+    assert set(survey.rings[0].members) == set(members)
+
+
+def test_the_reason_gives_figures_that_the_ratings_bear_out():
+    ratings, members = with_group(platform(), 20, TARGETS, [1.0])
+    survey, assessment = assessed(ratings)
+    wording = Wording([f"film{item}" for item in range(ratings.n_items)], Scale(1, 5))
+    (reason,) = (r for r in assessment.reasons(members[0], wording) if r.code == "ring")
+    times = ratings.time[np.isin(ratings.user, members) & np.isin(ratings.item, TARGETS)]
+    assert sorted(reason.figures.pop("items")) == sorted(f"film{item}" for item in TARGETS)
+    assert reason.figures == {
+        "ring_id": survey.rings[0].id,
+        "accounts": 20,
+        "shared": 6,
+        "ratings": [5.0] * 6,
+        "start": f"{np.datetime64(int(times.min()), 's')}Z",
+        "end": f"{np.datetime64(int(times.max()), 's')}Z",
+    }
+    assert "With 19 other accounts" in reason.text
