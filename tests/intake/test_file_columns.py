@@ -45,6 +45,7 @@ def test_the_choices_are_told(read):
         ("user,item,rating,rating\nu,a,4,2\n", "could be", ["rating=4"], ("u", "a", 2)),
         ("user,what,rating\nu,a,4\n", "no column .* item_id", ["item_id=What"], ("u", "a", 4)),
         ("u,a,3,4\nv,a,3,4\n", "column 3 or column 4", ["rating=4"], ("u", "a", 4)),
+        ("0,u,a,4\n", "no column .* rating", ["user_id=2", "item_id=3", "rating=4"], ("u", "a", 4)),
         ("u,4,1705314600\nv,4,1705314600\n", "no column .* rating", None, None),
         (
             "wie,wat,hoe\nu,a,4\n",
@@ -67,6 +68,15 @@ def test_a_column_of_words_is_no_rival_for_the_rating(read):
 
 def test_without_a_header_the_time_may_come_before_the_rating(read):
     assert rows_of(read(table([(u, i, t, r) for u, i, r, t in ROWS], None))) == ROWS
+
+
+def test_without_a_header_a_fourth_column_of_large_numbers_is_the_time(read):
+    assert rows_of(read("1,2,4,1000\n")) == [("1", "2", 4, 1000)]
+
+
+def test_times_under_an_unknown_name_are_pointed_out(read):
+    file = read("user,item,rating,written\nu,a,4,2024-01-15\n")
+    assert file.notes[-1] == "If 'written' holds the times, use --map timestamp=4."
 
 
 def test_amazon_files_that_put_the_item_first(read):

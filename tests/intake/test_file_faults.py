@@ -126,6 +126,7 @@ def far_corners():
         (lambda: "[" * 100_000, "nested"),
         (lambda: table() + 'a","b\n' * 100_000, "never close"),
         (lambda: table() + "1,2,3,4,5\n" * 110_000, "rows cannot be used"),
+        (lambda: "x" * 2 * MAX_RECORD_BYTES, "line 1: the row is longer"),
         (lambda: "1," * 20_000, "columns"),
         pytest.param(
             far_corners,

@@ -88,6 +88,7 @@ FORMS = {
     "JSON objects in a row": "\n".join(json.dumps(row, indent=1) for row in OBJECTS),
     "JSON in wrappers": json.dumps({"users": [{"user_id": 1}], "data": {"ratings": OBJECTS}}),
     "JSON with slips": "// note\n" + json.dumps(OBJECTS).replace("}", ', "x": [NaN, "\\ud83d"],}'),
+    "JSON by row keys": json.dumps({"ratings": dict(enumerate(OBJECTS))}),
     "JSON lists": json.dumps([NAMES, *ROWS]),
     "JSON split": json.dumps({"columns": NAMES, "index": [0, 1, 2, 3], "data": ROWS}),
     "JSON by columns": json.dumps(COLUMNS),

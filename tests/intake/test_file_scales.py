@@ -28,6 +28,7 @@ STARS = each(range(1, 6))
         ({1: 3, 4: 300, 5: 700}, "1:5"),
         (each(np.arange(1, 11) / 2), "0.5:5"),
         (each(range(1, 8)), "1:7"),
+        (STARS | {0: 3}, "0:5"),
         (each(range(1, 11)), "1:10"),
         (each(range(3, 11), 2), "1:10"),
         (each([0, 90, 95], 1), "0:100"),
@@ -40,7 +41,7 @@ STARS = each(range(1, 6))
         (each([0, 1]), "0:1"),
         (each([-1, 1]), "-1:1"),
         ({-1: 2, 0: 100, 1: 900}, "-1:1"),
-        *((STARS | {stray: 1}, "1:5") for stray in [99, -1, 6, 10, 45, -999, 1e308, 5.5]),
+        *((STARS | {stray: 1}, "1:5") for stray in [99, -1, 0, 6, 10, 45, -999, 1e308, 5.5]),
         (STARS | {-999: 1, -1: 1, 7: 1, 99: 1, 999: 1}, "1:5"),
         (each([1, 3, 4, 5, 99], 1), "1:5"),
         (each([2, 3, 5, -1], 1), "1:5"),
@@ -86,7 +87,7 @@ def test_marks_out_of_another_total_are_refused(read):
     "words", [("up", "down"), ("TRUE", "false"), ("👍🏽", "👎"), ("Recommended", "Not Recommended")]
 )
 def test_thumbs(read, words):
-    assert read(rated(*words)).table.rating.tolist() == [1, 0]
+    assert str(read(rated(*words)).table.rating.tolist()) == "[1.0, 0.0]"
     assert read(rated(*words), scale="-1:1").table.rating.tolist() == [1, -1]
 
 

@@ -25,6 +25,7 @@ def nested(levels):
         {"timestamp": "2025-06-15 20:20+0530"},
         {"timestamp": str(T * 1000)},
         {"rating": "4.5"},
+        {"rating": "\x1d4.5\xa0"},
         {"deleted": False, "event_id": None},
         {"deleted": "false", "event_id": ""},
         {"schema": 1, "op": "rate", "source": "app", "payload": {}},

@@ -74,7 +74,7 @@ class Rejected(Exception):  # noqa: N818
 def number_in(value: object) -> float | None:
     """The value as a float, if it is a number or spells one. A boolean is no number."""
     if isinstance(value, str):
-        return float(value) if _NUMBER.fullmatch(value.strip()) else None
+        return float(number[0]) if (number := _NUMBER.fullmatch(value.strip())) else None
     if isinstance(value, bool) or not isinstance(value, _NUMERIC):
         return None
     try:

@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable
 
 from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import show
+from shillwatch.intake.fields import number_in, show
 from shillwatch.intake.files.dates import is_clock, looks_like_time
 from shillwatch.intake.files.names import Wanted, plain
 from shillwatch.intake.files.rating_cells import looks_like_rating
-from shillwatch.intake.files.sheet import Sheet
+from shillwatch.intake.files.sheet import Places, Sheet
 
 MAX_LISTED_COLUMNS = 30
+HIGHEST_LIKELY_RATING = 100
 
 _ASIN = re.compile(r"B0[0-9A-Z]{8}|[0-9]{9}[0-9X]")
 _AMAZON_USER = re.compile(r"A[0-9A-Z]{8,}")
@@ -42,7 +43,7 @@ def choose_columns(sheet: Sheet, wanted: Wanted) -> dict[str, int]:
     return {field: places[field] for field in wanted.vocabulary if field in places}
 
 
-def clock_column(sheet: Sheet, places: dict[str, int]) -> int | None:
+def clock_column(sheet: Sheet, places: Places) -> int | None:
     """The time of day, where a file keeps it apart from the date."""
     at = places.get("timestamp")
     if at is None or any(":" in cell for cell in sheet.sample[at]):
@@ -55,6 +56,15 @@ def clock_column(sheet: Sheet, places: dict[str, int]) -> int | None:
             is_epoch = _mostly(str.isdigit, sheet.sample[at])
             return other if (sheet.names is None or other in named) and not is_epoch else None
     return None
+
+
+def unused_times(sheet: Sheet, places: Places) -> list[str]:
+    """A hint at a column that holds times under a name that did not say so."""
+    unused = (at for at in range(len(sheet.sample)) if at not in places.values())
+    found = next((at for at in unused if _mostly(looks_like_time, sheet.sample[at])), None)
+    if found is None:
+        return []
+    return [f"If {column_name(sheet, found)} holds the times, use --map timestamp={found + 1}."]
 
 
 def column_name(sheet: Sheet, at: int) -> str:
@@ -70,7 +80,8 @@ def _remedy(wanted: Wanted, *fields: str) -> str:
 def _listing(sheet: Sheet) -> str:
     if sheet.names is None:
         return f"It has no header, so a column is a number from 1 to {len(sheet.sample)}."
-    return f"Its columns are {', '.join(map(show, sheet.names[:MAX_LISTED_COLUMNS]))}."
+    filled = [name for name, cells in zip(sheet.names, sheet.sample, strict=True) if cells]
+    return f"Its columns are {', '.join(map(show, (filled or sheet.names)[:MAX_LISTED_COLUMNS]))}."
 
 
 def _given(sheet: Sheet, field: str, name: str) -> int:
@@ -116,6 +127,17 @@ def _by_content(sample: list[list[str]], field: str, free: list[int]) -> list[in
     if field in ("user_id", "item_id", "label"):
         return free[:1]
     if field == "rating":
-        found = [at for at in free if at not in times and _mostly(looks_like_rating, sample[at])]
+        others = [at for at in free if at not in times]
+        found = [at for at in others if _mostly(looks_like_rating, sample[at])]
+        found = [at for at in found if not _mostly(_is_large, sample[at])] or found
+        # After some other column, it may be the first two that are not the user and the item.
+        if found[:1] != others[:1]:
+            return []
         return [2] if found[:1] == [2] and 3 in times else found
-    return times[:1] if field == "timestamp" else []
+    if field == "timestamp":
+        return times[:1] or [at for at in free if at == 3 and _mostly(_is_large, sample[at])]
+    return []
+
+
+def _is_large(cell: str) -> bool:
+    return (number_in(cell) or 0) > HIGHEST_LIKELY_RATING

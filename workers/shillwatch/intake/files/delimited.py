@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
+from shillwatch.errors import ShillwatchError
 from shillwatch.intake.files.grid import (
     find_layout,
     first_rows,
@@ -13,10 +14,11 @@ from shillwatch.intake.files.grid import (
     usual_width,
 )
 from shillwatch.intake.files.names import Wanted
-from shillwatch.intake.files.quoted_rows import split_rows
+from shillwatch.intake.files.quoted_rows import TOO_LONG, split_rows
 from shillwatch.intake.files.regular_rows import regular_block
 from shillwatch.intake.files.sheet import SAMPLE_ROWS, Block, Places, Row, Sheet
 from shillwatch.intake.files.source import Source
+from shillwatch.intake.json_text import MAX_RECORD_BYTES
 
 SEPARATORS = ("\t", "::", ";", "|", ",", " ")
 """In the order that settles a tie: the later ones are likelier to stand inside a cell."""
@@ -25,6 +27,8 @@ SAMPLE_LINES = 4 * SAMPLE_ROWS
 
 def delimited_sheet(source: Source, wanted: Wanted) -> Sheet:
     first_line, head = _head(source)
+    if len(head.partition("\n")[0]) > MAX_RECORD_BYTES:
+        raise ShillwatchError(f"line {first_line}: {TOO_LONG.detail}")
     splits = {separator: _sample(head, first_line, separator) for separator in SEPARATORS}
     separator = max(SEPARATORS, key=lambda one: _merit(one, splits[one], wanted))
     rows = splits[separator]

@@ -13,7 +13,9 @@ from shillwatch.intake.files.workbook import workbook_sheet
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # More than a bracket, since a CSV file may start with a {GUID} or a [Column].
-_JSON = re.compile(r'\s*+(//.*+\s*+)*+(\{\s*+(["\'}]|//)|\[\s*+([\[{\]]|//)|\[["\d].*\]\s*+\[)')
+_JSON = re.compile(
+    r'\s*+(//.*+\s*+)*+(\{\s*+(["\'}]|//)|\[\s*+([\[{\]]|//|null)|\[["\d].*\]\s*+\[)'
+)
 
 
 def open_sheet(source: Source, wanted: Wanted) -> Sheet:

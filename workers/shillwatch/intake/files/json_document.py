@@ -17,7 +17,7 @@ from shillwatch.intake.files.json_rows import Texts, objects_sheet
 from shillwatch.intake.files.names import Wanted
 from shillwatch.intake.files.sheet import Row, Sheet
 from shillwatch.intake.files.source import CHUNK_CHARACTERS, Source
-from shillwatch.intake.json_text import MAX_NESTING, parse_json
+from shillwatch.intake.json_text import MAX_NESTING, MAX_RECORD_BYTES, parse_json
 
 MAX_DOCUMENT_BYTES = 1 << 30
 """A document is held whole. JSON Lines has no such limit."""
@@ -41,7 +41,9 @@ def document_sheet(source: Source, wanted: Wanted) -> Sheet:
     except RecursionError:
         raise ShillwatchError(f"it is nested over {MAX_NESTING} levels deep") from None
     if not sheets:
-        raise ShillwatchError("it is JSON, but holds no list of rows")
+        raise ShillwatchError(
+            f"it is JSON, but holds no list of rows of up to {MAX_RECORD_BYTES:,} bytes"
+        )
     fits = [wanted.fit(sheet.names or []) for _, sheet in sheets]
     best = [entry for entry, fit in zip(sheets, fits, strict=True) if fit == max(fits)]
     lists = [entry for entry in best if entry[0]] or best
@@ -107,6 +109,9 @@ def _sheets(
             table = [Row(0, list(columns), ""), *(Row(at, row, row) for at, row in cells)]
             yield place, replace(grid_sheet(table, wanted), exact_ids=True)
             return
+        if len(members) > 1 and _are_rows(list(members.values())[:2], wanted):
+            yield place, objects_sheet(partial(_located, data, part, list(members.values())))
+            return
         if not place:
             yield place, objects_sheet(partial(_located, data, part, [part]))
     if len(members) <= MAX_MEMBERS:
@@ -138,6 +143,14 @@ def _lists_sheet(texts: Texts, wanted: Wanted) -> Sheet:
         except Rejected as why:
             rows.append(Row(line, why, text))
     return replace(grid_sheet(rows, wanted), exact_ids=True)
+
+
+def _are_rows(members: list[msgspec.Raw], wanted: Wanted) -> bool:
+    """Whether an object holds its rows under keys of their own, as Firebase does."""
+    return all(
+        _opening(member) == b"{" and wanted.fit(_split_object(member)) == len(wanted.required)
+        for member in members
+    )
 
 
 def _columns(members: dict[str, msgspec.Raw], wanted: Wanted) -> dict[str, list[object]]:

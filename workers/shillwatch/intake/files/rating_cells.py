@@ -66,7 +66,7 @@ def read_rating_cells(
         return parse_rating(values[at], scale)
 
     ratings = faults.judge(list(range(len(values))), codes, rule, scale.low, only=rated)
-    return np.where(deleted, scale.low, np.array(ratings)[codes]), unrated, scale
+    return np.where(deleted, scale.low, np.array(ratings, float)[codes]), unrated, scale
 
 
 def _comparable(value: object) -> object:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from shillwatch.errors import ShillwatchError
 from shillwatch.intake.fields import Cause, parse_flag
 from shillwatch.intake.files.cells import Faults, compact, distinct, read_ids, reshaped_ids
-from shillwatch.intake.files.columns import choose_columns, clock_column, column_name
+from shillwatch.intake.files.columns import choose_columns, clock_column, column_name, unused_times
 from shillwatch.intake.files.contents import Contents, mostly_bad, read_contents, refused_rows
 from shillwatch.intake.files.formats import open_sheet
 from shillwatch.intake.files.names import RATING_NAMES, Wanted
@@ -96,6 +96,7 @@ def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOption
     notes += _scale_notes(table, rejected, options) + time_notes
     if time is None:
         notes.append("There is no time column, so time-based checks are off.")
+        notes += [] if "timestamp" in options.mapping else unused_times(sheet, places)
     notes += reshaped_ids(user_ids, "user_id") + reshaped_ids(item_ids, "item_id")
     if len(retries):
         notes.append(f"Rows dropped for repeating an event_id: {len(retries):,}.")
@@ -159,5 +160,5 @@ def _scale_notes(
     if options.unrated is None and table.scale.low == 0 and table.scale.high > 1:
         zeros = np.count_nonzero(rated == 0)
         if zeros > np.count_nonzero((rated > 0) & (rated <= table.scale.high / 2)):
-            notes.append(f"{zeros:,} ratings are 0. If that means not rated, use --unrated 0.")
+            notes.append(f"Ratings of 0: {zeros:,}. If 0 means not rated, use --unrated 0.")
     return notes

@@ -7,8 +7,9 @@ import numpy as np
 from shillwatch_models.arrays import Counts, Floats
 from shillwatch_models.scale import Scale
 
+STARS = Scale(1, 5)
 USUAL = (
-    *(Scale(0, 1), Scale(-1, 1), Scale(1, 5), Scale(0.5, 5), Scale(0, 5)),
+    *(Scale(0, 1), Scale(-1, 1), STARS, Scale(0.5, 5), Scale(0, 5)),
     *(Scale(1, 10), Scale(0.5, 10), Scale(0, 10), Scale(-5, 5), Scale(0, 20), Scale(-10, 10)),
     *(Scale(0, 100), Scale(-100, 100)),
 )
@@ -16,6 +17,7 @@ USUAL = (
 USUAL_TOPS = (5, 10, 100)
 STRAY_SHARE = 0.01
 """Values past an end of the scale are strays while they are at most this share, or one row."""
+UNUSED_SHARE = 0.001
 FAR = 2.0
 """A value is far from the others if the gap to it is over this many times their range."""
 FEW_RATINGS = 100
@@ -33,7 +35,7 @@ LARGEST = 1e15
 def infer_scale(counts_by_rating: Mapping[float, int]) -> Scale:
     levels = np.array(sorted(rating for rating in counts_by_rating if abs(rating) < LARGEST))
     if not len(levels):
-        return Scale(1, 5)
+        return STARS
     counts = np.array([counts_by_rating[level] for level in levels.tolist()])
     for trim in (_without_far_strays, _without_placeholders, _without_near_strays):
         kept = trim(levels, counts)
@@ -92,8 +94,11 @@ def _without_near_strays(levels: Floats, counts: Counts) -> slice:
     for scale in reached if total >= FEWEST_FOR_STRAYS else []:
         outside = counts[(levels < scale.low) | (levels > scale.high)].sum()
         if outside <= max(1, STRAY_SHARE * total):
-            # The lowest mark is rare on real platforms, so a 0 below 1 to 10 is no stray.
+            # The lowest mark is rare on real platforms, so a 0 below 1 to 10 is no stray. Of
+            # six marks, though, none is all but unused.
             low = min(s.low for s in reached if s.high == scale.high and s.low >= scale.low - 1)
+            unused = total >= FEW_RATINGS and outside <= max(1, UNUSED_SHARE * total)
+            low = scale.low if unused and scale == STARS else low
             return slice(np.searchsorted(levels, low), np.searchsorted(levels, scale.high) + 1)
     return slice(None)
 

@@ -74,6 +74,8 @@ def _midnight(text: str, order: str) -> float:
     readings = dates.day_readings(text)
     midnight = readings.get("", readings.get(order))
     if midnight is None:
+        if not text.strip():
+            raise Rejected(Cause.BAD_TIME, "timestamp is a time of day without a date")
         expected = f"a date in the order {order}" if readings else "a date or an epoch"
         raise Rejected(Cause.BAD_TIME, f"timestamp {show(text.strip())} is not {expected}")
     return midnight
