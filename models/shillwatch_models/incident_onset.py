@@ -30,6 +30,7 @@ from shillwatch_models.incident_state import (
     DAY,
     LEARNED,
     LOW_BINS,
+    MIDDLE,
     VACANT,
     bin_of,
     in_band,
@@ -39,11 +40,11 @@ from shillwatch_models.incident_state import (
     value_of,
 )
 
-BANDS = np.array(
-    [0b1, 0b10, 0b100, 0b11, 0b111, *(b << 4 for b in (0b100, 0b10, 0b1, 0b110, 0b111))]
-)
+BANDS = np.array([0b001, 0b010, 0b100, 0b011, 0b111, 0b100, 0b010, 0b001, 0b110, 0b111])
+BANDS[5:] <<= MIDDLE + 1
 """At each end: one of its three bins alone, the outer two, or all three."""
 BAND_PRIORS = np.array([0.3, 0.03, 0.03, 0.04, 0.1] * 2)
+"""Most attackers give the extreme, which moves a mean furthest."""
 ATTACK_SHARES = np.array([0.95, 0.6, 0.25])
 DRIFT_ODDS = np.array([1.1, 1.4, 1.8])
 """Per attack share, by what factor a band's odds may honestly drift. A thinner attack takes more

@@ -40,11 +40,6 @@ class IncidentHistory:
     latest: float
     """The time of the last rating, at which quiet incidents were closed. NaN without times."""
 
-    def evidence(self, n_users: int) -> Floats:
-        """Per user, the sum over their incidents of -log(1 - strength)."""
-        surprise = -np.log1p(-self.raters["strength"])
-        return np.bincount(self.raters["user"], surprise, n_users).astype(np.float64)
-
 
 def find_incidents(dataset: Dataset) -> IncidentHistory:
     """There are none in data without times."""

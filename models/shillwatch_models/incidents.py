@@ -11,12 +11,7 @@ import numpy as np
 from shillwatch_models.arrays import Record
 from shillwatch_models.compiled import compiled
 from shillwatch_models.incident_course import close, follow, measure, open_incident, patience
-from shillwatch_models.incident_onset import (
-    fade,
-    learn,
-    onset,
-    scale_odds,
-)
+from shillwatch_models.incident_onset import fade, learn, onset, scale_odds
 from shillwatch_models.incident_state import (
     ACCUSED,
     FINISHED,

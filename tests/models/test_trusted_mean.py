@@ -62,7 +62,7 @@ def test_replay_gives_each_incident_and_its_raters():
     assert history.incidents[["raters", "state"]].tolist() == [(50, CLOSED), (20, OPEN)]
     assert history.raters["user"].tolist() == [*range(100, 150), *range(190, 210)]
     assert history.raters["incident"].tolist() == [0] * 50 + [1] * 20
-    assert np.flatnonzero(history.evidence(210) > 3).tolist() == history.raters["user"].tolist()
+    assert history.raters["strength"].min() > 0.99
 
 
 def test_a_bomb_is_left_out_even_by_established_accounts():
