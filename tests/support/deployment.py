@@ -11,16 +11,21 @@ import urllib.error
 import urllib.parse
 import urllib.request
 import uuid
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from deploy.local.server import free_port
+from kafka import KafkaAdminClient, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
+from redis import Redis
 
+from shillwatch.broker.frame_producer import frame_producer
 from shillwatch.broker.send import send_records
 from shillwatch.broker.tail import read_topic
 from shillwatch.broker.topics import ensure_topics
 from shillwatch.config import Settings
 from shillwatch.engine.agent import RECORDS
+from shillwatch.engine.frames import route
 from shillwatch.engine.state import Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_agent import UserAgent
@@ -29,6 +34,7 @@ from shillwatch.services import connect
 from shillwatch_models.dataset import keys_of
 
 COMMAND = Path(sys.executable).with_name("shillwatch")
+FAULTY = Path(__file__).with_name("faulty.py")
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -111,6 +117,12 @@ class Worker:
         assert samples, name
         return sum(samples)
 
+    def last_words(self):
+        """Wait for it to fail, with one message and no traceback."""
+        assert self.process.wait(timeout=60) == 1
+        assert "Traceback" not in self.log
+        return self.log.splitlines()[-1]
+
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)
         return self.process.wait(timeout=40)
@@ -148,9 +160,27 @@ class Deployment:
     def names(self):
         return Names.of(self.settings)
 
-    def start(self, **settings):
-        self.workers.append(Worker(self.command, self.folder, self.values | settings))
+    def start(self, fault=(), **settings):
+        """`fault` is a signal's name and a point of tests/support/faulty.py."""
+        command = (sys.executable, FAULTY, *fault) if fault else self.command
+        self.workers.append(Worker(command, self.folder, self.values | settings))
         return self.workers[-1]
+
+    def batch(self, *arguments, **settings):
+        result = self.run("batch", *arguments, **settings)
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    @contextmanager
+    def admin(self):
+        with closing(KafkaAdminClient(bootstrap_servers=self.values["kafka_brokers"])) as admin:
+            yield admin
+
+    def expire(self, topic):
+        """Delete all of a topic's records, as its retention would."""
+        with self.admin() as admin:
+            count = len(admin.describe_topics([topic])[0]["partitions"])
+            admin.delete_records({TopicPartition(topic, n): -1 for n in range(count)})
 
     def run(self, *arguments, **settings):
         program, *rest = self.command
@@ -158,10 +188,21 @@ class Deployment:
 
     def produce(self, values, topic=None):
         """Bytes go as they are, anything else as JSON. Keys differ, to use every partition."""
+        encoded = (v if isinstance(v, bytes) else json.dumps(v).encode() for v in values)
+        self.produce_keyed(((b"%d" % n, value) for n, value in enumerate(encoded)), topic)
+
+    def produce_keyed(self, records, topic=None):
         topic = topic or self.names.ratings
         ensure_topics(self.settings, only=[topic])
-        encoded = (v if isinstance(v, bytes | None) else json.dumps(v).encode() for v in values)
-        send_records(self.settings, topic, ((b"%d" % n, v) for n, v in enumerate(encoded)))
+        send_records(self.settings, topic, records)
+
+    def send_frames(self, topic, frames):
+        async def send():
+            async with frame_producer(self.settings) as producer:
+                for frame in frames:
+                    await producer.send(topic, route(frame, self.settings.partitions))
+
+        asyncio.run(send())
 
     def label(self, user_id, label, **fields):
         self.produce([{"user_id": user_id, "label": label} | fields], self.names.labels)
@@ -175,6 +216,21 @@ class Deployment:
         return {
             record.key.decode(): record.value and json.loads(record.value) for record in records
         }
+
+    @contextmanager
+    def redis(self):
+        with Redis.from_url(self.values["redis_url"]) as client:
+            yield client
+
+    def stored_values(self):
+        """Every user's and item's record, as Redis holds it."""
+        with self.redis() as client:
+            keys = client.keys(f"{self.names.prefix}:*:records")
+            return [value for key in keys for value in client.hvals(key)]
+
+    def lose_redis(self):
+        with self.redis() as client:
+            client.delete(*client.keys(f"{self.names.prefix}:*"))
 
     def counts(self, user_ids):
         """Each user's count of ratings, straight from Redis."""
@@ -190,6 +246,20 @@ class Deployment:
                 table = Table(agent.tables[RECORDS], own, await store.load(RECORDS, own))
                 counts |= {e.user_id: e.ratings for e in agent.describe(table) if e}
         return counts
+
+
+def assert_events_agree(records):
+    """One key and version has one content, and a key's last record is its newest."""
+    contents, last, newest = {}, {}, {}
+    for record in records:
+        last[record.key] = record.value and json.loads(record.value)["version"]
+        if record.value:
+            assert contents.setdefault((record.key, last[record.key]), record.value) == record.value
+            newest[record.key] = max(newest.get(record.key, 0), last[record.key])
+    assert contents
+    assert {
+        key: version for key, version in last.items() if version not in (None, newest.get(key))
+    } == {}
 
 
 def rating(user_id, item_id, value, timestamp=1_700_000_000, **more):

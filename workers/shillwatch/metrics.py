@@ -65,6 +65,8 @@ METRICS = (
            "Time since the deployment's latest successful batch, or since its first start."),
     Metric("batch_failures", "shillwatch_batch_failures_total", "counter",
            "The deployment's failed batch and archive runs, wherever they ran."),
+    Metric("breaker", "shillwatch_breaker_open", "gauge",
+           "1 while the circuit breaker holds a generation back."),
     Metric("archive_age", "shillwatch_archive_age_seconds", "gauge",
            "Time since the archive was last brought up to date."),
 )

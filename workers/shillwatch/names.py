@@ -20,15 +20,17 @@ class Names:
     @classmethod
     def of(cls, settings: Settings) -> "Names":
         space = f"{settings.namespace}." if settings.namespace else ""
+        # A shadow reads the same input as the real deployment, and shares nothing else with it.
+        own = f"{space}shadow." if settings.shadow else space
         return cls(
             ratings=space + settings.ratings_topic,
             labels=space + settings.labels_topic,
-            reputation=space + settings.reputation_topic,
-            item_reputation=space + settings.item_reputation_topic,
-            dead_letter=space + settings.dead_letter_topic,
-            by_item=space + settings.by_item_topic,
-            by_user=space + settings.by_user_topic,
-            prefix=f"{space}shillwatch",
+            reputation=own + settings.reputation_topic,
+            item_reputation=own + settings.item_reputation_topic,
+            dead_letter=own + settings.dead_letter_topic,
+            by_item=own + settings.by_item_topic,
+            by_user=own + settings.by_user_topic,
+            prefix=f"{own}shillwatch",
         )
 
     @property
@@ -38,6 +40,10 @@ class Names:
     @property
     def agents_group(self) -> str:
         return f"{self.prefix}.agents"
+
+    @property
+    def dead_letter_group(self) -> str:
+        return f"{self.prefix}.dead-letters"
 
     def inbox(self, agent: str) -> str:
         return {"item": self.by_item, "user": self.by_user}[agent]

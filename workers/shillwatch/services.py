@@ -1,23 +1,26 @@
-"""A checked connection to a deployment's Kafka and Redis."""
+"""A checked connection to a deployment's Kafka, Redis and archive."""
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 
+import pyarrow as pa
 from aiokafka.errors import KafkaError
 from redis import RedisError
 from redis.asyncio import Redis
 
+from shillwatch.batch.archive import Archive, Manifest, read_manifest
+from shillwatch.batch.folder import Folder, archive_location
 from shillwatch.broker.topics import Cluster, ensure_topics
-from shillwatch.config import Settings
+from shillwatch.config import Settings, variable
 from shillwatch.engine.tuning import Tuning
-from shillwatch.errors import ShillwatchError
+from shillwatch.errors import REBUILD, ShillwatchError
 from shillwatch.names import Names
 from shillwatch.store.batch_state import BatchState
 from shillwatch.store.connection import connect_redis
-from shillwatch.store.deployment import Deployment, register
+from shillwatch.store.deployment import Deployment, read_deployment, register
 from shillwatch.store.partition import PartitionStore
 
 
@@ -29,6 +32,8 @@ class Services:
     redis: Redis
     deployment: Deployment
     batch: BatchState
+    archive: Archive
+    """As it was at connection. Only under the batch lock is it sure to stay so."""
 
     def store(self, agent: str, partition: int) -> PartitionStore:
         return PartitionStore(self.redis, self.names.prefix, agent, partition)
@@ -39,22 +44,70 @@ class Services:
 
 @asynccontextmanager
 async def connect(settings: Settings) -> AsyncIterator[Services]:
-    """A failure of either service that nothing inside handles becomes one message."""
     names = Names.of(settings)
-    try:
+    with service_errors():
         async with connect_redis(settings) as redis:
             cluster = await asyncio.to_thread(ensure_topics, settings)
-            wanted = Deployment(
-                started=time.time(),
-                scale=str(settings.scale),
-                partitions=settings.partitions,
-                frequency_period=Tuning.of(settings).frequency_period,
-                inbox_ids={a: cluster.topic_ids[names.inbox(a)] for a in ("item", "user")},
-            )
-            deployment = await register(redis, names.prefix, wanted)
-            batch = BatchState(redis, names.prefix)
-            yield Services(settings, names, cluster, redis, deployment, batch)
+            wanted, batch = wanted_deployment(settings, cluster), BatchState(redis, names.prefix)
+            stored = await read_deployment(redis, names.prefix)
+            was_archived = bool((await batch.read()).archived)
+            folder = Folder(archive_location(settings, cluster.id))
+            manifest = check_stored(settings, wanted, stored, folder, was_archived)
+            deployment = stored or await register(redis, names.prefix, wanted)
+            deployment.check(wanted)
+            archive = Archive(folder, manifest)
+            yield Services(settings, names, cluster, redis, deployment, batch, archive)
+
+
+def wanted_deployment(settings: Settings, cluster: Cluster, epoch: int = 0) -> Deployment:
+    names = Names.of(settings)
+    return Deployment(
+        epoch=epoch,
+        started=time.time(),
+        scale=str(settings.scale),
+        partitions=settings.partitions,
+        frequency_period=Tuning.of(settings).frequency_period,
+        inbox_ids={agent: cluster.topic_ids[names.inbox(agent)] for agent in ("item", "user")},
+    )
+
+
+def check_stored(
+    settings: Settings,
+    wanted: Deployment,
+    stored: Deployment | None,
+    folder: Folder,
+    was_archived: bool,
+) -> Manifest:
+    """Refuse settings, Redis and an archive that do not belong together. Changes nothing."""
+    if stored:
+        stored.check(wanted)
+    prefix, manifest = Names.of(settings).prefix, read_manifest(folder)
+    if (manifest.deployment != prefix) if manifest else was_archived:
+        raise ShillwatchError(
+            f"{folder.root} is not this deployment's archive. Every worker and batch job needs the "
+            f"same one, and no other deployment may use it: correct {variable('archive')}."
+        )
+    if manifest is None:
+        return Manifest.blank(prefix, wanted.scale, wanted.inbox_ids["item"], wanted.partitions)
+    if manifest.inbox_id != wanted.inbox_ids["item"] or manifest.scale != wanted.scale:
+        raise ShillwatchError(
+            f"the archive at {folder.root} was written from other internal topics, or on another "
+            f"scale. To start anew, set {variable('archive')} to an empty folder. "
+            f"To keep its history: {REBUILD}"
+        )
+    if manifest.epoch != (stored or wanted).epoch:
+        raise ShillwatchError(f"Redis and the archive are not from the same rebuild. {REBUILD}")
+    return manifest
+
+
+@contextmanager
+def service_errors() -> Iterator[None]:
+    """A failure of a service that nothing inside handles becomes one message."""
+    try:
+        yield
     except RedisError as error:
         raise ShillwatchError(f"Redis failed: {error}") from None
     except KafkaError as error:
         raise ShillwatchError(f"Kafka failed: {error}") from None
+    except (OSError, pa.ArrowInvalid) as error:
+        raise ShillwatchError(f"cannot read or write the archive: {error}") from None

@@ -17,7 +17,7 @@ from shillwatch.errors import ShillwatchError
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-KINDS = ("ratings", "labels", "erasures", "state")
+KINDS = ("ratings", "labels", "erasures", "retired-users", "retired-items", "state")
 ROWS_PER_FILE = 1_000_000
 SMALL_FILES = 16
 """The archiver's timer makes a small file each time. This many in a row are merged."""
@@ -33,6 +33,8 @@ class File(msgspec.Struct, frozen=True):
 
 class Manifest(msgspec.Struct, kw_only=True):
     format: int = FORMAT
+    deployment: str
+    epoch: int = 0
     scale: str
     inbox_id: str
     """Kafka's id for the topic that `offsets` are of."""
@@ -42,6 +44,15 @@ class Manifest(msgspec.Struct, kw_only=True):
     state: dict[str, str] = {}
     """Files that one run leaves for the next, by what they hold."""
     generation: int = 0
+    held: int = 0
+    """The generation that the circuit breaker holds back, or 0."""
+
+    @classmethod
+    def blank(cls, deployment: str, scale: str, inbox_id: str, partitions: int) -> "Manifest":
+        offsets, marks = [0] * partitions, [dict[str, int]() for _ in range(partitions)]
+        return cls(
+            deployment=deployment, scale=scale, inbox_id=inbox_id, offsets=offsets, marks=marks
+        )
 
 
 class _Versioned(msgspec.Struct):
@@ -54,17 +65,6 @@ class Archive:
     def __init__(self, folder: Folder, manifest: Manifest) -> None:
         self.folder = folder
         self.manifest = manifest
-
-    @classmethod
-    def open(cls, folder: Folder, blank: Manifest) -> "Archive":
-        """`blank` is this deployment's manifest for an archive that is still empty."""
-        manifest = read_manifest(folder) or blank
-        if (manifest.inbox_id, manifest.scale) != (blank.inbox_id, blank.scale):
-            raise ShillwatchError(
-                f"the archive at {folder.root} belongs to another deployment. "
-                f"Set {variable('archive')} to this one's, or to an empty folder."
-            )
-        return cls(folder, manifest)
 
     def files(self, kind: str) -> list[File]:
         return self.manifest.tables.setdefault(kind, [])
@@ -83,12 +83,13 @@ class Archive:
             del files[-SMALL_FILES:]
         files.append(self._write(kind, table))
 
-    def rewrite(self, kind: str, change: Callable[[pa.Table], pa.Table | None]) -> None:
-        """Replace each file for which `change` returns a table."""
+    def rewrite(self, kind: str, change: Callable[[str], pa.Table | None]) -> None:
+        """Replace each file for whose name `change` returns a table."""
         files = self.files(kind)
         for index, file in enumerate(files):
-            if (changed := change(self.folder.read_table(file.name))) is not None:
+            if (changed := change(file.name)) is not None:
                 files[index] = self._write(kind, changed)
+        files[:] = [file for file in files if file.rows]
 
     def recall(self, key: str) -> bytes:
         name = self.manifest.state.get(key)
@@ -101,6 +102,10 @@ class Archive:
         self.manifest.state[key] = f"state/{key}-{secrets.token_hex(8)}"
         self.folder.write(self.manifest.state[key], data)
 
+    def forget(self, prefix: str) -> None:
+        state = self.manifest.state
+        self.manifest.state = {key: state[key] for key in state if not key.startswith(prefix)}
+
     def commit(self) -> None:
         """Make every change count, then delete the files that no longer do."""
         self.folder.write(MANIFEST, msgspec.json.format(msgspec.json.encode(self.manifest)))
@@ -111,14 +116,9 @@ class Archive:
                 if name not in listed and _OWN_FILE.search(name):
                     self.folder.delete(name)
 
-    def prune_cleaned(self, kept: int) -> None:
-        """Delete all but the latest tables of cleaned ratings."""
-        matches = map(
-            re.compile(r"cleaned/generation=(\d+)").fullmatch, self.folder.names_in("cleaned")
-        )
-        tables = sorted(filter(None, matches), key=lambda match: -int(match[1]))
-        for match in tables[kept:]:
-            self.folder.delete(match[0])
+    def replace(self, kind: str, table: pa.Table) -> None:
+        self.manifest.tables[kind] = []
+        self.append(kind, table)
 
     def _write(self, kind: str, table: pa.Table) -> File:
         file = File(f"{kind}/part-{secrets.token_hex(8)}.parquet", table.num_rows)

@@ -7,12 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shillwatch.batch.archive import Archive
-from shillwatch.batch.erasure import Erasures
+from shillwatch.batch.erasure import Erasures, erase
+from shillwatch.batch.retirement import retire_from_items
 from shillwatch.batch.tables import ERASURES, label_rows, rating_rows
 from shillwatch.engine import retries
 from shillwatch.engine.frames import Frame, LabelFrame, RatingFrame, drop_repeats
 from shillwatch.intake.labels import Label
 from shillwatch_models.arrays import Records
+
+EVENTS = "events-"
+"""Starts the name of each partition's file of recent event ids."""
 
 
 class Archiver:
@@ -35,28 +39,32 @@ class Archiver:
                 self._labels += fresh.labels
                 self.buffered += len(fresh)
 
-    def flush(self) -> None:
-        """Write what was added. It counts once the archive is committed."""
+    def flush(self) -> pa.Table:
+        """Write what was added, which counts once the archive is committed.
+
+        Returns the ratings that erasures took out or kept out.
+        """
         archive = self._archive
         ratings, labels = rating_rows(self._ratings), label_rows(self._labels)
-        erased = labels.filter(pc.equal(labels["label"], "erase")).select(ERASURES.names)
-        if erased.num_rows:
-            archive.append("erasures", erased)
-            archive.rewrite("ratings", Erasures(erased).scrub_ratings)
-            archive.rewrite("labels", Erasures(erased).scrub_labels)
-        erasures = Erasures.of(archive)
-        archive.append("ratings", _either(erasures.scrub_ratings(ratings), ratings))
-        archive.append("labels", _either(erasures.scrub_labels(labels), labels))
+        requests = labels.filter(pc.equal(labels["label"], "erase"))
+        taken_out = [erase(archive, requests)] if requests.num_rows else []
+        erasures = Erasures(archive.read("erasures", ERASURES))
+        covered = erasures.cover(ratings, "sent")
+        archive.append("ratings", ratings.filter(~covered))
+        archive.append("labels", labels.filter(~erasures.cover(labels, "time")))
+        erased = pa.concat_tables([*taken_out, ratings.filter(covered)])
+        retire_from_items(archive, erased)
         for partition, buckets in self._buckets.items():
-            archive.remember(f"events-{partition}", zlib.compress(buckets.tobytes(), 1))
+            archive.remember(f"{EVENTS}{partition}", zlib.compress(buckets.tobytes(), 1))
         self._ratings, self._labels, self._buckets, self.buffered = [], [], {}, 0
+        return erased
 
     def _without_retries(self, partition: int, frame: RatingFrame) -> RatingFrame:
         events = frame.rows["event"].copy()
         if not events.any():
             return frame
         if partition not in self._buckets:
-            stored = self._archive.recall(f"events-{partition}")
+            stored = self._archive.recall(f"{EVENTS}{partition}")
             self._buckets[partition] = (
                 np.frombuffer(bytearray(zlib.decompress(stored)), retries.BUCKET)
                 if stored
@@ -65,7 +73,3 @@ class Archiver:
         slots = retries.buckets_of(events).astype(np.int64)
         retried = retries.find_retries(self._buckets[partition], slots, events)
         return frame.take(np.flatnonzero(~retried)) if retried.any() else frame
-
-
-def _either(changed: pa.Table | None, unchanged: pa.Table) -> pa.Table:
-    return unchanged if changed is None else changed

@@ -1,14 +1,13 @@
-"""Keeps erased users out of the archive. It remembers them by key and time alone."""
+"""Takes erased users out of the archive, which remembers them by key and time alone."""
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from shillwatch.batch import breaker, cleaned_tables
 from shillwatch.batch.archive import Archive
+from shillwatch.batch.retirement import take_out
 from shillwatch.batch.tables import ERASURES
-from shillwatch_models.arrays import Floats, Keys, Mask
-
-_PERSONAL = {"user_id": "", "user": 0, "time": 0.0, "sent": 0.0, "source_row": 0}
+from shillwatch_models.arrays import Mask
 
 
 class Erasures:
@@ -17,31 +16,31 @@ class Erasures:
         self._users = latest["user"].to_numpy()
         self._times = latest["time_max"].to_numpy()
 
-    @classmethod
-    def of(cls, archive: Archive) -> "Erasures":
-        return cls(archive.read("erasures", ERASURES))
-
-    def erased_at(self, users: Keys) -> Floats:
-        """Each user's latest erasure, or minus infinity."""
+    def cover(self, rows: pa.Table, time: str) -> Mask:
+        """The rows whose user was erased at or after the time in this column."""
         if not len(self._users):
-            return np.full(len(users), -np.inf)
+            return np.zeros(len(rows), bool)
+        users = rows["user"].to_numpy()
         place = np.minimum(np.searchsorted(self._users, users), len(self._users) - 1)
-        return np.where(self._users[place] == users, self._times[place], -np.inf)
-
-    def scrub_ratings(self, table: pa.Table) -> pa.Table | None:
-        """The table without what these erasures cover, or None if they cover none of it."""
-        erased = self._covers(table, "sent")
-        if not erased.any():
-            return None
-        for name, blank in _PERSONAL.items():
-            column = pc.if_else(erased, pa.scalar(blank, table[name].type), table[name])
-            table = table.set_column(table.column_names.index(name), name, column)
-        return table
-
-    def scrub_labels(self, table: pa.Table) -> pa.Table | None:
-        erased = self._covers(table, "time")
-        return table.filter(~erased) if erased.any() else None
-
-    def _covers(self, table: pa.Table, time: str) -> Mask:
-        covered: Mask = table[time].to_numpy() <= self.erased_at(table["user"].to_numpy())
+        covered: Mask = (self._users[place] == users) & (
+            rows[time].to_numpy() <= self._times[place]
+        )
         return covered
+
+
+def erase(archive: Archive, labels: pa.Table) -> pa.Table:
+    """Apply these `erase` labels to all that is stored, and return the ratings taken out."""
+    erasures = Erasures(labels)
+    archive.append("erasures", labels.select(ERASURES.names))
+    for kind, time in (("labels", "time"), ("retired-users", "sent")):
+
+        def change(name: str, time: str = time) -> pa.Table | None:
+            table = archive.folder.read_table(name)
+            covered = erasures.cover(table, time)
+            return table.filter(~covered) if covered.any() else None
+
+        archive.rewrite(kind, change)
+    cleaned_tables.remove_users(archive.folder, labels["user_id"])
+    # A held generation names its users. The next one is judged afresh.
+    breaker.drop(archive)
+    return take_out(archive, lambda rows: erasures.cover(rows, "sent"), ["user", "sent"])

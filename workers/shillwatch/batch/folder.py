@@ -12,6 +12,7 @@ from pyarrow import fs
 
 from shillwatch.config import Settings, variable
 from shillwatch.errors import ShillwatchError
+from shillwatch.names import Names
 
 
 def archive_location(settings: Settings, cluster_id: str) -> str:
@@ -19,7 +20,7 @@ def archive_location(settings: Settings, cluster_id: str) -> str:
         return settings.archive
     # Offsets mean nothing in another cluster, so each has its own.
     data = platformdirs.user_data_path("shillwatch")
-    return str(data / "archive" / cluster_id / f"namespace={settings.namespace}")
+    return str(data / "archive" / cluster_id / Names.of(settings).prefix)
 
 
 class Folder:

@@ -5,43 +5,67 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shillwatch.batch.archive import Archive
+from shillwatch.batch.breaker import MEMORY
 from shillwatch.batch.snapshot import Received, Snapshot
-from shillwatch.batch.tables import LABELS, RATINGS
+from shillwatch.batch.tables import LABELS, RATINGS, RETIRED_ITEMS, RETIRED_USERS
 from shillwatch.engine.frames import DELETED
 from shillwatch.engine.user_agent import is_standing
 from shillwatch.intake.labels import Label
 from shillwatch.table import RatingTable
-from shillwatch_models.arrays import Counts, Indices, Mask
+from shillwatch_models.arrays import Floats, Indices, Keys, Mask
 from shillwatch_models.scale import Scale
 
-MEMORY = "generation"
-"""The name under which one generation leaves notes for the next."""
+
+class _Numbering:
+    """The distinct ids of some tables' rows, in the order of their keys."""
+
+    def __init__(self, column: str, *tables: pa.Table) -> None:
+        rows = pa.concat_tables([table.select([column, f"{column}_id"]) for table in tables])
+        self._keys, first = np.unique(rows[column].to_numpy(), return_index=True)
+        self.ids: list[str] = rows[f"{column}_id"].take(first).to_pylist()
+
+    def places(self, keys: Keys) -> Indices:
+        """-1 for a key that is not among them."""
+        place = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        return np.where(self._keys[place] == keys, place, -1).astype(np.int32)
+
+    def total(self, keys: pa.ChunkedArray, values: pa.ChunkedArray) -> Floats:
+        place = self.places(keys.to_numpy())
+        sums = np.bincount(place[place >= 0], values.to_numpy()[place >= 0], len(self.ids))
+        return sums.astype(np.float64)
 
 
 def snapshot_of(archive: Archive, now: float) -> Snapshot | None:
     """None if there is no rating to score."""
     rows = archive.read("ratings", RATINGS)
     deleted = rows["flags"].to_numpy() & DELETED != 0
-    erased = rows["user"].to_numpy() == 0
-    rating, time = rows["rating"].to_numpy(), rows["time"].to_numpy().copy()
-    user_ids, user = _number(rows, "user", ~deleted & ~erased)
-    item_ids, item = _number(rows, "item", ~deleted)
-    if not item_ids:
+    if deleted.all():
         return None
-    nameless = deleted & pc.equal(rows["item_id"], "").to_numpy()
-    delete, target = _resolve(rows, nameless, ~deleted)
-    user[delete], item[delete] = user[target], item[target]
-    time[delete] = np.maximum(time[delete], time[target])
+    counted = rows.filter(~deleted) if deleted.any() else rows
+    retired_users = archive.read("retired-users", RETIRED_USERS)
+    retired_items = archive.read("retired-items", RETIRED_ITEMS)
+    users, items = _Numbering("user", counted), _Numbering("item", counted, retired_items)
+    user, item = users.places(rows["user"].to_numpy()), items.places(rows["item"].to_numpy())
+    rating, time = rows["rating"].to_numpy(), rows["time"].to_numpy()
 
-    scale = Scale.parse(archive.manifest.scale)
-    kept = np.flatnonzero((user >= 0) & (item >= 0))
-    # A delete by row key comes through another partition, and must follow its rating.
-    kept = kept[np.argsort(nameless[kept], kind="stable")]
+    kept = (user >= 0) & (item >= 0) & ~_superseded(rows)
     table = RatingTable(
-        user_ids, item_ids, user[kept], item[kept], rating[kept], time[kept], deleted[kept], scale
+        user_ids=users.ids,
+        item_ids=items.ids,
+        user=user[kept],
+        item=item[kept],
+        rating=rating[kept],
+        time=None if np.isnan(time[kept]).all() else time[kept],
+        deleted=deleted[kept],
+        scale=Scale.parse(archive.manifest.scale),
     )
-    received = Received.of(table, user[~deleted & ~erased], item[~deleted], rating[~deleted])
-    as_of = float(rows["sent"].to_numpy().max())
+    present = Received.of(table, user[~deleted], item[~deleted], rating[~deleted])
+    received = Received(
+        present.by_user + users.total(retired_users["user"], retired_users["count"]),
+        present.by_item + items.total(retired_items["item"], retired_items["count"]),
+        present.sum_by_item + items.total(retired_items["item"], retired_items["sum"]),
+    )
+    as_of = min(float(pc.max(rows["sent"]).as_py()), now)
     labels = {label.user_id: label.label for label in standing_labels(archive, now)}
     return Snapshot.of(table, received, labels, as_of, archive.recall(MEMORY))
 
@@ -52,24 +76,12 @@ def standing_labels(archive: Archive, now: float) -> list[Label]:
     return [label for label in latest.values() if is_standing(label, now)]
 
 
-def _number(rows: pa.Table, column: str, counted: Mask) -> tuple[list[str], Indices]:
-    """The ids that occur in counted rows, and each row's place among them, or -1."""
-    keys, among = rows[column].to_numpy(), np.flatnonzero(counted)
-    known, first = np.unique(keys[among], return_index=True)
-    if not len(known):
-        return [], np.full(len(keys), -1, np.int32)
-    place = np.minimum(np.searchsorted(known, keys), len(known) - 1)
-    ids = rows[f"{column}_id"].take(among[first]).to_pylist()
-    return ids, np.where(known[place] == keys, place, -1).astype(np.int32)
-
-
-def _resolve(rows: pa.Table, nameless: Mask, rated: Mask) -> tuple[Counts, Counts]:
-    """The deletes that carry only a row key, and the rating that each one means."""
+def _superseded(rows: pa.Table) -> Mask:
+    """All but the last change to each database row. So a delete needs only the row's key."""
     source_row = rows["source_row"].to_numpy()
-    related = np.flatnonzero(np.isin(source_row, source_row[nameless]) & (nameless | rated))
-    order = related[
-        np.lexsort((nameless[related], rows["sent"].to_numpy()[related], source_row[related]))
-    ]
-    delete, before = order[1:], order[:-1]
-    matched = nameless[delete] & ~nameless[before] & (source_row[delete] == source_row[before])
-    return delete[matched], before[matched]
+    keyed = np.flatnonzero(source_row)
+    columns = rows["position"].to_numpy(), rows["sent"].to_numpy(), source_row
+    order = keyed[np.lexsort([column[keyed] for column in columns])]
+    superseded = np.zeros(len(rows), bool)
+    superseded[order[:-1]] = source_row[order[:-1]] == source_row[order[1:]]
+    return superseded

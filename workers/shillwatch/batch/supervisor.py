@@ -1,7 +1,6 @@
 """Runs the batch job as a process of its own, under a memory cap and a time limit."""
 
 import asyncio
-import secrets
 import sys
 import time
 from contextlib import suppress
@@ -10,46 +9,42 @@ from typing import Literal
 import psutil
 
 from shillwatch.batch.catch_up import wait_for_intake
+from shillwatch.batch.lock import PATIENCE, locked
 from shillwatch.config import Settings, variable
 from shillwatch.errors import ShillwatchError
 from shillwatch.services import Services, connect
-from shillwatch.store.batch_state import LEASE
 
-Job = Literal["generation", "archive"]
+Job = Literal["generation", "archive", "release", "drop"]
 
 WATCH_INTERVAL = 0.1
-LOCK_PATIENCE = 2 * LEASE
-"""Seconds that a command waits for a run in progress, or for a dead one's lock to lapse."""
 
 
-async def run_now(settings: Settings) -> str:
+async def run_now(settings: Settings, job: Job) -> str:
     async with connect(settings) as services:
-        await wait_for_intake(services)
-        await services.batch.note(attempted=time.time())
-        return await run_job(services, "generation", patience=LOCK_PATIENCE)
+        if job in ("release", "drop"):
+            if not services.archive.manifest.held:
+                raise ShillwatchError("no generation is held back.")
+        else:
+            await wait_for_intake(services)
+        if job == "generation":
+            await services.batch.note(attempted=time.time())
+        return await run_job(services, job, PATIENCE)
 
 
 async def run_job(services: Services, job: Job, patience: float = 0.0) -> str:
     """Return the job's summary."""
-    token = secrets.token_hex(16)
-    deadline = time.monotonic() + patience
-    while not await services.batch.acquire(token):
-        if time.monotonic() >= deadline:
-            raise ShillwatchError("another batch job is running. Try again when it has ended.")
-        await asyncio.sleep(0.5)
-    try:
-        return await _supervise(services.settings, job, token)
-    except ShillwatchError:
-        await services.batch.count_failure()
-        raise
-    finally:
-        await services.batch.release(token)
+    async with locked(services.batch, patience) as lock:
+        try:
+            return await _supervise(services.settings, job, lock.token)
+        except ShillwatchError:
+            await services.batch.count_failure()
+            raise
 
 
 async def _supervise(settings: Settings, job: Job, token: str) -> str:
     pipe = asyncio.subprocess.PIPE
     # -P keeps the working folder out of the import path. A session of its own keeps Ctrl-C away.
-    command = sys.executable, "-P", "-m", "shillwatch.batch.job", job, token
+    command = sys.executable, "-P", "-m", "shillwatch.batch.process", job, token
     process = await asyncio.create_subprocess_exec(
         *command, stdin=pipe, stdout=pipe, start_new_session=True
     )

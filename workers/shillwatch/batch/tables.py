@@ -21,10 +21,18 @@ RATINGS = pa.schema(
         ("user", pa.uint64()),
         ("item", pa.uint64()),
         ("source_row", pa.uint64()),
+        ("position", pa.int64()),
     ]
 )
-"""`user` and `item` are the ids' keys. An erased user's rows keep only the item and the rating,
-which the item's live counter still holds and a generation must subtract."""
+"""`user` and `item` are the ids' keys."""
+
+# Rows that have left the archive stay in the live counters, so a generation needs their totals.
+RETIRED_ITEMS = pa.schema(
+    [("item", pa.uint64()), ("item_id", pa.string()), ("count", pa.int64()), ("sum", pa.float64())]
+)
+RETIRED_USERS = pa.schema(
+    [("user", pa.uint64()), ("user_id", pa.string()), ("count", pa.int64()), ("sent", pa.float64())]
+)
 
 LABELS = pa.schema(
     [
@@ -49,6 +57,15 @@ def rating_rows(frames: Sequence[RatingFrame]) -> pa.Table:
         "item_id": list(chain.from_iterable(frame.item_ids for frame in frames)),
     }
     return pa.table({name: columns[name] for name in RATINGS.names}, RATINGS)
+
+
+def rating_frame(table: pa.Table) -> RatingFrame:
+    rows = np.zeros(len(table), RatingFrame.ROW)
+    rows["key"] = table["item"].to_numpy()
+    for name in set(rows.dtype.names or ()).intersection(RATINGS.names):
+        rows[name] = table[name].to_numpy()
+    user_ids, item_ids = table["user_id"].to_pylist(), table["item_id"].to_pylist()
+    return RatingFrame(data=rows.tobytes(), user_ids=user_ids, item_ids=item_ids)
 
 
 def label_rows(labels: Sequence[Label]) -> pa.Table:

@@ -15,10 +15,10 @@ from shillwatch.config import Settings, variable
 from shillwatch.intake.files import FileOptions, RatingsFile, read_ratings
 from shillwatch.names import Names
 from shillwatch.progress_bar import progress_bar
-from shillwatch.terminal import printable
+from shillwatch.table import RatingTable
+from shillwatch.terminal import print_rejected
 
 RECORDS_PER_FLUSH = 10_000
-REJECTED_SHOWN = 10
 
 
 class _Rating(msgspec.Struct, omit_defaults=True):
@@ -45,7 +45,8 @@ def send_file(settings: Settings, file: Path, options: FileOptions) -> None:
 
         send_records(settings, topic, records())
     print(*ratings.notes, f"Sent {count:,} ratings to {topic}.", sep="\n")
-    _warn(settings, ratings)
+    print_rejected(ratings.rejected)
+    _warn_of_scale(settings, ratings.table)
 
 
 def send_records(settings: Settings, topic: str, records: Iterable[tuple[bytes, bytes]]) -> None:
@@ -78,16 +79,12 @@ def rating_records(ratings: RatingsFile) -> Iterator[tuple[bytes, bytes]]:
         yield rating.user_id.encode(), encode(rating)
 
 
-def _warn(settings: Settings, ratings: RatingsFile) -> None:
-    table, scale = ratings.table, settings.scale
-    lines = [f"line {row.line}: {row.detail}" for row in ratings.rejected[:REJECTED_SHOWN]]
-    if ratings.rejected:
-        lines.append(f"{len(ratings.rejected):,} bad rows were not sent.")
+def _warn_of_scale(settings: Settings, table: RatingTable) -> None:
+    scale = settings.scale
     outside = ~table.deleted & ((table.rating < scale.low) | (table.rating > scale.high))
     if outside.any():
-        lines.append(
+        print(
             f"{outside.sum():,} ratings are outside {scale}, and a worker on that scale refuses "
-            f"them. For this file, it needs {variable('scale')}={table.scale}."
+            f"them. For this file, it needs {variable('scale')}={table.scale}.",
+            file=sys.stderr,
         )
-    for line in lines:
-        print(printable(line), file=sys.stderr)

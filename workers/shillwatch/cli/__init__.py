@@ -2,13 +2,28 @@
 
 import importlib
 import importlib.util
+import logging
 import sys
 
 import typer
 
 from shillwatch.errors import ShillwatchError
 
-COMMANDS = ("worker", "batch", "send", "tail", "scan", "simulate", "evaluate", "recommend")
+COMMANDS = (
+    "worker",
+    "batch",
+    "send",
+    "tail",
+    "scan",
+    "simulate",
+    "evaluate",
+    "recommend",
+    "doctor",
+    "backfill",
+    "erase",
+    "dead_letters",
+    "rebuild",
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -25,5 +40,7 @@ def main() -> None:
     try:
         app()
     except ShillwatchError as error:
+        # Clients that were cut short complain as they are collected, and would bury the message.
+        logging.disable()
         print(f"shillwatch: {error}", file=sys.stderr)
         sys.exit(1)

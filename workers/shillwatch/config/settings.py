@@ -1,5 +1,6 @@
 """Every setting, with its default and its limits."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, SecretStr, model_validator
@@ -18,6 +19,17 @@ from shillwatch.config.values import (
 )
 from shillwatch_models.scale import Scale
 
+MAX_PARTITIONS = 1024
+
+
+def _pairs(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    pairs = [pair.partition("=") for pair in value.split(",")]
+    if not all(equals for _, equals, _ in pairs):
+        raise ValueError("write it like user_id=author.id,rating=stars")
+    return {field.strip(): path.strip() for field, _, path in pairs}
+
 
 class Settings(ConnectionSettings):
     """docs/configuration.md explains each one."""
@@ -31,13 +43,26 @@ class Settings(ConnectionSettings):
         1, 5
     )
     http: HostAndPort = Address("127.0.0.1", 6066)
-    reader_tokens: Annotated[
-        list[Annotated[SecretStr, Field(min_length=16)]], NoDecode, Listed
-    ] = []
+    reader_tokens: Annotated[list[Annotated[SecretStr, Field(min_length=16)]], NoDecode, Listed] = (
+        Field(default_factory=list)
+    )
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], BeforeValidator(lambda v: str(v).lower())
     ] = "info"
     log_format: Literal["json", "text"] = "json"
+
+    map: Annotated[dict[str, str], NoDecode, BeforeValidator(_pairs)] = Field(default_factory=dict)
+    max_ahead: Positive | None = None
+    decimal_scale: Annotated[int, Field(ge=0, le=18)] | None = None
+    schema_registry_url: SecretStr | None = None
+    schema_registry_username: str | None = None
+    schema_registry_password: SecretStr | None = None
+    schema_registry_tls_ca_file: Path | None = None
+    schema_registry_tls_cert_file: Path | None = None
+    schema_registry_tls_key_file: Path | None = None
+    schema_registry_tls_key_password: SecretStr | None = None
+    accept_source_gap: bool = False
+    shadow: bool = False
 
     ratings_topic: TopicName = "ratings"
     labels_topic: TopicName = "labels"
@@ -46,7 +71,7 @@ class Settings(ConnectionSettings):
     dead_letter_topic: TopicName = "ratings.dead-letter"
     by_item_topic: TopicName = "shillwatch.by-item"
     by_user_topic: TopicName = "shillwatch.by-user"
-    partitions: Annotated[int, Field(ge=1, le=1024)] = 4
+    partitions: Annotated[int, Field(ge=1, le=MAX_PARTITIONS)] = 4
     replication_factor: Annotated[int, Field(ge=1, le=32)] | None = None
     session_timeout: Annotated[float, Field(ge=1, le=300)] = 10
     stall_timeout: Positive = 60
@@ -58,6 +83,9 @@ class Settings(ConnectionSettings):
     batch_memory_mb: Annotated[int, Field(gt=0)] = 8192
     batch_timeout: Positive = 3600
     cleaned_generations: Annotated[int, Field(ge=0)] = 3
+    breaker_share: Annotated[float, Field(gt=0, le=1)] = 0.05
+    user_retention_days: Positive | None = None
+    archive_retention_days: Positive | None = None
 
     # Unset, these take the defaults that stand beside their reasons in the models.
     false_alarm_budget: Annotated[float, Field(gt=0, le=0.2)] | None = None

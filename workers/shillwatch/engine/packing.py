@@ -20,6 +20,7 @@ def pack_records(decoded: Decoded, sender: str) -> RatingFrame:
     rows["time"] = decoded.time
     rows["sent"] = decoded.record_time
     rows["event"] = _optional_keys(decoded.event_ids)
+    rows["source_row"] = _optional_keys(decoded.row_keys)
     rows["flags"] = decoded.deleted * DELETED
     return RatingFrame(
         data=rows.tobytes(), sender=sender, item_ids=decoded.item_ids, user_ids=decoded.user_ids
@@ -46,7 +47,9 @@ class TablePacker:
         rows["position"] = self._packed + np.arange(len(index))
         rows["user"] = self._user_keys[user]
         rows["rating"] = table.rating[index]
-        rows["time"] = rows["sent"] = np.nan if self._time is None else self._time[index]
+        rows["time"] = np.nan if self._time is None else self._time[index]
+        # Not the time of loading, which would let a second load bring an erased user back.
+        rows["sent"] = np.nan_to_num(rows["time"])
         rows["flags"] = table.deleted[index] * DELETED | self._flags
         self._packed += len(index)
         return RatingFrame(
@@ -57,10 +60,15 @@ class TablePacker:
         )
 
 
-def pack_labels(labels: list[Label], positions: list[int], sender: str) -> LabelFrame:
+def offset_of(position: int) -> int:
+    """The Kafka offset of the record that a row came from."""
+    return position // 2
+
+
+def pack_labels(labels: list[Label], offsets: list[int], sender: str) -> LabelFrame:
     rows = np.zeros(len(labels), LabelFrame.ROW)
     rows["key"] = keys_of(label.user_id for label in labels)
-    rows["position"] = positions
+    rows["position"] = np.multiply(offsets, 2)
     return LabelFrame(data=rows.tobytes(), sender=sender, labels=labels)
 
 

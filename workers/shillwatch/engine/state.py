@@ -30,6 +30,10 @@ class Header(msgspec.Struct):
     def start(cls, epoch: int = 0) -> "Header":
         return cls(version=epoch << VERSION_BITS)
 
+    @property
+    def epoch(self) -> int:
+        return self.version >> VERSION_BITS
+
     def platform_record(self, dtype: np.dtype[Any]) -> Records:
         return np.frombuffer(bytearray(self.platform.ljust(dtype.itemsize, b"\0")), dtype)
 

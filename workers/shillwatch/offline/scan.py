@@ -1,7 +1,7 @@
 """Runs the worker's own steps and one generation over a table of ratings."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -15,6 +15,7 @@ from shillwatch.events import Event, ItemEvent, UserEvent
 from shillwatch.intake.labels import Label, LabelKind
 from shillwatch.offline.local_engine import ROWS_PER_STEP, LocalEngine
 from shillwatch.table import RatingTable
+from shillwatch_models.verdict import MALICIOUS, SUSPECT
 
 
 @dataclass
@@ -76,4 +77,7 @@ def scan_table(
     progress("verdicts", None)
     engine.to_items(generation.items)
     engine.to_users(generation.users)
+    # The final statuses also know the live evidence, and the cleaned ratings must match them.
+    status = engine.users.column("status", snapshot.dataset.user_keys)
+    generation = replace(generation, suspect=status == SUSPECT, malicious=status == MALICIOUS)
     return Scan(snapshot, generation, engine)

@@ -20,6 +20,7 @@ class BatchRecord(msgspec.Struct):
     succeeded: float = 0.0
     duration: float = 0.0
     generation: int = 0
+    held: int = 0
     failures: int = 0
     archive_attempted: float = 0.0
     archived: float = 0.0
@@ -28,8 +29,8 @@ class BatchRecord(msgspec.Struct):
 class BatchState:
     def __init__(self, redis: Redis, prefix: str) -> None:
         self._redis = redis
-        self._lock = f"{prefix}:{{deployment}}:batch-lock"
-        self._record = f"{prefix}:{{deployment}}:batch"
+        self._lock = f"{prefix}:{{batch}}:lock"
+        self._record = f"{prefix}:{{batch}}:record"
         self._renew = redis.register_script(_IF_HELD.format("'PEXPIRE', KEYS[1], ARGV[2]"))
         self._release = redis.register_script(_IF_HELD.format("'DEL', KEYS[1]"))
 

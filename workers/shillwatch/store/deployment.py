@@ -1,10 +1,14 @@
 """What a deployment's stored state depends on, fixed at its first start and checked at each."""
 
+from collections.abc import Iterable, Mapping
+
 import msgspec
 from redis.asyncio import Redis
 
 from shillwatch.config import variable
-from shillwatch.errors import ShillwatchError
+from shillwatch.config.settings import MAX_PARTITIONS
+from shillwatch.errors import REBUILD, ShillwatchError
+from shillwatch.store.partition import PartitionStore
 
 FORMAT = 1
 
@@ -12,7 +16,7 @@ FORMAT = 1
 class Deployment(msgspec.Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     epoch: int = 0
-    """The high bits of every version."""
+    """The high bits of every version. Each rebuild raises it."""
     started: float
     scale: str
     partitions: int
@@ -20,35 +24,51 @@ class Deployment(msgspec.Struct, frozen=True, kw_only=True):
     inbox_ids: dict[str, str]
     """Kafka's id for each internal topic. Cursors mean nothing in another."""
 
+    def check(self, wanted: "Deployment") -> None:
+        """Refuse settings and topics that contradict this stored record."""
+        for field in ("scale", "partitions", "frequency_period"):
+            if getattr(self, field) != getattr(wanted, field):
+                raise ShillwatchError(
+                    f"{variable(field)} is {getattr(wanted, field)}, but the state in Redis was "
+                    f"built with {getattr(self, field)}. Set it back, or else: {REBUILD}"
+                )
+        if self.inbox_ids != wanted.inbox_ids:
+            raise ShillwatchError(
+                "the state in Redis was built from other internal topics than Kafka now has. "
+                f"Check {variable('kafka_brokers')}. If they were lost: {REBUILD}"
+            )
+
 
 class _Versioned(msgspec.Struct):
     format: int
 
 
-async def register(redis: Redis, prefix: str, wanted: Deployment) -> Deployment:
-    """Store `wanted` if this is a first start, and refuse it if it contradicts what is stored."""
-    key = f"{prefix}:{{deployment}}:record"
-    raw, encoded = await redis.get(key), msgspec.json.encode(wanted)
-    # Writing only at a first start lets a worker start while Redis is full.
+async def read_deployment(redis: Redis, prefix: str) -> Deployment | None:
+    raw = await redis.get(_key(prefix))
     if raw is None:
-        await redis.set(key, encoded, nx=True)
-        raw = await redis.get(key) or encoded
+        return None
     if (found := msgspec.json.decode(raw, type=_Versioned).format) > FORMAT:
         raise ShillwatchError(
             f"the state in Redis has format {found}, and this shillwatch reads up to {FORMAT}: "
             "upgrade it."
         )
-    stored = msgspec.json.decode(raw, type=Deployment)
-    start_anew = f"or start a new deployment under another {variable('namespace')}."
-    for field in ("scale", "partitions", "frequency_period"):
-        if getattr(stored, field) != getattr(wanted, field):
-            raise ShillwatchError(
-                f"{variable(field)} is {getattr(wanted, field)}, but the state in Redis was built "
-                f"with {getattr(stored, field)}. Set it back, {start_anew}"
-            )
-    if stored.inbox_ids != wanted.inbox_ids:
-        raise ShillwatchError(
-            "the state in Redis was built from other internal topics than Kafka now has. "
-            f"Point {variable('kafka_brokers')} at the cluster that it came from, {start_anew}"
-        )
-    return stored
+    return msgspec.json.decode(raw, type=Deployment)
+
+
+async def register(redis: Redis, prefix: str, wanted: Deployment) -> Deployment:
+    """Store `wanted`, unless another worker was first. Return what is stored."""
+    await redis.set(_key(prefix), msgspec.json.encode(wanted), nx=True)
+    return await read_deployment(redis, prefix) or wanted
+
+
+async def delete_state(redis: Redis, prefix: str, tables: Mapping[str, Iterable[str]]) -> None:
+    """Everything but the batch job's lock and record. `tables` are each agent's."""
+    await redis.delete(_key(prefix))
+    for agent in tables:
+        # The old partition count may be lost, and SCAN is often forbidden.
+        for partition in range(MAX_PARTITIONS):
+            await PartitionStore(redis, prefix, agent, partition).delete(tables[agent])
+
+
+def _key(prefix: str) -> str:
+    return f"{prefix}:{{deployment}}:record"

@@ -90,6 +90,10 @@ class PartitionStore:
         header = msgspec.msgpack.decode(header, type=Header) if header else None
         return Saved(int(cursor or 0), header, outbox or b"")
 
+    async def check(self, cursor: int) -> None:
+        if int(await self._redis.hget(self._meta, "cursor") or 0) != cursor:
+            raise CursorMovedError
+
     async def load(self, table: str, keys: Keys, cursor: int | None = None) -> list[bytes]:
         """Each key's stored value, empty if it has none. A cursor, if given, must still hold."""
         if not len(keys):
@@ -127,6 +131,9 @@ class PartitionStore:
 
     async def acknowledge(self, cursor: int) -> None:
         await self._acknowledge([self._meta], [cursor])
+
+    async def delete(self, tables: Iterable[str]) -> None:
+        await self._redis.unlink(self._meta, self._wake, *(self._base + name for name in tables))
 
     async def due(self, time: float, limit: int) -> list[int]:
         """Keys that asked to be woken by this time."""

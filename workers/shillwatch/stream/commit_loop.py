@@ -10,6 +10,7 @@ import numpy as np
 from shillwatch.engine.agent import Agent, Output
 from shillwatch.engine.frames import Frame, drop_repeats, route
 from shillwatch.engine.state import Header, Table
+from shillwatch.errors import REBUILD, ShillwatchError
 from shillwatch.metrics import Metrics
 from shillwatch.store.deployment import Deployment
 from shillwatch.store.partition import PartitionStore
@@ -56,11 +57,17 @@ class CommitLoop:
         # Fence first. An outbox read before it could be older than what a rival still publishes.
         await self._outlet.fence()
         saved = await self._store.read()
-        self.cursor = saved.cursor
-        self.header = saved.header or Header.start(self._deployment.epoch)
+        self.cursor, self.header = saved.cursor, saved.header or Header.start()
+        # Before a rebuild, an empty partition can be replayed from its first frame. After, never.
+        if self.header.epoch != self._deployment.epoch:
+            raise ShillwatchError(f"Redis has lost the state of the last rebuild. {REBUILD}")
         if saved.outbox:
             await self._outlet.publish(msgspec.msgpack.decode(saved.outbox, type=Outbox))
             await self._store.acknowledge(self.cursor)
+
+    async def check(self) -> None:
+        """While no frame comes, no commit would notice that Redis has lost writes."""
+        await self._store.check(self.cursor)
 
     async def turn(self, frames: Sequence[Frame]) -> None:
         """Apply the frames that start at the cursor."""

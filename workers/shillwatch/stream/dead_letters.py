@@ -2,12 +2,16 @@
 
 import asyncio
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer
 from aiokafka.errors import MessageSizeTooLargeError
 
+from shillwatch.broker.clients import aiokafka_options
+from shillwatch.config import Settings
 from shillwatch.intake.fields import Rejected
 from shillwatch.intake.kafka_record import KafkaRecord
+from shillwatch.names import Names
 
 HEADER_PREFIX = "shillwatch."
 MAX_BYTES = 64 * 1024 * 1024
@@ -15,55 +19,58 @@ KEPT_BYTES = 10_000
 """Of a record that is larger than the dead-letter topic takes. The headers lead to the rest."""
 
 
-class DeadLetters:
-    def __init__(self, producer: AIOKafkaProducer, topic: str) -> None:
-        self._producer = producer
-        self._topic = topic
+class Origin(NamedTuple):
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
 
-    async def send(
-        self, source: TopicPartition, rejected: Sequence[tuple[KafkaRecord, Rejected]]
-    ) -> None:
-        pending = [await self._enqueue(source, record, why) for record, why in rejected]
+
+Letter = tuple[KafkaRecord, Rejected, Origin]
+
+
+def facts_of(record: KafkaRecord) -> dict[str, str]:
+    """What the headers of a dead letter say."""
+    return {
+        name.removeprefix(HEADER_PREFIX): (value or b"").decode(errors="replace")
+        for name, value in record.headers
+        if name.startswith(HEADER_PREFIX)
+    }
+
+
+class DeadLetters:
+    def __init__(self, settings: Settings) -> None:
+        self.producer = AIOKafkaProducer(
+            **aiokafka_options(settings), acks="all", max_request_size=MAX_BYTES
+        )
+        self._topic = Names.of(settings).dead_letter
+
+    async def send(self, letters: Sequence[Letter]) -> None:
+        """Return once Kafka has them all."""
+        pending = [await self._enqueue(letter) for letter in letters]
         results = await asyncio.gather(*pending, return_exceptions=True)
-        for (record, why), result in zip(rejected, results, strict=True):
+        for letter, result in zip(letters, results, strict=True):
             if isinstance(result, MessageSizeTooLargeError):
-                await (await self._enqueue_start(source, record, why))
+                await (await self._enqueue(letter, whole=False))
             elif isinstance(result, BaseException):
                 raise result
 
-    async def _enqueue(
-        self, source: TopicPartition, record: KafkaRecord, why: Rejected
-    ) -> asyncio.Future[object]:
-        own = [header for header in record.headers if not header[0].startswith(HEADER_PREFIX)]
-        headers = own + _headers(source, record, why)
+    async def _enqueue(self, letter: Letter, whole: bool = True) -> asyncio.Future[object]:
+        record, why, origin = letter
+        facts = {"cause": why.cause, "detail": why.detail} | origin._asdict()
+        key, value = record.key, record.value
+        headers = [header for header in record.headers if not header[0].startswith(HEADER_PREFIX)]
+        if not whole:
+            key, value, headers = key and key[:KEPT_BYTES], value and value[:KEPT_BYTES], []
+        if not whole or "truncated" in facts_of(record):
+            facts["truncated"] = "true"
+        headers += [(HEADER_PREFIX + name, str(fact).encode()) for name, fact in facts.items()]
         # aiokafka takes no record that has neither a key nor a value.
-        value = b"" if record.key is None and record.value is None else record.value
+        value = b"" if key is None and value is None else value
         try:
-            sent: asyncio.Future[object] = await self._producer.send(
-                self._topic, value, record.key, headers=headers
+            sent: asyncio.Future[object] = await self.producer.send(
+                self._topic, value, key, headers=headers
             )
         except MessageSizeTooLargeError:
-            return await self._enqueue_start(source, record, why)
+            return await self._enqueue(letter, whole=False)
         return sent
-
-    async def _enqueue_start(
-        self, source: TopicPartition, record: KafkaRecord, why: Rejected
-    ) -> asyncio.Future[object]:
-        headers = [*_headers(source, record, why), (f"{HEADER_PREFIX}truncated", b"true")]
-        key, value = record.key and record.key[:KEPT_BYTES], (record.value or b"")[:KEPT_BYTES]
-        sent: asyncio.Future[object] = await self._producer.send(
-            self._topic, value, key, headers=headers
-        )
-        return sent
-
-
-def _headers(source: TopicPartition, record: KafkaRecord, why: Rejected) -> list[tuple[str, bytes]]:
-    facts = {
-        "cause": why.cause,
-        "detail": why.detail,
-        "topic": source.topic,
-        "partition": source.partition,
-        "offset": record.offset,
-        "timestamp": record.timestamp,
-    }
-    return [(HEADER_PREFIX + name, str(fact).encode()) for name, fact in facts.items()]

@@ -13,6 +13,7 @@ from shillwatch.stream.outlet import KafkaOutlet
 
 ROWS_PER_TURN = 10_000
 """Enough to hide a turn's fixed costs, while the event loop is held for only a moment."""
+IDLE_CHECK = 3.0
 FINISH_TIMEOUT = 3.0
 """Seconds to let a turn end. Cutting it short is safe, and only repeats work."""
 
@@ -71,7 +72,11 @@ class Inbox:
     async def _wait_for_frames(self) -> bool:
         while not self._queue and not self._closing:
             self._arrived.clear()
-            await self._arrived.wait()
+            try:
+                async with asyncio.timeout(IDLE_CHECK):
+                    await self._arrived.wait()
+            except TimeoutError:
+                await self.loop.check()
         return not self._closing
 
     def _take(self) -> list[frames.Frame]:

@@ -6,11 +6,8 @@ from contextlib import suppress
 
 from faust.types import TP
 
+from shillwatch.agents import agent_for
 from shillwatch.broker.frame_producer import FrameProducer
-from shillwatch.engine.agent import Agent
-from shillwatch.engine.item_agent import ItemAgent
-from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user_agent import UserAgent
 from shillwatch.logs import log
 from shillwatch.metrics import Metrics
 from shillwatch.services import Services
@@ -68,12 +65,9 @@ class Inboxes:
         return is_open and sum(inbox.queued_bytes for inbox in inboxes) < MAX_QUEUED_BYTES
 
     def _open(self, tp: TP) -> Inbox:
-        services, settings = self._services, self._services.settings
-        agent: Agent = (
-            ItemAgent(settings.scale, tp.partition)
-            if tp.topic == services.names.by_item
-            else UserAgent(Tuning.of(settings))
-        )
+        services = self._services
+        name = "item" if tp.topic == services.names.by_item else "user"
+        agent = agent_for(services.settings, name, tp.partition)
         outlet = KafkaOutlet(services, self._frames, agent.name, tp.partition)
         store = services.store(agent.name, tp.partition)
         loop = CommitLoop(agent, store, outlet, services.deployment, self._metrics)

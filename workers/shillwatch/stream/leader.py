@@ -49,7 +49,7 @@ class Leader:
         if await services.batch.is_locked():
             return None
         record, started = await services.batch.read(), services.deployment.started
-        if settings.batch_interval:
+        if settings.batch_interval and not record.held:
             ratings = await self._ratings_applied() if settings.batch_ratings else 0
             by_time = now - (record.attempted or started) >= settings.batch_interval
             if by_time or 0 < settings.batch_ratings <= ratings - record.attempted_ratings:

@@ -12,12 +12,14 @@ from shillwatch.config import Settings
 from shillwatch.logs import log
 from shillwatch.metrics import Metrics
 from shillwatch.services import Services, connect
+from shillwatch.stream.decoding import Decoding
 from shillwatch.stream.faust_app import create_app
 from shillwatch.stream.inboxes import Inboxes
 from shillwatch.stream.intake import Intake
 from shillwatch.stream.leader import Leader
 from shillwatch.stream.outages import OUTAGES
 from shillwatch.stream.progress import Progress
+from shillwatch.stream.topic_watch import watch_topics
 from shillwatch.stream.warm_up import warm_up
 from shillwatch.web.server import serving
 
@@ -28,21 +30,25 @@ LEAVE_TIMEOUT = 5.0
 
 
 async def run_worker(settings: Settings) -> None:
-    async with connect(settings) as services, frame_producer(settings) as frames:
-        await _Worker(services, frames).run()
+    async with (
+        Decoding.open(settings) as decoding,
+        connect(settings) as services,
+        frame_producer(settings) as frames,
+    ):
+        await _Worker(services, decoding, frames).run()
     log.info("stopped")
 
 
 class _Worker:
-    def __init__(self, services: Services, frames: FrameProducer) -> None:
+    def __init__(self, services: Services, decoding: Decoding, frames: FrameProducer) -> None:
         self._services = services
         self._ended = asyncio.Event()
         self._failure: BaseException | None = None
         self._metrics = Metrics()
-        self._intake = Intake(services, frames, self._metrics)
+        self._intake = Intake(services, decoding, frames, self._metrics)
         self._inboxes = Inboxes(services, frames, self._metrics, self._watch)
         self._leader = Leader(services, frames, self._watch)
-        self._progress = Progress(services, self._intake, self._inboxes, self._metrics)
+        self._progress = Progress(services, self._intake.source, self._inboxes, self._metrics)
 
     async def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -60,7 +66,12 @@ class _Worker:
 
     async def _consume(self) -> None:
         app = create_app(self._services, self._inboxes, self._leader.lead)
-        parts = self._intake.run(), self._run_agents(app), self._progress.run()
+        parts = (
+            self._intake.run(),
+            self._run_agents(app),
+            self._progress.run(),
+            watch_topics(self._services),
+        )
         intake, *_ = tasks = [asyncio.create_task(part) for part in parts]
         for task in tasks:
             self._watch(task)
@@ -81,11 +92,11 @@ class _Worker:
         await asyncio.wait(tasks, timeout=LEAVE_TIMEOUT)
 
     async def _drain(self) -> None:
-        self._intake.positions = {}
         quiet = 0
         # Twice, since the item agent's last frames may be on their way during the first look.
         while quiet < 2 and not self._failure:
-            quiet = 0 if await self._progress.measure_lag() else quiet + 1
+            lag = await self._progress.measure_lag()
+            quiet = 0 if lag["item"] or lag["user"] else quiet + 1
             await asyncio.sleep(0.1)
 
     async def _run_agents(self, app: faust.App) -> None:

@@ -4,11 +4,9 @@ import msgspec
 from aiohttp import web
 from redis import RedisError
 
+from shillwatch.agents import AGENTS, agent_for
 from shillwatch.engine.agent import RECORDS, Agent
-from shillwatch.engine.item_agent import ItemAgent
 from shillwatch.engine.state import Table
-from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user_agent import UserAgent
 from shillwatch.events import Event
 from shillwatch.services import Services
 from shillwatch.web.access import refusal
@@ -35,5 +33,4 @@ def record_routes(services: Services) -> list[web.RouteDef]:
         # An id is any text, slashes and line breaks included.
         return web.get(f"/v1/{agent.name}s/{{id:[\\s\\S]+}}", answer)
 
-    settings = services.settings
-    return [route(UserAgent(Tuning.of(settings))), route(ItemAgent(settings.scale))]
+    return [route(agent_for(services.settings, name)) for name in AGENTS]

@@ -1,0 +1,82 @@
+"""A batch job that fails leaves the last generation standing."""
+
+import json
+import subprocess
+from collections import Counter
+
+import psutil
+from tests.support.crowd import honest_crowd
+from tests.support.deployment import COMMAND, assert_events_agree, environment, eventually, rating
+
+from shillwatch.engine.frames import UserScoreFrame, decode
+
+
+def generations(worker, users):
+    return Counter(worker.user(user).get("generation") for user in users)
+
+
+def start_batch(deployment):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return subprocess.Popen([COMMAND, "batch"], env=environment(**deployment.values), **options)
+
+
+def test_limits_kills_rivals_and_stray_files(deployment):
+    crowd = honest_crowd(users=30)
+    users = {row["user_id"] for row in crowd}
+    deployment.produce(crowd)
+    worker = deployment.start().ready()
+
+    assert "Raise SHILLWATCH_BATCH_MEMORY_MB" in deployment.run("batch", batch_memory_mb=40).stderr
+    assert "Raise SHILLWATCH_BATCH_TIMEOUT" in deployment.run("batch", batch_timeout=0.2).stderr
+    command = start_batch(deployment)
+    eventually(psutil.Process(command.pid).children)[0].kill()
+    assert "was ended by signal 9" in command.communicate()[0]
+    assert worker.metric("shillwatch_batch_failures_total") == 3
+    assert generations(worker, users) == {None: 30}
+
+    half_written = deployment.folder / "archive/ratings/part-0123456789abcdef.parquet"
+    half_written.parent.mkdir(exist_ok=True)
+    half_written.write_bytes(b"PAR1 and no more")
+    rivals = [start_batch(deployment), start_batch(deployment)]
+    lines = sorted(rival.communicate()[0].split(" by ")[0] for rival in rivals)
+    assert lines == ["Generation 1 scored 450 ratings", "Generation 2 scored 450 ratings"]
+    assert not half_written.exists()
+    eventually(lambda: generations(worker, users) == {2: 30})
+
+    # Half of a third generation arrives, and then the first one again.
+    frames = [(r, decode(r.value, "")) for r in deployment.records(deployment.names.by_user)]
+    old = [(r, f) for r, f in frames if isinstance(f, UserScoreFrame) and f.generation == 1]
+    half = old[0][1]
+    half.generation = 3
+    deployment.send_frames(deployment.names.by_user, [half, decode(old[1][0].value, "")])
+    eventually(lambda: generations(worker, users) == {3: len(half), 2: 30 - len(half)})
+    assert deployment.counts(users) == dict.fromkeys(users, 15)
+    assert_events_agree(deployment.records(deployment.names.reputation))
+
+    elsewhere = deployment.start(archive=deployment.folder / "elsewhere")
+    assert "is not this deployment's archive" in elsewhere.last_words()
+
+
+def test_the_breaker_holds_a_generation_until_it_is_dropped_or_released(deployment):
+    deployment.produce(honest_crowd(users=300))
+    worker = deployment.start().ready()
+    assert "Generation 1 scored" in deployment.batch()
+
+    # A slow ring, which only a generation can find.
+    ring = [f"ring-{n}" for n in range(40)]
+    deployment.produce(
+        rating(user, f"target-{item}", 5, 1_700_000_000 + (n * 7 + item * 13) % 90 * 86_400)
+        for n, user in enumerate(ring)
+        for item in range(12)
+    )
+    assert "Generation 2 is held back: it would flag 40 and clear 0 of 340" in deployment.batch()
+    assert worker.metric("shillwatch_breaker_open") == 1
+    assert "Generation 2 is dropped" in deployment.batch("--drop")
+    assert worker.metric("shillwatch_breaker_open") == 0
+
+    assert "Generation 3 is held back" in deployment.batch()
+    assert generations(worker, ring) == {None: 40}
+    assert "Generation 3 is released" in deployment.batch("--release")
+    eventually(lambda: generations(worker, ring) == {3: 40})
+    assert {worker.user(user)["status"] for user in ring} <= {"suspect", "malicious"}
+    assert json.loads((deployment.folder / "archive/manifest.json").read_text())["held"] == 0

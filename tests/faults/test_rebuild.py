@@ -1,0 +1,99 @@
+"""Redis comes back from the archive and the topics. Erased users do not."""
+
+import time
+from collections import Counter
+
+import pyarrow.parquet as pq
+from tests.support.crowd import contrarian, honest_crowd
+from tests.support.deployment import assert_events_agree, eventually, rating
+
+from shillwatch_models.dataset import keys_of
+
+
+def traces(deployment, user):
+    """Where the id, or the key among an item's raters, is still stored."""
+    needles = [user.encode(), keys_of([user]).tobytes()]
+    found = [v for v in deployment.stored_values() if any(needle in v for needle in needles)]
+    for path in (deployment.folder / "archive").rglob("*.parquet"):
+        table = pq.ParquetFile(path).read()
+        if "user_id" in table.column_names and user in table["user_id"].to_pylist():
+            found.append(path)
+    return found
+
+
+def test_erasure_and_a_rebuild_onto_other_partitions(deployment):
+    crowd = honest_crowd(users=40)
+    expected = Counter(row["user_id"] for row in crowd)
+    deployment.produce(crowd + contrarian("forget-me"))
+    deployment.label("honest-1", "fraud", author="support")
+    worker = deployment.start().ready()
+    deployment.batch()
+    assert len(traces(deployment, "forget-me")) > 40
+    raters = worker.record("items", "item-0")["ratings"]
+
+    assert deployment.run("erase", "forget-me").returncode == 0
+    eventually(lambda: deployment.latest()["forget-me"] is None)
+    assert worker.user("forget-me") == {}
+    deployment.batch()
+    eventually(lambda: worker.record("items", "item-0")["ratings"] == raters - 1)
+    eventually(lambda: not traces(deployment, "forget-me"))
+    assert "workers are still running" in deployment.run("rebuild", session_timeout=1).stderr
+
+    # These reach Redis but not the archive, and then both Redis and the inbox are lost.
+    deployment.produce([rating("late", f"item-{n}", 3) for n in range(6)])
+    expected["late"] = 6
+    eventually(lambda: worker.user("late").get("ratings") == 6)
+    assert worker.stop() == 0
+    before = deployment.latest()
+    deployment.lose_redis()
+    deployment.expire(deployment.names.by_item)
+    assert "run `shillwatch rebuild`" in deployment.start().last_words()
+
+    rebuilt = deployment.run("rebuild")
+    assert "Rebuilt 40 users and 60 items" in rebuilt.stdout, rebuilt.stderr
+    after = deployment.latest()
+    for user in set(expected) - {"late"}:
+        assert after[user]["version"] > before[user]["version"]
+        assert after[user]["status"] == before[user]["status"]
+    assert after["honest-1"]["reasons"][0]["code"] == "label_fraud"
+    worker = deployment.start().ready()
+    eventually(lambda: worker.user("late").get("ratings") == 6)
+    assert worker.stop() == 0
+
+    deployment.values["partitions"] = 3
+    assert "They must be equal" in deployment.start().last_words()
+    assert "Rebuilt 41 users" in deployment.run("rebuild").stdout
+    file = deployment.folder / "history.csv"
+    file.write_text("user,item,rating,timestamp\nforget-me,item-1,1,1700000000\n")
+    assert deployment.run("backfill", file).returncode == 0
+    deployment.produce([rating("forget-me", "item-2", 2, time.time())])
+    expected["forget-me"] = 1
+    worker = deployment.start().ready()
+    assert "scored 607 ratings by 42 users" in deployment.batch()
+    eventually(lambda: (deployment.latest()["forget-me"] or {}).get("generation"))
+    assert deployment.counts(expected) == expected
+    assert_events_agree(deployment.records(deployment.names.reputation))
+
+
+def test_retention_drops_idle_users_and_old_ratings_but_clears_no_one(deployment):
+    now, day = time.time(), 86_400
+    rows = [
+        (user, f"old-{n}", now - 400 * day) for user in ("idle", "busy", "cheat") for n in range(3)
+    ]
+    rows += [("busy", "new", now - day), ("cheat", "middle", now - 200 * day)]
+    file = deployment.folder / "history.csv"
+    file.write_text(
+        "user,item,rating,timestamp\n" + "".join(f"{u},{i},4,{t}\n" for u, i, t in rows)
+    )
+    assert deployment.run("backfill", file).returncode == 0
+    deployment.label("cheat", "fraud")
+    worker = deployment.start().ready()
+    assert "scored 11 ratings by 3 users" in deployment.batch()
+
+    limits = {"user_retention_days": 100, "archive_retention_days": 300}
+    assert "scored 2 ratings by 2 users" in deployment.batch(**limits)
+    eventually(lambda: deployment.counts(["idle", "busy", "cheat"]) == {"busy": 1, "cheat": 1})
+    eventually(lambda: worker.record("items", "old-0")["ratings"] == 0)
+    assert deployment.latest()["idle"] is None
+    assert worker.user("cheat")["status"] == "malicious"
+    assert not traces(deployment, "idle")

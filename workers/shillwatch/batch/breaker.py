@@ -1,0 +1,59 @@
+"""The circuit breaker: a generation that changes unusually many verdicts waits for a person."""
+
+import msgspec
+import numpy as np
+
+from shillwatch.batch.archive import Archive
+from shillwatch_models.arrays import Keys, Mask
+
+MIN_CHANGES = 20
+"""On a small platform, a handful of verdicts is a large share and still nothing unusual."""
+
+ACCUSED, MEMORY, HELD = "accused", "generation", "held"
+"""Names of the archive's state files."""
+
+
+class Delivery(msgspec.Struct):
+    """A generation, ready to send."""
+
+    number: int
+    frames: dict[str, list[tuple[int, bytes]]]
+    """Per agent, each record's partition and value."""
+    accused: bytes
+    memory: bytes
+
+
+def accused_keys(archive: Archive) -> Keys:
+    """By the last released generation."""
+    return np.frombuffer(archive.recall(ACCUSED), "<u8")
+
+
+def objection(archive: Archive, users: Keys, accused: Mask, labelled: Mask, share: float) -> str:
+    """Why this result must wait, or "". What people decided by labels is never unusual."""
+    if ACCUSED not in archive.manifest.state:
+        return ""
+    before = np.isin(users, accused_keys(archive))
+    flagged, cleared = (accused & ~before & ~labelled).sum(), (before & ~accused & ~labelled).sum()
+    if max(flagged, cleared) < max(share * len(users), MIN_CHANGES):
+        return ""
+    return f"it would flag {flagged:,} and clear {cleared:,} of {len(users):,} users"
+
+
+def hold(archive: Archive, delivery: Delivery) -> None:
+    archive.remember(HELD, msgspec.msgpack.encode(delivery))
+    archive.manifest.held = delivery.number
+
+
+def held(archive: Archive) -> Delivery:
+    return msgspec.msgpack.decode(archive.recall(HELD), type=Delivery)
+
+
+def drop(archive: Archive) -> None:
+    archive.forget(HELD)
+    archive.manifest.held = 0
+
+
+def note_release(archive: Archive, delivery: Delivery) -> None:
+    drop(archive)
+    archive.remember(ACCUSED, delivery.accused)
+    archive.remember(MEMORY, delivery.memory)

@@ -1,0 +1,152 @@
+"""What the batch process does, under the batch lock. Each job returns a line for a person."""
+
+import asyncio
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shillwatch.batch import breaker, cleaned_tables, retention
+from shillwatch.batch.archiving import read_inbox
+from shillwatch.batch.breaker import Delivery
+from shillwatch.batch.catch_up import wait_for_item_agent
+from shillwatch.batch.history import snapshot_of
+from shillwatch.batch.lock import Lock
+from shillwatch.batch.snapshot import Snapshot
+from shillwatch.broker.frame_producer import FrameProducer
+from shillwatch.engine.frames import ForgetFrame, Frame, route
+from shillwatch.engine.packing import pack_labels
+from shillwatch.engine.tuning import Tuning
+from shillwatch.errors import ShillwatchError
+from shillwatch.logs import log
+from shillwatch.services import Services
+
+if TYPE_CHECKING:
+    from shillwatch.batch.scoring import Generation
+
+DECIDE = "Run `shillwatch batch --release` or `shillwatch batch --drop`."
+
+
+class Jobs:
+    def __init__(self, services: Services, lock: Lock, producer: FrameProducer) -> None:
+        self._services = services
+        self._settings = services.settings
+        self._archive = services.archive
+        self._lock = lock
+        self._producer = producer
+
+    async def archive(self) -> str:
+        archive, settings, started = self._archive, self._settings, time.time()
+        await self._read_inbox()
+        # Who is accused is known only once there has been a generation.
+        if settings.user_retention_days and breaker.ACCUSED in archive.manifest.state:
+            idle = await asyncio.to_thread(
+                retention.idle_users, archive, settings.user_retention_days, started
+            )
+            if idle:
+                await self._send_to_items(pack_labels(idle, [0] * len(idle), sender=""))
+                await self._read_inbox()
+        if days := settings.archive_retention_days:
+            await asyncio.to_thread(retention.drop_old_ratings, archive, days, started)
+            await self._lock.commit(archive)
+        await self._services.batch.note(archived=started)
+        return f"The archive holds {sum(file.rows for file in archive.files('ratings')):,} rows."
+
+    async def generation(self) -> str:
+        # The other jobs need none of the models.
+        from shillwatch.batch.cleaned import write_cleaned_parquet
+        from shillwatch.batch.scoring import score
+
+        archive, settings, batch = self._archive, self._settings, self._services.batch
+        started = time.time()
+        await self.archive()
+        if archive.manifest.held:
+            return f"Generation {archive.manifest.held} is still held back. {DECIDE}"
+        snapshot = await asyncio.to_thread(snapshot_of, archive, started)
+        if snapshot is None:
+            await batch.note(succeeded=time.time())
+            return "There are no ratings to score yet."
+        number = max(archive.manifest.generation, (await batch.read()).generation) + 1
+        generation = await asyncio.to_thread(score, snapshot, number, Tuning.of(settings))
+        delivery = delivery_of(snapshot, generation, settings.partitions)
+
+        # The number is spent before any row is sent, so that no two results can share it.
+        archive.manifest.generation = number
+        accused, labelled = (
+            generation.suspect | generation.malicious,
+            snapshot.fraud | snapshot.honest,
+        )
+        dataset, share = snapshot.dataset, settings.breaker_share
+        if objection := breaker.objection(archive, dataset.user_keys, accused, labelled, share):
+            breaker.hold(archive, delivery)
+            await self._lock.commit(archive)
+            log.warning("the circuit breaker is open", generation=number, cause=objection)
+            return f"Generation {number} is held back: {objection}. {DECIDE}"
+        await self._lock.commit(archive)
+        await self._deliver(delivery)
+
+        if settings.cleaned_generations:
+            folder, table = archive.folder, cleaned_tables.name_of(number)
+            await asyncio.to_thread(
+                write_cleaned_parquet,
+                folder.filesystem,
+                folder.path(table),
+                snapshot,
+                generation,
+                0,
+            )
+        cleaned_tables.prune(archive.folder, settings.cleaned_generations)
+        now = time.time()
+        await batch.note(succeeded=now, duration=now - started, generation=number)
+        return (
+            f"Generation {number} scored {dataset.n_ratings:,} ratings by {dataset.n_users:,} "
+            f"users of {dataset.n_items:,} items in {now - started:.1f} s."
+        )
+
+    async def release(self) -> str:
+        # An erasure since it was scored drops it.
+        await self._read_inbox()
+        number = self._held()
+        await self._deliver(breaker.held(self._archive))
+        await self._services.batch.note(succeeded=time.time(), generation=number)
+        return f"Generation {number} is released."
+
+    async def drop(self) -> str:
+        number = self._held()
+        breaker.drop(self._archive)
+        await self._lock.commit(self._archive)
+        return f"Generation {number} is dropped."
+
+    def _held(self) -> int:
+        if not self._archive.manifest.held:
+            raise ShillwatchError("no generation is held back.")
+        return self._archive.manifest.held
+
+    async def _read_inbox(self) -> None:
+        async for erased in read_inbox(self._settings, self._archive):
+            # Only the archive knows which items still remember an erased user as a recent rater.
+            rows = np.zeros(len(erased), ForgetFrame.ROW)
+            rows["key"], rows["user"] = erased["item"].to_numpy(), erased["user"].to_numpy()
+            await self._send_to_items(ForgetFrame(data=rows.tobytes()))
+            await self._lock.commit(self._archive)
+
+    async def _send_to_items(self, frame: Frame) -> None:
+        records = route(frame, self._settings.partitions)
+        await self._producer.send(self._services.names.by_item, records)
+
+    async def _deliver(self, delivery: Delivery) -> None:
+        await wait_for_item_agent(self._services, self._archive.manifest.offsets)
+        for agent, records in delivery.frames.items():
+            await self._producer.send(self._services.names.inbox(agent), records)
+        breaker.note_release(self._archive, delivery)
+        await self._lock.commit(self._archive)
+
+
+def delivery_of(snapshot: Snapshot, generation: "Generation", partitions: int) -> Delivery:
+    frames = {"item": generation.items, "user": generation.users}
+    return Delivery(
+        number=generation.users.generation,
+        frames={agent: list(route(frame, partitions)) for agent, frame in frames.items()},
+        accused=snapshot.dataset.user_keys[generation.suspect | generation.malicious].tobytes(),
+        memory=generation.memory,
+    )

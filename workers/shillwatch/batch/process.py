@@ -1,0 +1,54 @@
+"""The batch process. Its supervisor takes the lock for it, and reads one line of its output."""
+
+import asyncio
+import os
+import sys
+import threading
+
+from shillwatch.batch.jobs import Jobs
+from shillwatch.batch.lock import Lock
+from shillwatch.broker.frame_producer import frame_producer
+from shillwatch.config import load_settings
+from shillwatch.errors import ShillwatchError
+from shillwatch.logs import log, start_logging
+from shillwatch.services import connect
+
+NICENESS = 10
+"""The live path goes first where the two share cores."""
+
+
+async def _run(name: str, token: str) -> str:
+    settings = load_settings()
+    start_logging(settings)
+    async with connect(settings) as services, frame_producer(settings) as producer:
+        lock = Lock(services.batch, token)
+        jobs = Jobs(services, lock, producer)
+        async with lock.kept():
+            by_name = {
+                job.__name__: job
+                for job in (jobs.archive, jobs.generation, jobs.release, jobs.drop)
+            }
+            return await by_name[name]()
+
+
+def _exit_with_supervisor() -> None:
+    """Standard input closes when the supervisor dies, and no one would enforce the limits."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def main() -> None:
+    os.nice(NICENESS)
+    threading.Thread(target=_exit_with_supervisor, daemon=True).start()
+    try:
+        print(asyncio.run(_run(*sys.argv[1:])))
+    except ShillwatchError as error:
+        print(error)
+        sys.exit(1)
+    except Exception:
+        log.exception("the batch job crashed")
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,33 @@
+"""`shillwatch backfill`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shillwatch.cli.file_options import (
+    DatesOption,
+    MapOption,
+    ScaleOption,
+    UnratedOption,
+    file_options,
+)
+from shillwatch.cli.settings_option import ConfigOption, settings_from
+
+
+def backfill(
+    file: Annotated[Path, typer.Argument(help="Past ratings, or - for standard input.")],
+    scale: ScaleOption = None,
+    unrated: UnratedOption = None,
+    map: MapOption = None,
+    dates: DatesOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Load history in time order, without live alerts or frequency penalties."""
+    settings = settings_from(config)
+
+    import asyncio
+
+    from shillwatch.upkeep import backfill
+
+    asyncio.run(backfill.backfill(settings, file, file_options(scale, unrated, map, dates)))

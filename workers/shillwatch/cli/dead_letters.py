@@ -1,0 +1,24 @@
+"""`shillwatch dead-letters`"""
+
+from typing import Annotated
+
+import typer
+
+from shillwatch.cli.settings_option import ConfigOption, settings_from
+
+
+def dead_letters(
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Try them again with today's settings.")
+    ] = False,
+    limit: Annotated[int, typer.Option(min=0, help="How many to show. All are counted.")] = 20,
+    config: ConfigOption = None,
+) -> None:
+    """List the refused records that are waiting, or replay them after a fix."""
+    settings = settings_from(config)
+
+    import asyncio
+
+    from shillwatch.upkeep.dead_letters import list_dead_letters, replay_dead_letters
+
+    asyncio.run(replay_dead_letters(settings) if replay else list_dead_letters(settings, limit))

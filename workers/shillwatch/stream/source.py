@@ -1,0 +1,146 @@
+"""Reads the ratings and labels topics, and never skips a record in silence.
+
+This is not Faust's consumer, which reads aborted transactions and stalls on their gaps.
+"""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
+
+from shillwatch.broker.clients import aiokafka_options
+from shillwatch.config import variable
+from shillwatch.errors import ShillwatchError
+from shillwatch.intake.kafka_record import KafkaRecord
+from shillwatch.logs import log
+from shillwatch.services import Services
+from shillwatch.stream.outages import raise_if_lasting
+
+RECORDS_PER_FETCH = 20_000
+
+
+@dataclass
+class Claim:
+    """One owned partition, until the next rebalance."""
+
+    offset: int
+    """Everything before it is safely in Kafka again."""
+    log_id: str
+    """Names the run of offsets: a recreated topic starts another. It is committed with them."""
+
+
+@dataclass
+class Fetch:
+    records: list[tuple[TopicPartition, str, Sequence[KafkaRecord]]] = field(default_factory=list)
+    """Partition, the name of its rows' sender, and records."""
+    reached: list[tuple[Claim, int]] = field(default_factory=list)
+
+    def done(self) -> None:
+        for claim, offset in self.reached:
+            claim.offset = offset
+
+
+def sender_of(log_id: str, partition: int) -> str:
+    return f"{log_id}:{partition}"
+
+
+class Source(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, services: Services) -> None:
+        settings = services.settings
+        self.joined = False
+        self.claims: dict[TopicPartition, Claim] = {}
+        self.consumer = AIOKafkaConsumer(
+            **aiokafka_options(settings),
+            group_id=services.names.intake_group,
+            isolation_level="read_committed",
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+            session_timeout_ms=int(settings.session_timeout * 1000),
+            heartbeat_interval_ms=int(min(settings.session_timeout / 3, 1.0) * 1000),
+            metadata_max_age_ms=5_000,  # New partitions are found this soon.
+            fetch_max_bytes=8 * 1024 * 1024,
+        )
+        self.consumer.subscribe([services.names.ratings, services.names.labels], listener=self)
+        self._services = services
+        self._placed = False
+        self._committed: dict[TopicPartition, tuple[int, str]] = {}
+
+    async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        await self.commit()
+
+    async def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        self.consumer.pause(*assigned)
+        self.claims, self._committed, self._placed, self.joined = {}, {}, False, True
+
+    async def fetch(self) -> Fetch:
+        """The next records. Call `done` on them before fetching again."""
+        try:
+            if not self._placed:
+                await self._place()
+            batches = await self.consumer.getmany(timeout_ms=250, max_records=RECORDS_PER_FETCH)
+        except KafkaError as error:
+            self._placed = False
+            if isinstance(error, NoOffsetForPartitionError | OffsetOutOfRangeError):
+                return Fetch()
+            raise
+        fetch = Fetch()
+        for tp, claim in list(self.claims.items()):
+            if tp in batches:
+                fetch.records.append((tp, sender_of(claim.log_id, tp.partition), batches[tp]))
+        # Unlike the last record's offset, the position passes transaction markers.
+        for tp, claim in list(self.claims.items()) if self._placed else ():
+            with suppress(KafkaError):
+                fetch.reached.append((claim, await self.consumer.position(tp)))
+        return fetch
+
+    async def commit(self) -> None:
+        offsets = {tp: (claim.offset, claim.log_id) for tp, claim in self.claims.items()}
+        if offsets != self._committed:
+            try:
+                await self.consumer.commit(offsets)
+                self._committed = offsets
+            except KafkaError as error:
+                # The next owner repeats these rows, and their receivers drop them.
+                raise_if_lasting(error)
+                log.info("intake could not commit its offsets", cause=repr(error))
+
+    async def _place(self) -> None:
+        """Seek each owned partition to where intake stopped, if Kafka still has that."""
+        consumer, claims = self.consumer, self.claims
+        owned = list(consumer.assignment()) if self.joined else []
+        if not owned:
+            return
+        # The public call leaves out the offsets' metadata.
+        committed = await consumer._coordinator.fetch_committed_offsets(owned)
+        starts, ends = await consumer.beginning_offsets(owned), await consumer.end_offsets(owned)
+        if claims is not self.claims or set(owned) != consumer.assignment():
+            return
+        for tp in owned:
+            topic_id = self._services.cluster.topic_ids[tp.topic] or tp.topic
+            offset, log_id = committed.get(tp, (-1, ""))
+            # An operator who resets the group's offsets leaves no metadata.
+            if offset < 0 or not (log_id or topic_id).startswith(topic_id):
+                offset, log_id = starts[tp], topic_id
+            claim = claims.setdefault(tp, Claim(offset, log_id or topic_id))
+            if not starts[tp] <= claim.offset <= ends[tp]:
+                self._cross_gap(tp, claim, starts[tp], ends[tp])
+            consumer.seek(tp, claim.offset)
+        consumer.resume(*owned)
+        self._placed = True
+
+    def _cross_gap(self, tp: TopicPartition, claim: Claim, start: int, end: int) -> None:
+        problem = (
+            f"intake stopped at offset {claim.offset} of {tp.topic}[{tp.partition}], but Kafka now "
+            f"has only {start} to {end}"
+        )
+        if not self._services.settings.accept_source_gap:
+            raise ShillwatchError(
+                f"{problem}, so records were lost unread. Start once with "
+                f"{variable('accept_source_gap')}=true, and load them with `shillwatch backfill`."
+            )
+        log.warning(f"{problem}; going on")
+        if claim.offset > end:
+            claim.log_id += "+"  # The log was cut short, and will use its offsets again.
+        claim.offset = min(max(claim.offset, start), end)
