@@ -112,7 +112,7 @@ def mean_shifts(case: Case, before: Scan, after: Scan) -> dict[str, float]:
 
 def _cleaned(scan: Scan, as_published: bool, seed: int) -> Cleaned:
     dataset, verdicts = scan.snapshot.dataset, scan.generation
-    suspect, malicious, weight = verdicts.suspect, verdicts.malicious, verdicts.weight
+    suspect, malicious, weight = verdicts.suspect, verdicts.malicious, verdicts.weights.user
     if as_published:
         false_share = own_baseline_share(dataset)
         malicious, weight = false_share > 0.5, np.ones(dataset.n_users)
@@ -121,7 +121,9 @@ def _cleaned(scan: Scan, as_published: bool, seed: int) -> Cleaned:
         dataset, suspect, malicious, weight, as_published=as_published, seed=seed
     )
     (cleaned,) = dataset.map_users(clean_shard, plan)
-    return cleaned
+    if as_published:
+        return cleaned
+    return replace(cleaned, weight=verdicts.weights.of(cleaned.ratings))
 
 
 def _draw(counts: Floats, size: int, rng: np.random.Generator) -> Indices:
