@@ -16,6 +16,7 @@ from kafka.errors import (
 )
 
 from shillwatch.broker.clients import CONNECT_TIMEOUT, kafka_python_errors, kafka_python_options
+from shillwatch.broker.probe import require_kafka
 from shillwatch.config import Settings, variable
 from shillwatch.errors import ShillwatchError
 from shillwatch.names import Names
@@ -30,6 +31,14 @@ class Cluster:
     topic_ids: dict[str, str]
     """Empty text for each, on brokers before 2.8."""
     partitions: dict[str, int]
+
+    @classmethod
+    def of(cls, cluster_id: str | None, topics: dict[str, Any]) -> "Cluster":
+        return cls(
+            cluster_id or "kafka",
+            {name: str(topic.get("topic_id") or "") for name, topic in topics.items()},
+            {name: len(topic["partitions"]) for name, topic in topics.items()},
+        )
 
 
 def topic_configs(names: Names) -> dict[str, dict[str, str]]:
@@ -50,24 +59,29 @@ def ensure_topics(settings: Settings, only: Iterable[str] | None = None) -> Clus
     names = Names.of(settings)
     configs = topic_configs(names)
     wanted = list(only or configs)
+    require_kafka(settings)
     with (
         kafka_python_errors(settings),
         closing(KafkaAdminClient(**kafka_python_options(settings))) as admin,
     ):
         found = _describe(admin, wanted)
         if missing := [name for name in wanted if name not in found]:
-            _create(admin, settings, {name: configs[name] for name in missing})
+            create_topics(admin, settings, {name: configs[name] for name in missing})
             found = _await_leaders(admin, wanted)
         cluster_id = admin.describe_cluster()["cluster_id"]
-    partitions = {name: len(topic["partitions"]) for name, topic in found.items()}
+    cluster = Cluster.of(cluster_id, found)
     for name in (names.by_item, names.by_user):
-        if partitions.get(name, settings.partitions) != settings.partitions:
-            raise ShillwatchError(
-                f"the internal topic {name} has {partitions[name]} partitions, but "
-                f"{variable('partitions')} is {settings.partitions}. They must be equal."
-            )
-    ids = {name: str(topic.get("topic_id") or "") for name, topic in found.items()}
-    return Cluster(cluster_id or "kafka", ids, partitions)
+        if name in found:
+            check_inbox_partitions(settings, name, cluster.partitions[name])
+    return cluster
+
+
+def check_inbox_partitions(settings: Settings, name: str, count: int) -> None:
+    if count != settings.partitions:
+        raise ShillwatchError(
+            f"the internal topic {name} has {count} partitions, but "
+            f"{variable('partitions')} is {settings.partitions}. They must be equal."
+        )
 
 
 def _describe(admin: KafkaAdminClient, names: list[str]) -> dict[str, Any]:
@@ -79,24 +93,28 @@ def _describe(admin: KafkaAdminClient, names: list[str]) -> dict[str, Any]:
         elif error not in (UnknownTopicOrPartitionError, LeaderNotAvailableError):
             raise ShillwatchError(
                 f"Kafka refuses to describe the topic {topic['name']} ({error.__name__}). "
-                "Give this user access to it."
+                "Give this user access to it. `shillwatch doctor` lists all that is missing."
             )
     return found
 
 
-def _create(admin: KafkaAdminClient, settings: Settings, configs: dict[str, Any]) -> None:
+def create_topics(
+    admin: KafkaAdminClient, settings: Settings, configs: dict[str, Any], rehearse: bool = False
+) -> None:
+    """A rehearsal meets every refusal, and creates nothing."""
     shape = {
         "num_partitions": settings.partitions,
         "replication_factor": settings.replication_factor or -1,
     }
     topics = {name: shape | {"configs": config} for name, config in configs.items()}
-    for topic in admin.create_topics(topics, raise_errors=False)["topics"]:
+    for topic in admin.create_topics(topics, validate_only=rehearse, raise_errors=False)["topics"]:
         error = for_code(topic["error_code"])
         # Workers that start together race to create them.
         if error not in (NoError, TopicAlreadyExistsError):
             raise ShillwatchError(
                 f"the topic {topic['name']} is missing, and Kafka refuses to create it "
-                f"({topic.get('error_message') or error.__name__}). Create it by hand."
+                f"({topic.get('error_message') or error.__name__}). Create it by hand: "
+                "`shillwatch doctor` gives the commands."
             )
 
 

@@ -8,19 +8,21 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from shillwatch.config.secret_files import SECRETS, SUFFIX, with_secrets
 from shillwatch.config.settings import Settings
 from shillwatch.config.values import PREFIX, variable
 from shillwatch.errors import ShillwatchError
 
 CONFIG_VARIABLE = f"{PREFIX}CONFIG"
 """Names the TOML file."""
+_KEYS = [*Settings.model_fields, *(field + SUFFIX for field in SECRETS)]
 
 
 def load_settings() -> Settings:
     path = os.environ.get(CONFIG_VARIABLE)
     from_file = _read_toml(Path(path)) if path else {}
     try:
-        return Settings(**from_file)
+        return Settings(**with_secrets(from_file, path))
     except ValidationError as error:
         problems = {_explain(problem, path) for problem in error.errors(include_input=False)}
         raise ShillwatchError("; ".join(sorted(problems))) from None
@@ -31,7 +33,7 @@ def misspelt_variables() -> dict[str, str]:
 
     They are no error, because Kubernetes adds variables like SHILLWATCH_PORT for a service.
     """
-    known = [name.upper() for name in Settings.model_fields]
+    known = [name.upper() for name in _KEYS]
     names = [name.removeprefix(PREFIX) for name in os.environ if name.startswith(PREFIX)]
     return {
         PREFIX + name: PREFIX + close[0]
@@ -46,8 +48,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except (OSError, ValueError) as error:
         raise ShillwatchError(f"cannot read the settings in {path}: {error}") from None
     for key in table:
-        if key.lower() not in Settings.model_fields:
-            close = difflib.get_close_matches(key.lower(), Settings.model_fields, 1)
+        if key.lower() not in _KEYS:
+            close = difflib.get_close_matches(key.lower(), _KEYS, 1)
             hint = f"Did you mean {close[0]}?" if close else "See docs/configuration.md."
             raise ShillwatchError(f"{path} has the key {key!r}, which is no setting. {hint}")
     return {key.lower(): value for key, value in table.items()}
@@ -60,4 +62,6 @@ def _explain(problem: Any, path: str | None) -> str:
         return message
     field = str(problem["loc"][0])
     where = variable(field) if variable(field) in os.environ or not path else f"{field} in {path}"
+    if os.environ.get(variable(field + SUFFIX)):
+        where = f"the file in {variable(field + SUFFIX)}"
     return f"{where} is wrong: {message[0].lower()}{message[1:]}"
