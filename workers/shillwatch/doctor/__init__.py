@@ -1,0 +1,1 @@
+"""`shillwatch doctor`: checks what a worker needs, and changes none of it."""
