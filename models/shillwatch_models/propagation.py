@@ -8,6 +8,10 @@ From Zhang and others, "Catch the Black Sheep" (IJCAI 2015). A rating `r` is an 
 In each round an item takes the w'-weighted mean of its raters' probabilities, a user that of their
 items, and the seeds go back to 1 (6). As published this ends at 1 for every user connected to a
 seed, so by default a user keeps only a share of what reaches them.
+
+How much reaches a user also depends on how many labels happen to lie nearby. So where accounts are
+known to be honest, they spread in the same way, and the probability is multiplied by the share of
+all that arrived which came from fraud.
 """
 
 from dataclasses import dataclass
@@ -43,11 +47,29 @@ class _Means:
 
 
 def propagate(
-    dataset: Dataset, seeds: Mask, *, as_published: bool = False, rounds: int | None = None
+    dataset: Dataset,
+    seeds: Mask,
+    *,
+    honest: Mask | None = None,
+    as_published: bool = False,
+    rounds: int | None = None,
 ) -> Propagation:
-    """Spread from the users marked in `seeds`."""
+    """Spread from the users marked in `seeds`. Those marked `honest` can only lower a result."""
     if not seeds.any():
         return Propagation(np.full(dataset.n_users, np.nan), np.full(dataset.n_items, np.nan))
+    fraud = _spread(dataset, seeds, as_published, rounds)
+    if as_published or honest is None or not honest.any():
+        return fraud
+    trust = _spread(dataset, honest, as_published, rounds)
+    users = np.where(seeds, 1.0, _discounted(fraud.users, trust.users))
+    return Propagation(users, _discounted(fraud.items, trust.items))
+
+
+def _discounted(fraud: Floats, trust: Floats) -> Floats:
+    return fraud * ratio(fraud, fraud + trust, 0.0)
+
+
+def _spread(dataset: Dataset, seeds: Mask, as_published: bool, rounds: int | None) -> Propagation:
     damping, usual_rounds = (1.0, PUBLISHED_ROUNDS) if as_published else (DAMPING, ROUNDS)
     item_mean = _stars(np.nan_to_num(item_means(dataset)))
     means = _Means(item_mean, float(item_mean @ dataset.item_counts) / max(dataset.n_ratings, 1))

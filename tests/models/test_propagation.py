@@ -69,6 +69,23 @@ def test_as_published_every_connected_user_ends_at_one():
     assert users == pytest.approx([1, 1, 1, 1, 0], abs=1e-4)
 
 
+def test_honest_labels_discount_by_the_share_that_came_from_fraud():
+    last = np.arange(5) == 3
+    alone, result = propagate(CHAIN, FIRST), propagate(CHAIN, FIRST, honest=last)
+    # The chain is symmetric, so trust is suspicion in reverse, and the middle item gets half.
+    near, far = alone.users[1:3]
+    assert result.users[:3] == pytest.approx([1, near**2 / (near + far), far**2 / (near + far)])
+    assert result.items[1] == pytest.approx(alone.items[1] / 2)
+    assert result.users[4] == result.items[3] == 0
+
+
+def test_honest_labels_change_nothing_as_published_or_out_of_reach():
+    for honest, as_published in ((3, True), (4, False)):
+        options = {"as_published": as_published, "rounds": 3}
+        result = propagate(CHAIN, FIRST, honest=np.arange(5) == honest, **options)
+        assert result.users.tolist() == propagate(CHAIN, FIRST, **options).users.tolist()
+
+
 def test_without_seeds_it_is_undefined():
     result = propagate(CHAIN, np.zeros(5, bool))
     assert np.isnan(result.users).all()
@@ -80,12 +97,14 @@ def test_finds_amazon_spammers_from_a_tenth_of_the_users(test_data):
     dataset = table.dataset()
     known = np.array([user in labels for user in table.user_ids])
     fraud = np.array([labels.get(user) == "fraud" for user in table.user_ids])
-    scores = []
+    alone, with_honest = [], []
     for seed in range(10):
         shown = np.zeros_like(known)
         shown[
             np.random.default_rng(seed).permutation(np.flatnonzero(known))[: len(known) // 10]
         ] = 1
-        users = propagate(dataset, shown & fraud).users
-        scores.append(auc(fraud[known & ~shown], users[known & ~shown]))
-    assert mean(scores) >= 0.85
+        for scores, honest in ((alone, None), (with_honest, shown & ~fraud)):
+            users = propagate(dataset, shown & fraud, honest=honest).users
+            scores.append(auc(fraud[known & ~shown], users[known & ~shown]))
+    assert mean(alone) >= 0.85
+    assert min(with_honest) >= 0.85
