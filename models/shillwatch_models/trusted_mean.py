@@ -1,6 +1,6 @@
 """An item's mean rating without the fraud.
 
-A rating's weight is its rater's weight, times one minus the chance that it is an incident's excess.
+A rating's weight is its rater's weight, times the chance that it is not an incident's excess.
 A ring member's rating of the ring's target has none.
 """
 
@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Indices, Mask
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask, Records
 from shillwatch_models.dataset import Dataset, Ratings, total
 from shillwatch_models.incident_replay import IncidentHistory
+from shillwatch_models.incident_state import BINS, bins_of
 from shillwatch_models.lasting_change import without_lasting_changes
 
 PRIOR_WEIGHT = 0.5
@@ -82,21 +83,29 @@ class WeightedSums:
 def weigh(dataset: Dataset, history: IncidentHistory, standing: Standing) -> Weights:
     user = standing.reputation * np.where(standing.suspect, SUSPECT_FACTOR, ~standing.malicious)
     trusted = standing.ok & (standing.ring < 0)
-    raters = without_lasting_changes(dataset, history, trusted).raters
-    weight = user[raters["user"]] * (1.0 - raters["strength"])
-    if trusted.any():
-        # Taking part cost these raters reputation, which must not mute a change that has lasted.
-        cleared = (history.raters["strength"] - raters["strength"]) * trusted[raters["user"]]
-        weight = np.maximum(weight, cleared * np.median(user[trusted]))
-    pairs = _pairs(raters["user"], raters["item"], dataset.n_items)
-    order = np.argsort(pairs)
     targets = _pairs(standing.target_ring, standing.target_item, dataset.n_items)
+    raters = without_lasting_changes(dataset, history, trusted).raters
+    rater = raters["user"]
+    planted = np.isin(_pairs(standing.ring[rater], raters["item"], dataset.n_items), targets)
+    # Taking part has cost these raters reputation, and must not count against the rating twice.
+    usual = np.median(user[trusted]) if trusted.any() else 0.0
+    weight = np.maximum(user[rater], usual * trusted[rater])
+    weight *= _honest_share(raters, planted | standing.malicious[rater])
+    pairs = _pairs(rater, raters["item"], dataset.n_items)
+    order = np.argsort(pairs)
     return Weights(user, standing.ring, targets, pairs[order], weight[order])
 
 
 def weighted_sums(dataset: Dataset, weights: Weights) -> WeightedSums:
     weight, value = total(dataset.map_items(_sum_shard, weights))
     return WeightedSums(weight, value)
+
+
+def _honest_share(raters: Records, dropped: Mask) -> Floats:
+    """Ratings that are dropped anyway are part of the excess, so the others bear only the rest."""
+    level = raters["incident"].astype(np.int64) * BINS + bins_of(raters["value"].copy())
+    honest, kept = np.bincount(level, 1.0 - raters["strength"]), np.bincount(level, ~dropped)
+    return np.asarray(np.minimum(honest[level] / np.maximum(kept[level], 1.0), 1.0))
 
 
 def _sum_shard(shard: Ratings, weights: Weights) -> Floats:

@@ -70,6 +70,13 @@ def test_a_bomb_is_left_out_even_by_established_accounts():
     assert trusted(ratings) == pytest.approx([0.75], abs=0.005)
 
 
+def test_honest_raters_in_an_incident_keep_their_weight_once_the_attackers_are_known():
+    ratings = one_item((GOOD * 25, 100), (([1.0] * 8 + GOOD) * 20, 2))
+    attacker = np.concatenate([np.zeros(100, bool), np.tile(np.arange(12) < 8, 20)])
+    assert trusted(ratings) == pytest.approx([0.75], abs=0.01)
+    assert trusted(ratings, ok=~attacker, malicious=attacker) == pytest.approx([0.75], abs=0.002)
+
+
 def test_a_change_that_established_raters_keep_up_is_followed():
     ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1), ([0.0] * 50, 40))
     assert trusted(ratings) == pytest.approx([ratings.value.mean()], abs=0.02)
