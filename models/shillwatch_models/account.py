@@ -18,6 +18,8 @@ ESTABLISHED_AFTER = 3 * DAY
 """An account that was rating this long before an incident was not made for it."""
 ONE_RATING = 3.0
 """The most evidence that one rating gives against an established account: less than accuses it."""
+REGULAR_DAYS = 40.0
+"""An account that was active on this many days meets incidents by chance, which count half."""
 
 OWN_LEANING = 1.25
 """How harsh or generous an honest user may be throughout, in units of the platform's distance."""
@@ -25,9 +27,13 @@ LEAST_USUAL_GAP = 0.12
 """Where nearly everyone agrees, being a little off must still be nothing."""
 FAR = 1.4
 """A rating this many of those units from expectation is as likely honest as not."""
-STEEPEST_RISE, STEEPEST_FALL = 0.6, -0.4
+NATS_PER_UNIT, STEEPEST_RISE, STEEPEST_FALL = 2.0, 1.3, -0.6
 """Per rating, so that it takes several false ones to accuse, and more honest ones to clear."""
-MOST_CHART_EVIDENCE = 12.0
+SLOW_FALL = -0.25
+"""Once accused, so that a few honest ratings between false ones do not clear an account."""
+CHART_PRIOR = 0.005
+"""The odds, before looking, that an account's latest ratings are a run of false ones."""
+MOST_CHART_SUM = 18.0
 LEANING_MEMORY = 50.0
 
 HISTORY_FIELDS = [
@@ -36,7 +42,7 @@ HISTORY_FIELDS = [
     ("first_time", "<f8"),
     ("last_time", "<f8"),
 ]
-LIVE_FIELDS = [("ratings_today", "u1"), ("leaning", "<f4")]
+LIVE_FIELDS = [("ratings_today", "u1"), ("leaning", "<f4"), ("chart_sum", "<f4")]
 LIVE_EVIDENCE_FIELDS = [("chart_evidence", "<f4"), ("incident_evidence", "<f4")]
 
 
@@ -63,7 +69,7 @@ def remember(user: Record, time: float, honest: bool) -> None:
 
 
 @compiled
-def follow_chart(user: Record, gap: float, usual_gap: float, alarm: bool) -> None:
+def follow_chart(user: Record, gap: float, usual_gap: float, alarm: bool, accused: bool) -> None:
     """A CUSUM of ratings that are out of control on the chart and far from the user's own leaning.
 
     `gap` is the rating less what the crowd expected. A harsh critic alarms the chart all the time,
@@ -72,8 +78,11 @@ def follow_chart(user: Record, gap: float, usual_gap: float, alarm: bool) -> Non
     usual_gap = max(usual_gap, LEAST_USUAL_GAP)
     limit = OWN_LEANING * usual_gap
     distance = abs(gap - min(max(user["leaning"], -limit), limit)) / usual_gap
-    step = min(max(distance - FAR, STEEPEST_FALL), STEEPEST_RISE if alarm else 0.0)
-    user["chart_evidence"] = min(max(user["chart_evidence"] + step, 0.0), MOST_CHART_EVIDENCE)
+    fall = SLOW_FALL if accused else STEEPEST_FALL
+    step = min(max(NATS_PER_UNIT * (distance - FAR), fall), STEEPEST_RISE if alarm else 0.0)
+    if step > 0 or user["chart_sum"] > 0:
+        user["chart_sum"] = min(max(user["chart_sum"] + step, 0.0), MOST_CHART_SUM)
+        user["chart_evidence"] = math.log1p(CHART_PRIOR * math.expm1(user["chart_sum"]))
     user["leaning"] += (gap - user["leaning"]) / min(user["charted"], LEANING_MEMORY)
 
 
@@ -83,6 +92,7 @@ def add_incident(user: Record, strength: float, start: float) -> None:
     evidence = -math.log(max(1.0 - strength, 1e-6))
     if user["active_days"] > 0 and start - user["first_time"] >= ESTABLISHED_AFTER:
         evidence = ONE_RATING * math.tanh(evidence / ONE_RATING)
+        evidence /= 1 + user["active_days"] / REGULAR_DAYS
     user["incident_evidence"] += evidence
     # The rest of the day's ratings were made along with this one, and forgive nothing.
     user["ratings_today"] = COUNTED_A_DAY

@@ -8,7 +8,6 @@ import numpy as np
 from shillwatch_models import account, verdict
 from shillwatch_models.arrays import Counts, Floats, Mask, Records
 from shillwatch_models.compiled import compiled
-from shillwatch_models.dataset import Dataset, Ratings, total
 from shillwatch_models.detectors import DETECTORS, HABIT, IMPACT
 from shillwatch_models.learning import Lesson, learn
 from shillwatch_models.propagation import Propagation, propagate
@@ -79,7 +78,7 @@ def assess(
     findings = {name: finding for name, finding in found.items() if finding}
     findings["outlying_score"] = outlying_scores(scores, dataset.user_counts)
     findings["spam_cluster"] = in_spam_cluster(scores["cluster"])
-    accounts = histories(dataset)
+    accounts = _histories(survey)
     weigh_up(accounts, findings, dataset.user_counts, budget)
 
     signals = [np.log(finding.evidence + 0.01) for finding in findings.values()]
@@ -97,12 +96,11 @@ def assess(
     return Assessment(accounts, findings, propagation, lesson)
 
 
-def histories(dataset: Dataset) -> Records:
+def _histories(survey: Survey) -> Records:
     """ACCOUNT rows with no evidence yet."""
-    accounts = np.zeros(dataset.n_users, ACCOUNT)
-    accounts["honest_ratings"] = dataset.user_counts
-    days, first, last = total(dataset.map_users(_active))
-    accounts["active_days"], accounts["first_time"], accounts["last_time"] = days, first, last
+    accounts = np.zeros(survey.dataset.n_users, ACCOUNT)
+    accounts["honest_ratings"] = survey.dataset.user_counts
+    accounts["active_days"], accounts["first_time"], accounts["last_time"] = survey.lifetimes
     return accounts
 
 
@@ -123,17 +121,6 @@ def weigh_up(
     accounts["other_evidence"], accounts["other_witnesses"] = other, witnesses
     accounts["machine_status"] = verdict.UNKNOWN
     _judge_all(accounts, ratings.astype(np.int64), budget)
-
-
-def _active(shard: Ratings) -> Floats:
-    """Per user: the days on which they rated, and their first and last time."""
-    active = np.zeros((3, shard.n_users))
-    if shard.time is None or len(shard) == 0:
-        return active
-    first, last = np.diff(shard.user, prepend=-1) != 0, np.diff(shard.user, append=-1) != 0
-    active[0] = shard.sum_by_user(first | (np.diff(shard.time // account.DAY, prepend=0) != 0))
-    active[1, shard.user[first]], active[2, shard.user[last]] = shard.time[first], shard.time[last]
-    return active
 
 
 @compiled

@@ -106,13 +106,13 @@ def test_a_contrarian_is_suspect_at_once_and_recovers_only_by_rating(live):
     assert user.reasons[-1].figures["rule"] == "strong_evidence"
     live.now += 1000 * DAY
     assert live.rate("troll", live.honest, 1).status == "suspect"
-    recovered = live.rate("troll", live.honest, 40)
+    recovered = live.rate("troll", live.honest, 60)
     assert (recovered.status, recovered.reasons) == ("ok", [])
     assert recovered.reputation > 0.5
 
 
 def test_a_status_does_not_flap_around_the_bar(live):
-    live.rate("wobbly", contrary, 8)
+    live.rate("wobbly", contrary, 10)
     rules = set()
     for _ in range(40):
         *_, rule = live.user("wobbly").reasons

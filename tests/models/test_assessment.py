@@ -13,7 +13,7 @@ from shillwatch_models.lab.platform import DAY
 from shillwatch_models.scale import Scale
 from shillwatch_models.signals.finding import Wording
 from shillwatch_models.signals.paper_scores import outlying_scores
-from shillwatch_models.verdict import MALICIOUS, OK
+from shillwatch_models.verdict import MALICIOUS, OK, bar_of
 
 NEWCOMER, END = platform().n_users, platform().time.max()
 
@@ -43,7 +43,6 @@ def test_a_larger_budget_accuses_more():
         ("malicious", "rating_style"),
         ("exchange", "rating_style"),
         ("pessimistic", "rating_style"),
-        ("group-optimistic", "twins"),
         ("bomb", "incident"),
         ("bomb", "planted_ratings"),
     ],
@@ -53,6 +52,28 @@ def test_each_signal_finds_its_attack(kind, signal):
     _, assessment = assessed(attacked.ratings)
     assert auc(attacked.fraud, assessment.findings[signal].evidence) > 0.9
     assert auc(attacked.fraud, suspicion(assessment)) > 0.95
+
+
+def test_twins_corroborate_a_ring_but_accuse_nobody_alone():
+    items = items_by_mean()[5:25]
+    ratings, pair = with_group(platform(), 4, items, [1.0], cover=0)
+    ratings, ring = with_group(ratings, 12, items_by_mean()[-20:], [0.0], cover=0)
+    evidence = assessed(ratings)[1].findings["twins"].evidence
+    assert evidence[:NEWCOMER].max() < evidence[pair].min()
+    assert evidence[pair].max() < bar_of(0.01) < evidence[ring].min()
+
+
+@pytest.mark.parametrize(("days", "pardoned"), [(1, False), (90, True)])
+def test_old_accounts_are_pardoned_for_a_change_of_opinion_that_lasts(days, pardoned):
+    ratings = platform()
+    item = next(i for i in items_by_mean()[::-1] if ratings.sum_by_item()[i] >= 50)
+    users = np.setdiff1d(
+        ratings.user[ratings.time < END - 200 * DAY], ratings.user[ratings.item == item]
+    )[:80]
+    rows = [(user, item, 0.0, END + days * DAY * n / 80) for n, user in enumerate(users)]
+    accounts = assessed(with_rows(ratings, rows))[1].accounts[users]
+    assert (np.median(accounts["impact_evidence"]) < 0.3) == pardoned
+    assert not (accounts["status"] == MALICIOUS).any()
 
 
 def test_an_account_that_breaks_from_its_past_is_found_alone():
@@ -76,6 +97,11 @@ def test_a_harsh_critic_who_rates_a_hundred_items_in_one_sitting_is_ok():
     values = (np.round(4 * rng.normal(means[ratings.item[rows]] - 0.4, 0.25)) / 4).clip(0, 1)
     added = [(NEWCOMER, ratings.item[row], values[n], END + n) for n, row in enumerate(rows)]
     assert assessed(with_rows(ratings, added))[1].accounts["status"][NEWCOMER] == OK
+
+
+def test_an_account_that_gives_everything_the_lowest_rating_is_accused():
+    rows = [(NEWCOMER, item, 0.0, END + item * DAY) for item in items_by_mean()[::5]]
+    assert accused(assessed(with_rows(platform(), rows))[1])[NEWCOMER]
 
 
 def test_a_second_camp_with_the_opposite_taste_is_not_accused():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shillwatch_models.account import ESTABLISHED_AFTER
+from shillwatch_models.account import DAY, ESTABLISHED_AFTER, REGULAR_DAYS
 from shillwatch_models.arrays import Counts, Floats
 from shillwatch_models.dataset import Ratings, total
 from shillwatch_models.signals.finding import Finding, Reason, Wording, incident_reason
@@ -33,7 +33,8 @@ def incident_raters(survey: Survey) -> Finding | None:
             round(float(worst["size"])),
         )
 
-    return Finding(total(dataset.map_users(_evidence, pairs, surprise, starts)), explain)
+    evidence = total(dataset.map_users(_evidence, pairs, surprise, starts))
+    return Finding(evidence * survey.unpardoned, explain)
 
 
 def _evidence(shard: Ratings, pairs: Counts, surprise: Floats, starts: Floats) -> Floats:
@@ -44,6 +45,8 @@ def _evidence(shard: Ratings, pairs: Counts, surprise: Floats, starts: Floats) -
     own = shard.user.astype(np.int64) * shard.n_items + shard.item
     place = np.searchsorted(pairs, own).clip(max=len(pairs) - 1)
     evidence = np.where(pairs[place] == own, surprise[place], 0.0)
-    age = starts[place] - shard.time[np.searchsorted(shard.user, shard.user)]
-    evidence = np.where(age >= ESTABLISHED_AFTER, one_rating(evidence), evidence)
+    first = np.searchsorted(shard.user, shard.user)
+    days = np.cumsum(np.diff(shard.time // DAY, prepend=0) != 0)
+    softened = one_rating(evidence) / (1 + (days - days[first] + 1) / REGULAR_DAYS)
+    evidence = np.where(starts[place] - shard.time[first] >= ESTABLISHED_AFTER, softened, evidence)
     return shard.sum_by_user(evidence * remaining(shard))

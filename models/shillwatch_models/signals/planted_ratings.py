@@ -46,7 +46,7 @@ def planted_ratings(survey: Survey) -> Finding:
         }
         return Reason("planted_ratings", text, figures)
 
-    return Finding(evidence, explain)
+    return Finding(evidence * survey.unpardoned, explain)
 
 
 def _cells(shard: Ratings, crowd: Crowd) -> tuple[Counts, Floats]:

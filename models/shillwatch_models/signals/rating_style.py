@@ -22,7 +22,8 @@ from shillwatch_models.signals.survey import Survey
 PRIORS = (0.003, 0.03)
 """A dishonest habit's prior odds are its share of this platform's users, within these bounds."""
 QUALITIES = np.linspace(-1.5, 1.5, 13)
-GENEROSITIES = np.linspace(-2.4, 2.4, 17)
+GENEROSITIES = np.linspace(-1.8, 2.4, 15)
+"""People do rate only what they love. Hardly anyone gives the lowest rating to everything."""
 SPREADS = np.array([0.35, 0.5, 0.7, 0.95, 1.3, 1.8])
 USUAL_SPREAD = 0.75
 SLIPS = 0.02
@@ -31,6 +32,7 @@ SLIPS = 0.02
 KINDS = {
     "random": "are spread over the scale at random",
     "extremes": "jump between the two ends of the scale",
+    "all_bottom": "are nearly all the lowest, whatever the item",
     "forced_top": "look like an ordinary rater's with half of them forced up",
     "forced_bottom": "look like an ordinary rater's with half of them forced down",
     "swapped": "have the top and the bottom of the scale swapped",
@@ -114,6 +116,7 @@ def _dishonest_habits(crowd: Crowd) -> list[Habits]:
         "extremes": np.concatenate(
             [(1 - SLIPS) * (only[step] + only[-1 - step]) / 2 + SLIPS * uniform for step in steps]
         ),
+        "all_bottom": (1 - SLIPS) * only[0] + SLIPS * uniform,
         "forced_top": np.concatenate([(ordinary + only[-1 - step]) / 2 for step in steps]),
         "forced_bottom": np.concatenate([(ordinary + only[step]) / 2 for step in steps]),
         "swapped": swapped,

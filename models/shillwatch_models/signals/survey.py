@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from shillwatch_models.arrays import Keys
+from shillwatch_models.arrays import Floats, Keys
 from shillwatch_models.dataset import Dataset
 from shillwatch_models.incident_replay import IncidentHistory, find_incidents
 from shillwatch_models.signals.cells import Cells, sample_cells
 from shillwatch_models.signals.crowd import Crowd
 from shillwatch_models.signals.excess import Excess, find_excess
 from shillwatch_models.signals.expectation import Expectation
+from shillwatch_models.signals.lifetimes import Lifetimes
+from shillwatch_models.signals.pardons import unpardoned
 from shillwatch_models.signals.rings import Ring, find_rings
 
 
@@ -39,6 +41,14 @@ class Survey:
     @cached_property
     def incidents(self) -> IncidentHistory:
         return find_incidents(self.dataset)
+
+    @cached_property
+    def lifetimes(self) -> Lifetimes:
+        return Lifetimes.of(self.dataset)
+
+    @cached_property
+    def unpardoned(self) -> Floats:
+        return unpardoned(self.dataset, self.incidents, self.lifetimes)
 
     @cached_property
     def rings(self) -> list[Ring]:

@@ -6,12 +6,13 @@ own, the chance that they hold a given cell is about `n_v * (the cell's share of
 
     product over the shared cells of 1 / (TASTE * that chance), over (n choose k)
 
-The evidence comes from the third closest account, since a couple may well watch films together.
+The evidence is the mean over the closest few accounts, since a couple may watch films together.
 """
 
 import math
 
 import numpy as np
+from scipy.special import logit
 
 from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.compiled import compiled
@@ -27,7 +28,7 @@ from shillwatch_models.signals.finding import (
 from shillwatch_models.signals.habits import mixture_weights
 from shillwatch_models.signals.survey import Survey
 
-TWINS = 3
+TWINS = 5
 TASTE = 2.0
 """People of like taste share cells this many times more often than strangers do."""
 NEIGHBOURS = 32
@@ -35,8 +36,8 @@ NEIGHBOURS = 32
 The order is the same in every cell, so accounts that meet in one meet in the others."""
 DEPENDENCE = 3.0
 """Sequels and series come in sets, so shared cells are not independent. The ratio is tempered."""
-PRIORS = (0.01, 0.3)
-"""The prior odds of having twins come from how many accounts here do, within these bounds."""
+PRIORS = (0.01, 0.5)
+"""The prior chance of having twins is the share of accounts here that do, within these bounds."""
 OUTSIDE_A_RING = 1.5
 """Fans of one niche are twins too. Only in a ring, which they are not, may this evidence accuse."""
 
@@ -50,9 +51,7 @@ def twins(survey: Survey) -> Finding:
     tested = (ratios - math.log(len(cells.users) + 1)) / DEPENDENCE
     _, prevalence = mixture_weights(np.column_stack([np.zeros(len(tested)), tested]))
     evidence = np.zeros(survey.dataset.n_users)
-    evidence[cells.users] = (ratios > 0) * evidence_of(
-        tested + np.log(np.clip(prevalence, *PRIORS))
-    )
+    evidence[cells.users] = (ratios > 0) * evidence_of(tested + logit(np.clip(prevalence, *PRIORS)))
     in_ring = np.zeros(len(evidence), bool)
     for ring in survey.rings:
         in_ring[ring.members] = True
@@ -62,16 +61,17 @@ def twins(survey: Survey) -> Finding:
 
     def explain(user: int, wording: Wording) -> Reason:
         own = cells.cells_of(place[user])
-        shared = [np.intersect1d(own, cells.cells_of(twin)) for twin in closest[place[user]]]
-        fewest, count = min(map(len, shared)), int(survey.dataset.user_counts[user])
+        others = [twin for twin in closest[place[user]] if twin >= 0]
+        shared = [np.intersect1d(own, cells.cells_of(twin)) for twin in others]
+        sizes, count = sorted(map(len, shared)), int(survey.dataset.user_counts[user])
         items = wording.items(cells.items[shared[0] // cells.n_levels])
         text = (
-            f"It shares at least {fewest} of its {count} ratings, same item and same rating, with "
-            f"each of {TWINS} other accounts; with the closest, on {listed(items)}."
+            f"Of its {count} ratings, {sizes[0]} or more match, item and rating, those of "
+            f"each of {len(others)} other accounts. With the closest it shares {listed(items)}."
         )
         figures = {
-            "accounts": TWINS,
-            "shared": fewest,
+            "accounts": len(others),
+            "shared": sizes,
             "ratings": count,
             "items": items[:MOST_ITEMS],
         }
@@ -84,22 +84,21 @@ def twins(survey: Survey) -> Finding:
 def _closest(
     user_starts: Counts, user_cells: Indices, cell_starts: Counts, cell_users: Indices, outer: Mask
 ) -> tuple[Floats, Indices]:
-    """Each user's closest accounts, and the log likelihood ratio of the last of them."""
+    """Each user's closest accounts, or -1, and their mean log likelihood ratio."""
     n_users = len(user_starts) - 1
-    ratios, closest = np.zeros(n_users), np.zeros((n_users, TWINS), np.int32)
+    ratios, closest = np.zeros(n_users), np.full((n_users, TWINS), -1, np.int32)
     shared, surprise = np.zeros(n_users, np.int64), np.zeros(n_users)
     met, best = np.zeros(n_users, np.int64), np.zeros(TWINS)
     # Users come in ascending order, and so do a cell's, so each finds itself at the cell's cursor.
     cursor = cell_starts.copy()
     for user in range(n_users):
-        n_met, n = 0, 0
+        n_met, n = 0, user_starts[user + 1] - user_starts[user]
         for row in range(user_starts[user], user_starts[user + 1]):
             cell = user_cells[row]
             first, end, here = cell_starts[cell], cell_starts[cell + 1], cursor[cell]
             cursor[cell] += 1
             if not outer[cell % len(outer)]:
                 continue
-            n += 1
             rarity = math.log(len(user_cells) / (end - first) / TASTE)
             for place in range(max(first, here - NEIGHBOURS), min(end, here + NEIGHBOURS + 1)):
                 other = cell_users[place]
@@ -124,5 +123,6 @@ def _closest(
                 if ratio > best[rank]:
                     best[rank], ratio = ratio, best[rank]
                     closest[user, rank], other = other, closest[user, rank]
-        ratios[user] = best[-1]
+        for rank in range(TWINS):
+            ratios[user] += best[rank] / TWINS
     return ratios, closest

@@ -13,7 +13,7 @@ from shillwatch_models.arrays import Counts, Record, Records
 from shillwatch_models.compiled import compiled
 from shillwatch_models.ewma import chart
 from shillwatch_models.frequency import allowance, count_rating, penalty
-from shillwatch_models.verdict import UNKNOWN, judge
+from shillwatch_models.verdict import SUSPECT, UNKNOWN, judge
 
 SCORES = len(Scores.__struct_fields__)
 EWMA, FREQUENCY, FIRST_BATCH_SCORE = range(3)
@@ -23,6 +23,7 @@ no upper bound) move by this share of themselves."""
 
 USER = np.dtype(
     [
+        ("erased_at", "<f8"),  # First, since it is all that an erased user's record holds.
         ("version", "<i8"),
         ("as_of", "<f8"),
         ("received", "<u4"),
@@ -41,7 +42,6 @@ USER = np.dtype(
         *account.LIVE_EVIDENCE_FIELDS,
         ("replaced", "<u4"),
         ("label_time", "<f8"),
-        ("erased_at", "<f8"),
     ]
 )
 PLATFORM = np.dtype(
@@ -104,7 +104,8 @@ def apply_scores(
     count = 0
     for index in range(len(rows)):
         row, user = rows[index], users[slots[index]]
-        if generation <= user["generation"] or _was_erased(user, as_of):
+        gone = user["erased_at"] != 0.0 and user["received"] == 0
+        if generation <= user["generation"] or gone or _was_erased(user, as_of):
             continue
         touch(user, platform, version + index, as_of)
         recounted = user["replaced"] != row["replaced"]
@@ -200,7 +201,7 @@ def _check(user: Record, platform: Record, row: Record, tuning: Tuning) -> int:
     gap = np.float64(row["value"]) - row["expected"]
     alarm = chart(user, platform, abs(gap), tuning.ewma_weight, tuning.ewma_width)
     usual_gap = math.sqrt(platform["distance_mean"] ** 2 + platform["distance_variance"])
-    follow_chart(user, gap, usual_gap, alarm)
+    follow_chart(user, gap, usual_gap, alarm, user["machine_status"] >= SUSPECT)
     remember(user, row["time"], not alarm)
     outcome = ALARM * alarm
     user["scores"][EWMA] = user["alarms"] / user["charted"]
