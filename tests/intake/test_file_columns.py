@@ -34,7 +34,7 @@ def test_the_choices_are_told(read):
     assert read("Reviewer,ASIN,Stars\nu,a,1\nv,a,5\n").notes == [
         "Columns: user_id is 'Reviewer', item_id is 'ASIN', rating is 'Stars'.",
         "Scale: 1:5, inferred from the ratings; --scale MIN:MAX sets another.",
-        "There is no time column, so time-based checks are off.",
+        "There is no time column.",
     ]
 
 

@@ -147,10 +147,13 @@ class Deployment:
         return self
 
     def __exit__(self, *error):
+        self.kill_workers()
+        print(*(worker.log for worker in self.workers), sep="\n")
+
+    def kill_workers(self):
         for worker in self.workers:
             worker.process.kill()
             worker.process.wait()
-            print(worker.log)
 
     @property
     def settings(self):

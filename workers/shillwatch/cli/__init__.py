@@ -1,28 +1,39 @@
 """The `shillwatch` command. Each subcommand imports its heavy libraries only when it runs."""
 
-import importlib
-import importlib.util
 import logging
 import sys
 
 import typer
 
+from shillwatch.cli.backfill import backfill
+from shillwatch.cli.batch import batch
+from shillwatch.cli.dead_letters import dead_letters
+from shillwatch.cli.doctor import doctor
+from shillwatch.cli.erase import erase
+from shillwatch.cli.evaluate import evaluate
+from shillwatch.cli.rebuild import rebuild
+from shillwatch.cli.recommend import recommend
+from shillwatch.cli.scan import scan
+from shillwatch.cli.send import send
+from shillwatch.cli.simulate import simulate
+from shillwatch.cli.tail import tail
+from shillwatch.cli.worker import worker
 from shillwatch.errors import ShillwatchError
 
 COMMANDS = (
-    "worker",
-    "batch",
-    "send",
-    "tail",
-    "scan",
-    "simulate",
-    "evaluate",
-    "recommend",
-    "doctor",
-    "backfill",
-    "erase",
-    "dead_letters",
-    "rebuild",
+    worker,
+    batch,
+    send,
+    tail,
+    scan,
+    simulate,
+    evaluate,
+    recommend,
+    doctor,
+    backfill,
+    erase,
+    dead_letters,
+    rebuild,
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -34,9 +45,8 @@ def _root() -> None:
 
 
 def main() -> None:
-    for name in COMMANDS:
-        if importlib.util.find_spec(f"shillwatch.cli.{name}"):
-            app.command()(getattr(importlib.import_module(f"shillwatch.cli.{name}"), name))
+    for command in COMMANDS:
+        app.command()(command)
     try:
         app()
     except ShillwatchError as error:

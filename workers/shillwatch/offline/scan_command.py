@@ -64,6 +64,8 @@ def _summary(
         f"Scored {dataset.n_ratings:,} ratings by {dataset.n_users:,} users "
         f"of {dataset.n_items:,} items."
     ]
+    if not dataset.timed:
+        lines.append("Without times, the time-based checks are off.")
     if replaced := len(ratings.table) - dataset.n_ratings:
         lines.append(f"Rows that were replaced by a later one, or deleted: {replaced:,}")
     if ratings.unrated:

@@ -1,5 +1,6 @@
 """Source records become a frame, by the deployment's settings."""
 
+import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 
@@ -7,7 +8,7 @@ from shillwatch.config import Settings
 from shillwatch.config.tls import Tls
 from shillwatch.engine.frames import Frame
 from shillwatch.engine.packing import pack_labels, pack_records
-from shillwatch.intake.fields import Rejected
+from shillwatch.intake.fields import Cause, Rejected
 from shillwatch.intake.kafka_record import KafkaRecord
 from shillwatch.intake.labels import decode_label
 from shillwatch.intake.records import MAX_AHEAD, Decoded, RatingDecoder
@@ -20,10 +21,11 @@ Refused = list[tuple[KafkaRecord, Rejected]]
 class Decoding:
     def __init__(self, settings: Settings, registry: SchemaRegistry | None) -> None:
         self.registry = registry
+        self._max_ahead = settings.max_ahead or MAX_AHEAD
         self.decoder = RatingDecoder(
             settings.scale,
             mapping=settings.map,
-            max_ahead=settings.max_ahead or MAX_AHEAD,
+            max_ahead=self._max_ahead,
             decimal_scale=settings.decimal_scale,
         )
         self._labels_topic = Names.of(settings).labels
@@ -44,10 +46,11 @@ class Decoding:
     async def pack(
         self, topic: str, records: Sequence[KafkaRecord], sender: str
     ) -> tuple[Frame, Refused]:
+        records, refused = self._refuse_future(records)
         if topic != self._labels_topic:
             decoded = await self.decode(records)
-            return pack_records(decoded, sender), decoded.rejected
-        labels, offsets, refused = [], [], []
+            return pack_records(decoded, sender), refused + decoded.rejected
+        labels, offsets = [], []
         for record in records:
             try:
                 labels.append(decode_label(record))
@@ -55,6 +58,15 @@ class Decoding:
             except Rejected as why:
                 refused.append((record, why))
         return pack_labels(labels, offsets, sender), refused
+
+    def _refuse_future(self, records: Sequence[KafkaRecord]) -> tuple[list[KafkaRecord], Refused]:
+        """A producer sets its record's time too, which orders labels and bounds an erasure."""
+        limit = (time.time() + self._max_ahead) * 1000
+        kept = [record for record in records if (record.timestamp or 0) <= limit]
+        if len(kept) == len(records):
+            return kept, []
+        why = Rejected(Cause.FUTURE_TIME, "the Kafka record's time is far ahead of the clock")
+        return kept, [(record, why) for record in records if (record.timestamp or 0) > limit]
 
 
 def _registry(settings: Settings) -> SchemaRegistry | None:

@@ -95,7 +95,7 @@ def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOption
     notes = [*sheet.notes, *contents.notes, f"Columns: {columns}."]
     notes += _scale_notes(table, rejected, options) + time_notes
     if time is None:
-        notes.append("There is no time column, so time-based checks are off.")
+        notes.append("There is no time column.")
         notes += [] if "timestamp" in options.mapping else unused_times(sheet, places)
     notes += reshaped_ids(user_ids, "user_id") + reshaped_ids(item_ids, "item_id")
     if len(retries):
