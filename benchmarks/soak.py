@@ -1,0 +1,184 @@
+"""Random faults under load: is any rating lost or counted twice, and does memory stay flat?
+
+    .venv/bin/python -m benchmarks.soak DATA
+
+DATA is the test data folder. Two workers read MovieTweetings, enlarged, mixed with one account and
+one item that each get --hot ratings. One worker is frozen at times but never restarted, and its
+memory is followed. The servers are this script's own, on loopback.
+"""
+
+import argparse
+import random
+import signal
+import statistics
+import subprocess
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, count, islice
+
+import psutil
+from benchmarks.rig import Sender, encoded, movietweetings, rig
+from tests.support.deployment import COMMAND, assert_events_agree, environment, eventually, rating
+
+from shillwatch.broker.topics import ensure_topics
+
+PROBES = 40
+"""Enough keys to pass through every partition of every topic."""
+PATIENCE = 300
+
+
+class Faults:
+    def __init__(self, kafka, redis, deployment, chance):
+        self._kafka, self._redis, self._deployment, self._chance = kafka, redis, deployment, chance
+        self._probes = count()
+        self._sender = Sender(kafka.address)
+        self.probed = Counter()
+        self.recoveries = []
+        self.veteran, self._victim = deployment.start().ready(), deployment.start().ready()
+
+    def kinds(self):
+        return [
+            self.kill_worker,
+            self.kill_worker,
+            self.replace_worker,
+            self.freeze_worker,
+            self.kill_redis,
+            self.fill_redis,
+            self.roll_redis_back,
+            self.pause_redis,
+            self.kill_kafka,
+            self.kill_batch,
+        ]
+
+    def kill_worker(self):
+        self.probe()
+        self._victim.stop(signal.SIGKILL)
+        self.recoveries.append(self.probe())
+        self._victim = self._deployment.start().ready()
+
+    def replace_worker(self):
+        leaving, self._victim = self._victim, self._deployment.start().ready()
+        assert leaving.stop() == 0
+
+    def freeze_worker(self):
+        self._freeze(self._chance.choice([self.veteran, self._victim]).process.pid, 13)
+
+    def pause_redis(self):
+        self._freeze(self._redis.pid, 3)
+
+    def kill_redis(self):
+        self._redis.kill()
+        self._redis.start()
+
+    def fill_redis(self):
+        with self._deployment.redis() as client:
+            client.config_set("maxmemory", 1)
+            time.sleep(2)
+            client.config_set("maxmemory", 0)
+
+    def roll_redis_back(self):
+        """As a failover does, to a replica that was two seconds behind."""
+        with self._deployment.redis() as client:
+            keys = client.keys("*{item:*") + client.keys("*{user:*")
+            with client.pipeline() as atomically:
+                for key in keys:
+                    atomically.copy(key, b"old:" + key)
+                atomically.execute()
+                time.sleep(2)
+                atomically.unlink(*client.keys(f"{self._deployment.names.prefix}:{{[iu]*"))
+                for key in client.keys("old:*"):
+                    atomically.rename(key, key.removeprefix(b"old:"))
+                atomically.execute()
+
+    def kill_kafka(self):
+        self._kafka.kill()
+        self._kafka.start()
+
+    def kill_batch(self):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        values = self._deployment.values
+        with subprocess.Popen([COMMAND, "batch"], env=environment(**values), **quiet) as command:
+            (job,) = eventually(psutil.Process(command.pid).children, PATIENCE)
+            time.sleep(self._chance.uniform(1, 3))
+            job.kill()
+
+    def probe(self):
+        """Seconds until new ratings have passed through every partition."""
+        started = time.monotonic()
+        users = [f"probe-{next(self._probes)}" for _ in range(PROBES)]
+        self.probed.update(users)
+        self._sender.send(self._deployment.names.ratings, encoded(rating(u, u, 5) for u in users))
+        for user in users:
+            eventually(lambda user=user: self.veteran.get(f"/v1/users/{user}")[0] == 200, PATIENCE)
+        return time.monotonic() - started
+
+    def _freeze(self, pid, seconds):
+        psutil.Process(pid).suspend()
+        time.sleep(seconds)
+        psutil.Process(pid).resume()
+
+
+def hot_ratings():
+    for n in count():
+        yield rating("hot-account", f"hot-{n % 5000}", 7, 1_400_000_000 + n)
+        yield rating(f"fan-{n % 5000}", "hot-item", 7, 1_400_000_000 + n)
+
+
+def trickle(sender, topic, records):
+    """Over three seconds, so that the fault strikes in the middle."""
+    step = len(records) // 20 + 1
+    for start in range(0, len(records), step):
+        sender.send(topic, records[start : start + step])
+        time.sleep(0.1)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data")
+    parser.add_argument("--copies", type=int, default=20, help="of MovieTweetings' 100,000 ratings")
+    parser.add_argument("--hot", type=int, default=1_000_000)
+    parser.add_argument("--faults", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    chance, sent, memory = random.Random(options.seed), Counter(), []
+    real, hot = movietweetings(options.data, options.copies), hot_ratings()
+    shares = -(-options.copies * 100_000 // options.faults), 2 * options.hot // options.faults
+
+    with rig() as (kafka, redis, deployment), ThreadPoolExecutor(1) as pool:
+        ensure_topics(deployment.settings)
+        sender, faults = Sender(kafka.address), Faults(kafka, redis, deployment, chance)
+        plan = (faults.kinds() * options.faults)[: options.faults]
+        chance.shuffle(plan)
+        for number, fault in enumerate(plan, 1):
+            rows = list(chain(islice(real, shares[0]), islice(hot, shares[1])))
+            chance.shuffle(rows)
+            sent.update(row["user_id"] for row in rows)
+            sending = pool.submit(trickle, sender, deployment.names.ratings, encoded(rows))
+            time.sleep(chance.uniform(0.3, 1.5))
+            fault()
+            sending.result()
+            faults.probe()
+            memory.append(psutil.Process(faults.veteran.process.pid).memory_info().rss / 2**20)
+            print(f"{number:>3} {fault.__name__:<16} {memory[-1]:.0f} MB", flush=True)
+
+        sent += faults.probed
+        eventually(lambda: sum(deployment.counts(sent).values()) >= sent.total(), PATIENCE)
+        counted = Counter(deployment.counts(sent))
+        for topic in (deployment.names.reputation, deployment.names.item_reputation):
+            assert_events_agree(deployment.records(topic))
+
+    lost, doubled, fifth = (sent - counted).total(), (counted - sent).total(), len(memory) // 5 or 1
+    print(f"{sent.total():,} ratings, {len(plan)} faults: {lost} lost, {doubled} counted twice.")
+    print("No version has two contents, and each key's last event is its newest.")
+    peaks = [f"{max(memory[at : at + fifth]):.0f}" for at in range(0, len(memory), fifth)]
+    print(f"The long-lived worker's highest memory in each fifth of the run: {', '.join(peaks)} MB")
+    print(
+        f"After kill -9, all partitions flowed in {statistics.median(faults.recoveries):.1f} s "
+        f"(median of {len(faults.recoveries)}; at worst {max(faults.recoveries):.1f} s)."
+    )
+    raise SystemExit(bool(lost or doubled))
+
+
+if __name__ == "__main__":
+    main()

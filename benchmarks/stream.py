@@ -1,0 +1,109 @@
+"""CPU per rating of the whole live path, beside a plain Faust agent and a bare fetch.
+
+    .venv/bin/python -m benchmarks.stream DATA
+
+DATA is the test data folder. Each contender is started and left idle, MovieTweetings is sent at
+full speed, and its CPU is read when it has handled every rating. Run it on a quiet machine.
+"""
+
+import argparse
+import statistics
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import psutil
+from benchmarks.rig import Sender, encoded, movietweetings, rig
+from tests.support.deployment import eventually
+
+from shillwatch.broker.topics import ensure_topics
+
+PEERS = {"plain Faust agent": "plain_faust.py", "bare aiokafka fetch": "bare_fetch.py"}
+
+
+def cpu(pid):
+    return sum(psutil.Process(pid).cpu_times()[:2])
+
+
+def peak_mb(pid):
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def fresh_namespace(deployment):
+    name = uuid.uuid4().hex[:8]
+    deployment.values |= {"namespace": name, "archive": str(deployment.folder / name)}
+    ensure_topics(deployment.settings)
+
+
+def measure_worker(deployment, redis, sender, records):
+    fresh_namespace(deployment)
+    worker = deployment.start().ready()
+    time.sleep(3)
+    pid, before, redis_before = worker.process.pid, cpu(worker.process.pid), cpu(redis.pid)
+    sender.send(deployment.names.ratings, records)
+    eventually(lambda: worker.metric("shillwatch_latency_seconds_count") == len(records), 600)
+    figures = {
+        "shillwatch": (cpu(pid) - before, peak_mb(pid)),
+        "  its Redis": (cpu(redis.pid) - redis_before, None),
+    }
+    worker.stop()
+    return figures
+
+
+def measure_peer(deployment, script, sender, records):
+    fresh_namespace(deployment)
+    topic, broker = deployment.names.ratings, deployment.values["kafka_brokers"]
+    command = [sys.executable, Path(__file__).with_name("peers") / script, broker, topic]
+    with subprocess.Popen([*command, str(len(records))], stdout=subprocess.PIPE, text=True) as peer:
+        try:
+            assert peer.stdout.readline() == "ready\n"
+            time.sleep(3)
+            before = cpu(peer.pid)
+            sender.send(topic, records)
+            assert peer.stdout.readline() == "done\n"
+            return cpu(peer.pid) - before, peak_mb(peer.pid)
+        finally:
+            peer.kill()
+
+
+def redis_bytes(deployment, agent):
+    with deployment.redis() as client:
+        keys = client.keys(f"{deployment.names.prefix}:{{{agent}:*:records")
+        return sum(client.memory_usage(key, samples=0) for key in keys) / sum(
+            map(client.hlen, keys)
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data")
+    parser.add_argument("--copies", type=int, default=1, help="enlarge the data this many times")
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    records, runs = encoded(movietweetings(options.data, options.copies)), []
+    with rig() as (kafka, redis, deployment):
+        sender = Sender(kafka.address)
+        for _ in range(options.repeats):
+            peers = {
+                name: measure_peer(deployment, s, sender, records) for name, s in PEERS.items()
+            }
+            runs.append(measure_worker(deployment, redis, sender, records) | peers)
+        per_key = {agent: redis_bytes(deployment, agent) for agent in ("user", "item")}
+
+    micros = {name: [run[name][0] / len(records) * 1e6 for run in runs] for name in runs[0]}
+    faust = statistics.median(micros["plain Faust agent"])
+    print(f"{len(records):,} ratings; the median of {options.repeats} runs, and their range")
+    for name, values in micros.items():
+        median, peak = statistics.median(values), max(run[name][1] or 0 for run in runs)
+        print(
+            f"{name:<20} {median:6.1f} µs per rating ({min(values):.1f} to {max(values):.1f})  "
+            f"{median / faust:.2f} of Faust" + (f"  peak {peak:.0f} MB" if peak else "")
+        )
+    print(f"Redis holds {per_key['user']:.0f} bytes per user and {per_key['item']:.0f} per item.")
+
+
+if __name__ == "__main__":
+    main()
