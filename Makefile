@@ -32,7 +32,7 @@ demo: install
 	@.venv/bin/python -m shillwatch.demo
 
 test: install
-	.venv/bin/python -m pytest $(ARGS)
+	.venv/bin/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: install
 	.venv/bin/ruff check

@@ -1,0 +1,122 @@
+"""What any release has stored opens whole in this one."""
+
+import asyncio
+import json
+import time
+import uuid
+import zipfile
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+from redis.asyncio import Redis
+
+from shillwatch.agents import AGENTS, agent_for
+from shillwatch.batch import breaker
+from shillwatch.batch.archive import Archive, read_manifest
+from shillwatch.batch.archiver import Archiver
+from shillwatch.batch.folder import Folder
+from shillwatch.batch.history import snapshot_of
+from shillwatch.config import Settings
+from shillwatch.engine.agent import RECORDS
+from shillwatch.engine.frames import RatingFrame, decode
+from shillwatch.engine.state import Table
+from shillwatch.errors import ShillwatchError
+from shillwatch.offline.local_engine import LocalPartition
+from shillwatch.store.batch_state import BatchState
+from shillwatch.store.deployment import read_deployment
+from shillwatch.store.partition import PartitionStore
+from shillwatch_models.dataset import keys_of
+
+FIXTURES = sorted(Path(__file__).parent.glob("*.zip"))
+
+
+@pytest.fixture(params=FIXTURES, ids=lambda path: path.stem)
+def stored(request, tmp_path):
+    with zipfile.ZipFile(request.param) as fixture:
+        fixture.extractall(tmp_path)
+    return tmp_path
+
+
+def unpack(path):
+    return msgspec.msgpack.decode(path.read_bytes())
+
+
+def published(stored, agent):
+    return json.loads((stored / "events.json").read_text())[agent]
+
+
+def facts(event):
+    """All but the wording of reasons, which may change."""
+    event = event and json.loads(msgspec.json.encode(event))
+    return event and event | {"reasons": [reason["code"] for reason in event.get("reasons", [])]}
+
+
+def test_there_is_a_fixture():
+    assert FIXTURES
+
+
+def test_redis_state_gives_the_events_that_were_published(stored, redis_url):
+    async def check(redis, prefix):
+        for key, value in unpack(stored / "redis.msgpack").items():
+            key = key.replace("shillwatch", prefix)
+            if isinstance(value, bytes):
+                await redis.set(key, value)
+            elif isinstance(value, dict):
+                await redis.hset(key, mapping=value)
+            else:
+                await redis.zadd(key, dict(value))
+        assert (await read_deployment(redis, prefix)).scale == "1:5"
+        assert (await BatchState(redis, prefix).read()).generation == 1
+        for name in AGENTS:
+            agent, events = agent_for(Settings(), name), published(stored, name)
+            store = PartitionStore(redis, prefix, name, 0)
+            assert (await store.read()).header.generation == 1
+            keys = np.sort(keys_of(events))
+            table = Table(agent.tables[RECORDS], keys, await store.load(RECORDS, keys))
+            described = agent.describe(table)
+            found = [described[slot] for slot in table.slots(keys_of(events))]
+            assert list(map(facts, found)) == list(map(facts, events.values()))
+        assert int(keys_of(["honest-1"])[0]) in await store.due(float("inf"), 10)
+
+    async def connect():
+        async with Redis.from_url(redis_url) as redis:
+            await check(redis, uuid.uuid4().hex)
+
+    asyncio.run(connect())
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_frames_replay_to_the_same_counts(stored, name):
+    partition, events = LocalPartition(agent_for(Settings(), name)), published(stored, name)
+    for value in unpack(stored / "frames.msgpack")[name]:
+        partition.step([decode(value, "the fixture")])
+    counts = [event and event.ratings for event in partition.describe(keys_of(events))]
+    assert counts == [event and event["ratings"] for event in events.values()]
+
+
+def test_the_archive_gives_the_same_snapshot_and_remembers_event_ids(stored):
+    folder = Folder(str(stored / "archive"))
+    archive = Archive(folder, read_manifest(folder))
+    snapshot = snapshot_of(archive, time.time())
+    counts = dict(zip(snapshot.user_ids, snapshot.dataset.user_counts, strict=True))
+    assert counts == {user: e["ratings"] for user, e in published(stored, "user").items() if e}
+    assert np.array(snapshot.user_ids)[snapshot.fraud].tolist() == ["honest-1"]
+    assert keys_of(["honest-1"])[0] in breaker.accused_keys(archive)
+
+    frames = [decode(value, "") for value in unpack(stored / "frames.msgpack")["item"]]
+    last = [f for f in frames if isinstance(f, RatingFrame) and f.rows["event"].any()][-1]
+    retry, archiver = last.take(np.flatnonzero(last.rows["event"])), Archiver(archive)
+    retry.sender = "another"
+    archiver.add(0, retry)
+    archiver.flush()
+    assert snapshot_of(archive, time.time()).received.by_user.sum() == sum(counts.values())
+
+
+def test_newer_formats_are_refused(tmp_path):
+    with pytest.raises(ShillwatchError, match="If a newer shillwatch wrote it, upgrade"):
+        decode(b"\x63anything", "somewhere")
+    (tmp_path / "manifest.json").write_text('{"format": 99}')
+    with pytest.raises(ShillwatchError, match="has format 99"):
+        read_manifest(Folder(str(tmp_path)))

@@ -1,0 +1,67 @@
+"""The references say what the code does."""
+
+import json
+import re
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from shillwatch.config import Settings, variable
+from shillwatch.engine.tuning import Tuning
+from shillwatch.events import ItemEvent, UserEvent
+from shillwatch.intake.labels import decode_label
+from shillwatch.intake.records import MAX_AHEAD, RatingDecoder
+from shillwatch.metrics import METRICS
+from shillwatch_models.scale import Scale
+from tests.intake.samples import record
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def test_every_setting_has_a_row():
+    rows = re.findall(r"^\| `([A-Z_]+)` \|", page("configuration.md") + page("security.md"), re.M)
+    assert {name.lower() for name in rows} >= set(Settings.model_fields)
+
+
+@pytest.mark.parametrize(
+    ("name", "default"),
+    re.findall(r"^\| `([A-Z_]+)` \| `(.+?)` \|", page("configuration.md"), re.M),
+)
+def test_each_stated_default_is_the_real_one(name, default, monkeypatch):
+    unset = dict(Settings())
+    unset |= Tuning()._asdict() | {"max_ahead": MAX_AHEAD}
+    monkeypatch.setenv(variable(name), default)
+    assert getattr(Settings(), name.lower()) == unset[name.lower()]
+
+
+def test_the_metrics_table_is_the_declared_list():
+    rows = re.findall(
+        r"^\| `(shillwatch_\w+)` \| (\w+) \| (.*?) ?\| (.+) \|$", page("metrics.md"), re.M
+    )
+    labels = [", ".join(f"`{label}`" for label in metric.labels) for metric in METRICS]
+    assert rows == [(m.name, m.kind, text, m.help) for m, text in zip(METRICS, labels, strict=True)]
+
+
+def test_the_example_events_have_the_real_form():
+    rating, label, user, item = re.findall(r"```json\n(.+?)```", page("events.md"), re.S)
+    decoded = RatingDecoder(Scale(1, 5)).decode([record(rating.encode(), timestamp=2e12)])
+    assert (decoded.user_ids, decoded.rating.tolist()) == (["ana"], [4])
+    assert decode_label(record(label.encode())).label == "honest"
+    for text, kind in ((user, UserEvent), (item, ItemEvent)):
+        assert msgspec.to_builtins(msgspec.json.decode(text, type=kind)) == json.loads(text)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_link_leads_somewhere(path):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", path.read_text()):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        headings = re.findall(r"^#+ (.+)$", linked.read_text(), re.M) if anchor else []
+        anchors = [re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings]
+        assert not anchor or anchor in anchors, f"{target}#{anchor}"
