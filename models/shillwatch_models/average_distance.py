@@ -10,7 +10,7 @@ import numpy as np
 from shillwatch_models.arrays import Floats
 from shillwatch_models.averages import ratio
 from shillwatch_models.crowd import expected_by_others, item_sums
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 
 
 def l1avg(dataset: Dataset, *, as_published: bool = False) -> Floats:
@@ -25,7 +25,7 @@ def l2avg(dataset: Dataset, *, as_published: bool = False) -> Floats:
 
 def _average_distance(dataset: Dataset, power: int, as_published: bool) -> Floats:
     counts, sums = dataset.item_counts, item_sums(dataset)
-    distances = total(dataset.map_users(_distances, counts, sums, power, as_published))
+    distances = dataset.sum_users(_distances, counts, sums, power, as_published)
     return ratio(distances, dataset.user_counts)
 
 

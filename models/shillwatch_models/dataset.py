@@ -1,19 +1,26 @@
 """Current ratings, and the map over shards through which every batch method reads them."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from typing import Concatenate, ParamSpec, TypeVar
+from functools import cached_property, partial, reduce
+from itertools import pairwise
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shillwatch_models.arrays import Counts, Floats, Indices, Keys, Mask
+from shillwatch_models.ordering import order_by
+from shillwatch_models.runner import Part, Runner
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Number = TypeVar("Number", bound=np.generic)
+
+ONE_SHARD = 250_000
+"""Up to this many ratings, a second thread saves less than it costs."""
 
 
 def keys_of(ids: Iterable[str]) -> Keys:
@@ -38,7 +45,13 @@ class Ratings:
     def __len__(self) -> int:
         return len(self.value)
 
-    def take(self, rows: Mask | Counts | Indices) -> "Ratings":
+    def __sizeof__(self) -> int:
+        """By this a cluster decides what to move to disk."""
+        return len(self) * (16 if self.time is None else 24)
+
+    def take(self, rows: Mask | Counts | Indices | slice) -> "Ratings":
+        if not isinstance(rows, slice) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)  # Once, and not for each column.
         time = None if self.time is None else self.time[rows]
         return replace(
             self, user=self.user[rows], item=self.item[rows], value=self.value[rows], time=time
@@ -56,26 +69,43 @@ class Dataset:
 
     A mapped function is a module-level function whose arguments and result are per-user or
     per-item arrays, bounded candidate pairs or a bounded sample, so that shards may live in other
-    processes. A user or item may have no rating.
+    processes. It changes none of its arguments. Each shard holds a range of users or items, in
+    ascending order. A user or item may have no rating, and a shard may be empty.
     """
 
     def __init__(
-        self, ratings: Ratings, user_keys: Keys, item_keys: Keys, *, shards: int = 1
+        self,
+        ratings: "Ratings | Shards",
+        user_keys: Keys,
+        item_keys: Keys,
+        *,
+        shards: int = 1,
+        runner: Runner | None = None,
     ) -> None:
-        self._ratings = ratings
-        self._shards = shards
+        held = ratings if isinstance(ratings, Shards) else Shards.of(ratings, shards)
+        self._runner = runner or Runner()
+        self._user_shards = held.by_user
         self.user_keys = user_keys
         self.item_keys = item_keys
-        self.n_users = ratings.n_users
-        self.n_items = ratings.n_items
-        self.n_ratings = len(ratings)
-        self.timed = ratings.time is not None
+        self.n_users = len(user_keys)
+        self.n_items = len(item_keys)
+        self.n_ratings = held.n_ratings
+        self.timed = held.timed
 
     @classmethod
     def of(cls, ratings: Ratings, *, shards: int = 1) -> "Dataset":
         """A dataset whose ids are its indices."""
         users = keys_of(map(str, range(ratings.n_users)))
         return cls(ratings, users, keys_of(map(str, range(ratings.n_items))), shards=shards)
+
+    def each_user_shard(
+        self,
+        function: Callable[Concatenate[Ratings, Arguments], Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Iterator[Result]:
+        """Like `map_users`, for results that are too large to hold all at once."""
+        return self._runner.results(partial(function, **kwargs), self._user_shards, *args)
 
     def map_users(
         self,
@@ -84,7 +114,7 @@ class Dataset:
         **kwargs: Arguments.kwargs,
     ) -> list[Result]:
         """Call `function` on each shard of whole users, sorted by user, then time, then item."""
-        return [function(shard, *args, **kwargs) for shard in self._user_shards]
+        return list(self.each_user_shard(function, *args, **kwargs))
 
     def map_items(
         self,
@@ -93,29 +123,95 @@ class Dataset:
         **kwargs: Arguments.kwargs,
     ) -> list[Result]:
         """Call `function` on each shard of whole items, sorted by item, then time, then user."""
-        return [function(shard, *args, **kwargs) for shard in self._item_shards]
+        return list(self._runner.results(partial(function, **kwargs), self._item_shards, *args))
+
+    def sum_users(
+        self,
+        function: Callable[Concatenate[Ratings, Arguments], Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Result:
+        """The sum of `map_users`' arrays, or tuples of arrays, added up as they arrive."""
+        return reduce(_add, self.each_user_shard(function, *args, **kwargs))
+
+    def sum_items(
+        self,
+        function: Callable[Concatenate[Ratings, Arguments], Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Result:
+        """The same for `map_items`."""
+        return reduce(
+            _add, self._runner.results(partial(function, **kwargs), self._item_shards, *args)
+        )
 
     @cached_property
     def user_counts(self) -> Floats:
-        return total(self.map_users(Ratings.sum_by_user))
+        return self.sum_users(Ratings.sum_by_user)
 
     @cached_property
     def item_counts(self) -> Floats:
-        return total(self.map_users(Ratings.sum_by_item))
+        return self.sum_users(Ratings.sum_by_item)
 
     @cached_property
-    def _user_shards(self) -> list[Ratings]:
-        return self._split(self._ratings.user, self._ratings.item, self.user_keys)
+    def _item_shards(self) -> list[Part]:
+        count = len(self._user_shards)
+        bounds = _even_bounds(self.item_counts, count)
+        return self._runner.exchange(_cut_by_item, _join_items, self._user_shards, count, bounds)
 
-    @cached_property
-    def _item_shards(self) -> list[Ratings]:
-        return self._split(self._ratings.item, self._ratings.user, self.item_keys)
 
-    def _split(self, owner: Indices, other: Indices, keys: Keys) -> list[Ratings]:
-        time = self._ratings.time
-        order = np.lexsort((other, owner) if time is None else (other, time, owner))
-        shard_of_row = (keys % np.uint64(self._shards)).astype(np.int32)[owner[order]]
-        return [self._ratings.take(order[shard_of_row == shard]) for shard in range(self._shards)]
+@dataclass(frozen=True)
+class Shards:
+    by_user: list[Part]
+    """Each is `Ratings`, as `Dataset.map_users` describes them."""
+    n_ratings: int
+    timed: bool
+
+    @classmethod
+    def of(cls, ratings: Ratings, count: int) -> "Shards":
+        bounds = _even_bounds(ratings.sum_by_user(), count)
+        ratings = ratings.take(order_by(ratings.user, ratings.time, ratings.item))
+        return cls(_cut(ratings, ratings.user, bounds), len(ratings), ratings.time is not None)
+
+
+def shard_count(ratings: int) -> int:
+    """It depends on nothing else, so that sums round alike on every machine.
+
+    Each shard also pays for arrays over all users, so shards grow in size as well as in number.
+    """
+    return max(math.ceil(math.sqrt(ratings / ONE_SHARD)), 1)
+
+
+def _even_bounds(counts: Floats, shards: int) -> Counts:
+    """The first index of each range, and the end, for ranges with about equally many ratings."""
+    inner = np.searchsorted(np.cumsum(counts), counts.sum() * np.arange(1, shards) / shards)
+    return np.concatenate([[0], inner, [len(counts)]])
+
+
+def _cut(ratings: Ratings, owner: Indices, bounds: Counts) -> list[Ratings]:
+    rows = np.searchsorted(owner, bounds.astype(owner.dtype))
+    return [ratings.take(slice(first, end)) for first, end in pairwise(rows)]
+
+
+def _cut_by_item(shard: Ratings, bounds: Counts) -> list[Ratings]:
+    order = order_by(shard.item)
+    rows = np.searchsorted(shard.item[order], bounds)
+    return [shard.take(order[first:end]) for first, end in pairwise(rows)]
+
+
+def _join_items(pieces: list[Ratings]) -> Ratings:
+    columns = {
+        name: np.concatenate([getattr(piece, name) for piece in pieces])
+        for name in ("user", "item", "value", "time")
+        if getattr(pieces[0], name) is not None
+    }
+    ratings = replace(pieces[0], **columns)  # type: ignore[arg-type]
+    # Each item's raters are in ascending order already.
+    return ratings.take(order_by(ratings.item, ratings.time))
+
+
+def _add(left: Any, right: Any) -> Any:
+    return tuple(map(_add, left, right)) if isinstance(left, tuple) else left + right
 
 
 def total(parts: Sequence[NDArray[Number]]) -> NDArray[Number]:

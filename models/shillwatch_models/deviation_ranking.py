@@ -13,7 +13,7 @@ import numpy as np
 
 from shillwatch_models.arrays import Floats
 from shillwatch_models.averages import ratio
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.group_ranking import ROUNDING
 from shillwatch_models.levels import Levels, level_shares
 
@@ -28,7 +28,7 @@ def deviation_ranking(dataset: Dataset) -> Floats:
     spread = shares[rated].std(axis=0, ddof=1)
     # A level that every item gets equally often says nothing either way.
     z = ratio(shares - shares[rated].mean(axis=0), np.where(spread > ROUNDING, spread, 0.0), 0.0)
-    return ratio(total(dataset.map_users(_sum_of_z, levels, z)), dataset.user_counts)
+    return ratio(dataset.sum_users(_sum_of_z, levels, z), dataset.user_counts)
 
 
 def _sum_of_z(shard: Ratings, levels: Levels, z: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from shillwatch_models.arrays import Floats
 from shillwatch_models.averages import ratio
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.levels import Levels, level_shares
 
 ROUNDING = 1e-12
@@ -20,7 +20,7 @@ ROUNDING = 1e-12
 def group_ranking(dataset: Dataset) -> Floats:
     """Higher is more trustworthy. NaN where the shares have no spread, as with one rating."""
     levels = Levels.of(dataset)
-    mean, spread = total(dataset.map_users(_mean_and_spread, levels, level_shares(dataset, levels)))
+    mean, spread = dataset.sum_users(_mean_and_spread, levels, level_shares(dataset, levels))
     return ratio(mean, np.where(spread > ROUNDING, spread, 0.0))
 
 

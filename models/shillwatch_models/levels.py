@@ -6,7 +6,7 @@ import numpy as np
 
 from shillwatch_models.arrays import Counts, Floats
 from shillwatch_models.averages import ratio
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 
 MAX_LEVELS = 21
 """Enough for 0 to 10 in halves. On a finer scale hardly any two raters share a level."""
@@ -33,7 +33,7 @@ class Levels:
 
 def level_shares(dataset: Dataset, levels: Levels) -> Floats:
     """`f[item, level]`: the share of the item's raters who gave that level; 0 with no raters."""
-    counts = total(dataset.map_users(_level_counts, levels))
+    counts = dataset.sum_users(_level_counts, levels)
     return ratio(counts, dataset.item_counts[:, None], 0.0)
 
 

@@ -11,7 +11,7 @@ starts there.
 import numpy as np
 
 from shillwatch_models.arrays import Floats
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.frequency import MULTIPLE, penalty
 
 MIN_FREQUENCY = 2
@@ -34,7 +34,7 @@ def linked_reputation(
     counts = dataset.user_counts
     frequency, active = counts, counts > 0
     if period is not None and dataset.timed:
-        frequency, active = total(dataset.map_users(_peak_and_active_periods, period))
+        frequency, active = dataset.sum_users(_peak_and_active_periods, period)
     allowed = MULTIPLE * dataset.n_ratings / max(float(active.sum()), 1.0)
     over = frequency > allowed
     busiest = frequency.max(initial=0.0)

@@ -14,7 +14,7 @@ import numpy as np
 from shillwatch_models.arrays import Floats, Indices, Mask
 from shillwatch_models.averages import ratio
 from shillwatch_models.compiled import compiled
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.ewma import smooth
 
 SMOOTHING, WIDTH = 1.0, 3.0
@@ -26,7 +26,7 @@ def own_baseline_share(
     dataset: Dataset, *, smoothing: float = SMOOTHING, width: float = WIDTH
 ) -> Floats:
     """The share of each user's ratings that are out of control; NaN without ratings."""
-    return ratio(total(dataset.map_users(_alarms, smoothing, width)), dataset.user_counts)
+    return ratio(dataset.sum_users(_alarms, smoothing, width), dataset.user_counts)
 
 
 def outside_own_limits(shard: Ratings, smoothing: float = SMOOTHING, width: float = WIDTH) -> Mask:

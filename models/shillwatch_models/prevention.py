@@ -23,7 +23,7 @@ from shillwatch_models.arrays import Floats, Indices, Mask, Records
 from shillwatch_models.averages import ratio, weighted_item_totals
 from shillwatch_models.compiled import compiled
 from shillwatch_models.crowd import ITEM_PRIOR_RATINGS, distance_moments, item_sums
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.ewma import chart
 from shillwatch_models.neighbours import NEIGHBOURS, Voters, poll
 from shillwatch_models.own_baseline_chart import outside_own_limits
@@ -72,7 +72,7 @@ def plan_prevention(
 ) -> Plan:
     """Prepare for `clean_shard`. The masks and `weight` are per user."""
     trusted = ~suspect & ~malicious & (weight > 0)
-    counts, sums = total(dataset.map_users(weighted_item_totals, np.where(trusted, weight, 0.0)))
+    counts, sums = dataset.sum_users(weighted_item_totals, np.where(trusted, weight, 0.0))
     mean = sums.sum() / counts.sum() if counts.any() else 0.5
     expected = (sums + ITEM_PRIOR_RATINGS * mean) / (counts + ITEM_PRIOR_RATINGS)
     distance, variance = distance_moments(dataset, item_sums(dataset))
@@ -80,8 +80,8 @@ def plan_prevention(
     platform["distances"] = ewma.PLATFORM_MEMORY
     platform["distance_mean"], platform["distance_variance"] = distance, variance
 
-    suspects, their_sums = total(
-        dataset.map_users(weighted_item_totals, np.where(suspect & ~malicious, 1.0, 0.0))
+    suspects, their_sums = dataset.sum_users(
+        weighted_item_totals, np.where(suspect & ~malicious, 1.0, 0.0)
     )
     excess = their_sums - suspects * expected
     noise = (distance**2 + variance) * suspects * (1 + suspects / (counts + ITEM_PRIOR_RATINGS))

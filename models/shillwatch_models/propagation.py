@@ -73,7 +73,7 @@ def _spread(dataset: Dataset, seeds: Mask, as_published: bool, rounds: int | Non
     damping, usual_rounds = (1.0, PUBLISHED_ROUNDS) if as_published else (DAMPING, ROUNDS)
     item_mean = _stars(np.nan_to_num(item_means(dataset)))
     means = _Means(item_mean, float(item_mean @ dataset.item_counts) / max(dataset.n_ratings, 1))
-    item_weight, item_inflow = total(dataset.map_users(_item_totals, means))
+    item_weight, item_inflow = dataset.sum_users(_item_totals, means)
 
     items = np.zeros(dataset.n_items)
     users = seeds.astype(np.float64)

@@ -20,7 +20,7 @@ from shillwatch_models.arrays import Floats, Mask
 from shillwatch_models.averages import ratio, weighted_item_totals
 from shillwatch_models.copies import estimate_copies
 from shillwatch_models.crowd import ITEM_PRIOR_RATINGS
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.fold_in import squared_errors
 from shillwatch_models.levels import Levels
 from shillwatch_models.svdpp import STARS, ItemFactors, Training, fit_svdpp
@@ -53,7 +53,7 @@ def _out_of_fold_errors(
         items = fit_svdpp(others, training, user_weight=weight, seed=seed).items
         if len(sample.ratings) < dataset.n_ratings:
             items = _with_unsampled_items(dataset, items, others, fold != held_out)
-        errors += total(dataset.map_users(squared_errors, items, np.flatnonzero(fold == held_out)))
+        errors += dataset.sum_users(squared_errors, items, np.flatnonzero(fold == held_out))
     return errors
 
 
@@ -61,7 +61,7 @@ def _with_unsampled_items(
     dataset: Dataset, items: ItemFactors, fitted: Ratings, teachers: Mask
 ) -> ItemFactors:
     """Give the items that the sample missed a bias, or whoever rates the long tail looks odd."""
-    counts, sums = total(dataset.map_users(weighted_item_totals, np.where(teachers, 1.0, 0.0)))
+    counts, sums = dataset.sum_users(weighted_item_totals, np.where(teachers, 1.0, 0.0))
     bias = (STARS * sums - items.mean * counts) / (counts + ITEM_PRIOR_RATINGS)
     return replace(items, bias=np.where(fitted.sum_by_item() > 0, items.bias, bias.astype("f4")))
 
@@ -70,7 +70,7 @@ def _fitted_errors(dataset: Dataset, sample: UserSample, training: Training, see
     ratings = sample.ratings
     model = fit_svdpp(ratings, training, seed=seed)
     unsampled = np.setdiff1d(np.arange(dataset.n_users), sample.users)
-    errors = total(dataset.map_users(squared_errors, model.items, unsampled))
+    errors = dataset.sum_users(squared_errors, model.items, unsampled)
     predicted = model.predict(ratings.user, ratings.item)
     errors[sample.users] = ratings.sum_by_user((ratings.value - predicted) ** 2)
     return errors

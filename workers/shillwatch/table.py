@@ -6,6 +6,7 @@ import numpy as np
 
 from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.dataset import Dataset, Ratings, keys_of
+from shillwatch_models.ordering import order_by
 from shillwatch_models.scale import Scale
 
 
@@ -38,15 +39,11 @@ class RatingTable:
 
     def current_rows(self) -> Counts:
         """The rows that count: per user and item the latest, and of equals the later row."""
-        pair = self.user.astype(np.int64) * len(self.item_ids) + self.item
-        time = self.filled_time()
-        order = np.lexsort((pair,) if time is None else (time, pair))
-        latest = order[np.diff(pair[order], append=-1) != 0]
-        return np.sort(latest[~self.deleted[latest]])
+        return np.flatnonzero(is_latest(self.user, self.item, self.filled_time()) & ~self.deleted)
 
-    def current(self) -> Ratings:
+    def current(self, rows: Counts | None = None) -> Ratings:
         """The ratings of `current_rows`, in that order, as the models take them."""
-        rows = self.current_rows()
+        rows = self.current_rows() if rows is None else rows
         time = self.filled_time()
         return Ratings(
             user=self.user[rows],
@@ -59,3 +56,19 @@ class RatingTable:
 
     def dataset(self) -> Dataset:
         return Dataset(self.current(), keys_of(self.user_ids), keys_of(self.item_ids))
+
+
+def is_latest(user: Indices, item: Indices, time: Floats | None) -> Mask:
+    """Per user and item the row with the latest time, and of equals the later row."""
+    order = order_by(user, item)
+    same = (np.diff(user[order]) == 0) & (np.diff(item[order]) == 0)
+    repeated = np.zeros(len(order), bool)
+    repeated[1:] = same
+    repeated[:-1] |= same
+    # Few pairs are repeated, so only those are put in order of time.
+    rows = order[repeated]
+    if time is not None:
+        rows = rows[order_by(user[rows], item[rows], time[rows])]
+    latest = np.ones(len(order), bool)
+    latest[rows[:-1]] = (np.diff(user[rows]) != 0) | (np.diff(item[rows]) != 0)
+    return latest
