@@ -19,10 +19,11 @@ SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 1
 LABEL_VALUES = {
     "agent": ("item", "user"),
     "cause": tuple(map(str, Cause)),
+    "server": ("kafka", "redis"),
     "stage": ("intake", "item", "user"),
     "status": get_args(Status),
 }
-"""Every series exists from the start, so that a rate sees the first rise."""
+"""A worker's own series exist from the start, so that a rate sees the first rise."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Metric:
     kind: Literal["counter", "gauge", "histogram"]
     help: str
     labels: tuple[str, ...] = ()
+    shared: bool = False
+    """It describes the whole deployment, and is left out until it has been read: 0 would lie."""
 
 
 # fmt: off
@@ -45,6 +48,12 @@ METRICS = (
     Metric("lag", "shillwatch_lag_records", "gauge",
            "Kafka records waiting in this worker's partitions. Past intake, a record is a frame.",
            ("stage",)),
+    Metric("wait", "shillwatch_lag_seconds", "gauge",
+           "How long this worker has seen the oldest of those records waiting.", ("stage",)),
+    Metric("stalled", "shillwatch_stalled_partitions", "gauge",
+           "This worker's partitions with lag and no progress for STALL_TIMEOUT."),
+    Metric("reachable", "shillwatch_reachable", "gauge",
+           "1 if the server answered this worker's latest question.", ("server",)),
     Metric("latency", "shillwatch_latency_seconds", "histogram",
            "From a rating's Kafka record time until it is applied and its events are published."),
     Metric("commit", "shillwatch_commit_seconds", "histogram",
@@ -58,17 +67,25 @@ METRICS = (
     Metric("violations", "shillwatch_frequency_violations_total", "counter",
            "Ratings past the limit for one user in one period."),
     Metric("generation", "shillwatch_batch_generation", "gauge",
-           "The deployment's latest generation, or 0."),
+           "The latest generation, or 0.", shared=True),
     Metric("batch_duration", "shillwatch_batch_duration_seconds", "gauge",
-           "How long the deployment's latest successful batch took."),
+           "How long the latest successful batch took.", shared=True),
     Metric("batch_age", "shillwatch_batch_age_seconds", "gauge",
-           "Time since the deployment's latest successful batch, or since its first start."),
+           "Time since the latest successful batch, or since the first start.", shared=True),
+    Metric("batch_interval", "shillwatch_batch_interval_seconds", "gauge",
+           "How often a generation is due, or 0 if batch is off.", shared=True),
     Metric("batch_failures", "shillwatch_batch_failures_total", "counter",
-           "The deployment's failed batch and archive runs, wherever they ran."),
+           "Failed batch and archive runs, wherever they ran.", shared=True),
     Metric("breaker", "shillwatch_breaker_open", "gauge",
-           "1 while the circuit breaker holds a generation back."),
+           "1 while the circuit breaker holds a generation back.", shared=True),
     Metric("archive_age", "shillwatch_archive_age_seconds", "gauge",
-           "Time since the archive was last brought up to date."),
+           "Time since the archive was last brought up to date.", shared=True),
+    Metric("retention", "shillwatch_kafka_retention_seconds", "gauge",
+           "How long Kafka keeps the internal topic that the archive reads.", shared=True),
+    Metric("redis_used", "shillwatch_redis_used_bytes", "gauge",
+           "Memory in use on the Redis master that is nearest to its limit.", shared=True),
+    Metric("redis_limit", "shillwatch_redis_limit_bytes", "gauge",
+           "That master's maxmemory, or else its machine's memory, or else 0.", shared=True),
 )
 # fmt: on
 
@@ -81,6 +98,7 @@ class Metrics:
 
     def __init__(self) -> None:
         self._values: dict[Series, float] = {}
+        self._unread = {series for m in METRICS if m.shared for series in _series(m)}
         self._buckets: dict[Series, Floats] = {}
         for metric in METRICS:
             for series in _series(metric):
@@ -98,6 +116,7 @@ class Metrics:
     def set(self, value: float, *series: str) -> None:
         self.add({series: 0.0})  # An undeclared series is an error.
         self._values[series] = value
+        self._unread.discard(series)
 
     def observe(self, seconds: Floats, *series: str) -> None:
         buckets = self._buckets[series]
@@ -120,7 +139,8 @@ class Metrics:
                 kind = CounterMetricFamily if metric.kind == "counter" else GaugeMetricFamily
                 family = kind(metric.name, metric.help, labels=metric.labels)
                 for series in _series(metric):
-                    family.add_metric(series[1:], self._values[series])
+                    if series not in self._unread:
+                        family.add_metric(series[1:], self._values[series])
                 yield family
 
 

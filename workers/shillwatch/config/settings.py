@@ -79,6 +79,7 @@ class Settings(ConnectionSettings):
     archive: str | None = None
     archive_interval: Positive = 300
     batch_interval: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 900
+    batch_expected_interval: Positive | None = None
     batch_ratings: Annotated[int, Field(ge=0)] = 0
     batch_memory_mb: Annotated[int, Field(gt=0)] = 8192
     batch_timeout: Positive = 3600

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections import Counter
-from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
@@ -13,8 +12,10 @@ from shillwatch.engine.user_agent import users_by_status
 from shillwatch.errors import REBUILD, ShillwatchError
 from shillwatch.metrics import LABEL_VALUES, Metrics
 from shillwatch.services import Services
+from shillwatch.stream.backlog import Backlog
 from shillwatch.stream.inboxes import Inboxes
 from shillwatch.stream.outages import OUTAGES
+from shillwatch.stream.shared_gauges import SharedGauges
 from shillwatch.stream.source import Source
 
 INTERVAL = 1.0
@@ -29,11 +30,12 @@ class Progress:
         self._source = source
         self._inboxes = inboxes
         self._metrics = metrics
-        self._waiting: dict[TopicPartition, tuple[int, float]] = {}
-        """Partitions that have lag: their position, and since when they have stood there."""
+        self._shared = SharedGauges(services, metrics)
+        self._backlogs: dict[TopicPartition, Backlog] = {}
         self._offsets = AIOKafkaConsumer(
             **aiokafka_options(services.settings), isolation_level="read_committed"
         )
+        metrics.set(True, "reachable", "kafka")  # It answered at the start.
 
     @property
     def ready(self) -> bool:
@@ -41,13 +43,19 @@ class Progress:
 
     def stalled(self) -> list[str]:
         limit = time.monotonic() - self._services.settings.stall_timeout
-        return [_name(tp) for tp, (_, since) in self._waiting.items() if since < limit]
+        return [_name(tp) for tp, backlog in self._backlogs.items() if backlog.moved < limit]
 
     async def run(self) -> None:
+        await asyncio.gather(self._follow_lag(), self._shared.follow_retention())
+
+    async def _follow_lag(self) -> None:
         async with running(self._offsets):
             while True:
-                with suppress(TimeoutError, *OUTAGES):
+                try:
                     await self.measure_lag()
+                    self._metrics.set(True, "reachable", "kafka")
+                except (TimeoutError, *OUTAGES):
+                    self._metrics.set(False, "reachable", "kafka")
                 await asyncio.sleep(INTERVAL)
 
     async def measure_lag(self) -> Counter[str]:
@@ -56,8 +64,10 @@ class Progress:
         cursors = {tp: inbox.loop.cursor for tp, inbox in owned.items()}
         idle = [tp for tp, inbox in owned.items() if inbox.expected == inbox.loop.cursor]
         positions = {tp: claim.offset for tp, claim in self._source.claims.items()} | cursors
+        # A worker with no partition asks too, to know whether Kafka answers.
+        asked = list(positions) or [TopicPartition(self._services.names.by_item, 0)]
         async with asyncio.timeout(TIMEOUT):
-            ends = await self._offsets.end_offsets(list(positions)) if positions else {}
+            ends = await self._offsets.end_offsets(asked)
             # A cursor that stands still beside its partition's end may point at lost frames.
             stuck = [tp for tp in idle if cursors[tp] > ends[tp] or self._stood(tp, cursors[tp])]
             starts = await self._offsets.beginning_offsets(stuck) if stuck else {}
@@ -68,41 +78,40 @@ class Progress:
                     f"{starts[tp]} to {ends[tp]}. {REBUILD}"
                 )
 
+        now = time.monotonic()
         behind = {tp: position for tp, position in positions.items() if ends[tp] > position}
-        self._waiting = {
-            tp: self._waiting[tp] if self._stood(tp, position) else (position, time.monotonic())
+        self._backlogs = {
+            tp: self._backlogs.get(tp) or Backlog(position, ends[tp], now)
             for tp, position in behind.items()
         }
         lag: Counter[str] = Counter()
-        stages = {self._services.names.by_item: "item", self._services.names.by_user: "user"}
-        for tp, position in behind.items():
-            lag[stages.get(tp.topic, "intake")] += ends[tp] - position
-        for stage in LABEL_VALUES["stage"]:
-            self._metrics.set(lag[stage], "lag", stage)
+        for tp, backlog in self._backlogs.items():
+            backlog.update(behind[tp], ends[tp], now)
+            lag[self._stage(tp)] += backlog.records
         return lag
 
     async def refresh_gauges(self) -> None:
-        """Gauges that are read only for a scrape. They keep their values through an outage."""
-        services, metrics = self._services, self._metrics
+        """Gauges that are read only for a scrape."""
+        metrics, now = self._metrics, time.monotonic()
+        for stage in LABEL_VALUES["stage"]:
+            backlogs = [each for tp, each in self._backlogs.items() if self._stage(tp) == stage]
+            metrics.set(sum(each.records for each in backlogs), "lag", stage)
+            metrics.set(max((each.waited(now) for each in backlogs), default=0), "wait", stage)
+        metrics.set(len(self.stalled()), "stalled")
         users: Counter[str] = Counter()
         for tp, inbox in self._inboxes.owned.items():
-            if tp.topic == services.names.by_user:
+            if tp.topic == self._services.names.by_user:
                 users.update(users_by_status(inbox.loop.header))
         for status in LABEL_VALUES["status"]:
             metrics.set(users[status], "users", status)
-        with suppress(TimeoutError, *OUTAGES):
-            async with asyncio.timeout(INTERVAL):
-                batch = await services.batch.read()
-            now, started = time.time(), services.deployment.started
-            metrics.set(batch.generation, "generation")
-            metrics.set(batch.duration, "batch_duration")
-            metrics.set(batch.failures, "batch_failures")
-            metrics.set(bool(batch.held), "breaker")
-            metrics.set(now - (batch.succeeded or started), "batch_age")
-            metrics.set(now - (batch.archived or started), "archive_age")
+        await self._shared.refresh()
+
+    def _stage(self, tp: TopicPartition) -> str:
+        names = self._services.names
+        return {names.by_item: "item", names.by_user: "user"}.get(tp.topic, "intake")
 
     def _stood(self, tp: TopicPartition, position: int) -> bool:
-        return tp in self._waiting and self._waiting[tp][0] == position
+        return tp in self._backlogs and self._backlogs[tp].position == position
 
 
 def _name(tp: TopicPartition) -> str:
