@@ -7,7 +7,7 @@ from shillwatch.intake.fields import MAX_ID_LENGTH, Rejected
 from shillwatch.intake.json_text import MAX_NESTING, MAX_RECORD_BYTES
 from shillwatch.intake.records import Label, RatingDecoder, decode_label
 from shillwatch_models.scale import Scale
-from tests.intake.decoding import RATING, T, decode, encoded, outcome, rows, stars
+from tests.intake.decoding import RATING, T, change, decode, encoded, outcome, rows, stars
 from tests.intake.samples import NOW, record
 
 ISO = "2025-06-15T14:50:00"
@@ -69,7 +69,7 @@ def test_ids_are_text(given, text):
             (RATING | {"timestamp": bad}, "future_time")
             for bad in [NOW + 86401, "9999-12-31", 1e300]
         ),
-        (RATING | {"deleted": "perhaps"}, "bad_field"),
+        *((RATING | {"deleted": bad}, "bad_field") for bad in ["perhaps", 2, "9999-12-31"]),
         (RATING | {"more": nested(MAX_NESTING)}, "too_large"),
         (RATING | {"review": "x" * MAX_RECORD_BYTES}, "too_large"),
         (b"[" * 1_000_000, "too_large"),
@@ -106,6 +106,16 @@ def test_old_times_are_ordinary_and_the_lead_is_bounded():
 @pytest.mark.parametrize("rating", [None, 4, 0])
 def test_a_delete_needs_no_rating(rating):
     assert outcome(RATING | {"rating": rating, "deleted": True}) == [("u", "a", None, T)]
+
+
+@pytest.mark.parametrize(
+    ("deleted_at", "rating"),
+    [(None, 4.5), ("0000-00-00 00:00:00", 4.5), ("2025-06-15T14:50:00Z", None), (NOW * 1000, None)],
+)
+def test_a_time_of_deletion_deletes(deleted_at, rating):
+    decoder, row = stars(mapping={"deleted": "deleted_at"}), RATING | {"deleted_at": deleted_at}
+    for value in (row, change("u", after=row)):
+        assert outcome(value, decoder=decoder) == [("u", "a", rating, T)]
 
 
 @pytest.mark.parametrize(("thumb", "rating"), [(True, 1), (False, -1), ("Down", -1)])

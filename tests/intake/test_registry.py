@@ -143,7 +143,10 @@ def test_tls(tmp_path):
     assert rows(asyncio.run(main())) == ROWS
 
 
-@pytest.mark.parametrize("url", ["registry:8081", "http://", "http://me:secret@registry:port"])
+@pytest.mark.parametrize(
+    "url",
+    ["registry:8081", "http://", "http://me:secret@registry:port", "http://me:12/secret@registry"],
+)
 def test_a_wrong_url_is_not_repeated(url):
     with pytest.raises(ShillwatchError, match=r"must be like https://registry:8081$"):
         SchemaRegistry(url)

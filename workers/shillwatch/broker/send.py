@@ -1,9 +1,10 @@
 """Writes a file's ratings to the ratings topic."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -13,6 +14,7 @@ from shillwatch.broker.clients import kafka_python_errors, kafka_python_options
 from shillwatch.broker.topics import ensure_topics
 from shillwatch.config import Settings, variable
 from shillwatch.intake.files import FileOptions, RatingsFile, read_ratings
+from shillwatch.intake.mapping import FieldPath, field_paths
 from shillwatch.names import Names
 from shillwatch.progress_bar import progress_bar
 from shillwatch.table import RatingTable
@@ -21,24 +23,15 @@ from shillwatch.terminal import print_rejected
 RECORDS_PER_FLUSH = 10_000
 
 
-class _Rating(msgspec.Struct, omit_defaults=True):
-    user_id: str
-    item_id: str
-    rating: float
-    timestamp: float | None = None
-    event_id: str | None = None
-    deleted: bool = False
-
-
 def send_file(settings: Settings, file: Path, options: FileOptions) -> None:
-    topic = Names.of(settings).ratings
+    topic, paths = Names.of(settings).ratings, field_paths(settings.map)
     ensure_topics(settings, only=[topic])
     with progress_bar() as progress:
         ratings = read_ratings(file, options, lambda done: progress("reading", done))
         count = len(ratings.table)
 
         def records() -> Iterator[tuple[bytes, bytes]]:
-            for done, record in enumerate(rating_records(ratings)):
+            for done, record in enumerate(rating_records(ratings, paths)):
                 if done % RECORDS_PER_FLUSH == 0:
                     progress("sending", done / count)
                 yield record
@@ -63,20 +56,34 @@ def send_records(settings: Settings, topic: str, records: Iterable[tuple[bytes, 
             pending.pop().get()
 
 
-def rating_records(ratings: RatingsFile) -> Iterator[tuple[bytes, bytes]]:
-    """Keyed by user, so that a rating's edits stay in order."""
+def rating_records(
+    ratings: RatingsFile, paths: Mapping[str, FieldPath]
+) -> Iterator[tuple[bytes, bytes]]:
+    """In the shape that the workers expect. Keyed by user, so that edits stay in order."""
     table, encode = ratings.table, msgspec.json.Encoder().encode
     time = table.filled_time()
     for row in range(len(table)) if time is None else np.argsort(time, kind="stable"):
-        rating = _Rating(
-            user_id=table.user_ids[table.user[row]],
-            item_id=table.item_ids[table.item[row]],
-            rating=float(table.rating[row]),
-            timestamp=None if time is None else float(time[row]),
-            event_id=ratings.event_ids[row] if ratings.event_ids else None,
-            deleted=bool(table.deleted[row]),
-        )
-        yield rating.user_id.encode(), encode(rating)
+        user_id = table.user_ids[table.user[row]]
+        fields = {
+            "user_id": user_id,
+            "item_id": table.item_ids[table.item[row]],
+            "rating": float(table.rating[row]),
+            "timestamp": None if time is None else float(time[row]),
+            "event_id": ratings.event_ids[row] if ratings.event_ids else None,
+            "deleted": bool(table.deleted[row]) or None,
+        }
+        yield user_id.encode(), encode(_document(fields, paths))
+
+
+def _document(fields: Mapping[str, object], paths: Mapping[str, FieldPath]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for field, value in fields.items():
+        if value is not None:
+            parent = document
+            for key in paths[field][:-1]:
+                parent = parent.setdefault(key, {})
+            parent[paths[field][-1]] = value
+    return document
 
 
 def _warn_of_scale(settings: Settings, table: RatingTable) -> None:

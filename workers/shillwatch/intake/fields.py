@@ -20,6 +20,8 @@ MAX_DETAIL_LENGTH = 300
 """Characters, so that a detail fits a Kafka header and a log line."""
 LATEST_TIME = 4_102_444_800.0
 """The start of the year 2100. Later times are placeholders or come from a broken clock."""
+EARLIEST_LIKELY_EPOCH = 1e7
+"""A smaller number is likelier a count, a year or a rating than a time."""
 
 _EPOCH_UNIT_BOUNDS = (1e11, 1e14, 1e17)
 """Where ms, µs and ns begin. Each is early 1973 in its unit, and the year 5138 in the last."""
@@ -34,6 +36,7 @@ _THUMBS = dict.fromkeys((*_UP, "👍"), True) | dict.fromkeys((*_DOWN, "notrecom
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0", ""), False
 )
+_NEVER = re.compile(r"null|none|nan|nat|\\n|0000-00-00[ 0:.]*", re.IGNORECASE)
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 60
@@ -134,6 +137,19 @@ def parse_flag(value: object, field: str) -> bool:
     if flag is None:
         raise Rejected(Cause.BAD_FIELD, f"{field} must be true or false, not {show(value)}")
     return flag
+
+
+def parse_deleted(value: object) -> bool:
+    """A yes or no, or the time of deletion, as a table with soft deletes has in `deleted_at`."""
+    try:
+        return parse_flag(value, "deleted")
+    except Rejected:
+        if isinstance(value, str) and _NEVER.fullmatch(value.strip()):
+            return False
+        with suppress(Rejected):
+            if EARLIEST_LIKELY_EPOCH <= parse_moment(value, "deleted") < LATEST_TIME:
+                return True
+        raise
 
 
 def epoch_seconds(epochs: Floats) -> Floats:

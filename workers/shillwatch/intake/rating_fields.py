@@ -77,7 +77,7 @@ class RatingFields:
 
     def change(self, other_time: float | None = None, row_key: str | None = None) -> Change:
         user, item = self.id("user_id"), self.id("item_id")
-        deleted = fields.parse_flag(self.value("deleted"), "deleted")
+        deleted = fields.parse_deleted(self.value("deleted"))
         rating = self.rules.scale.low if deleted else self.rating()
         event = None if self.value("event_id") in (None, "") else self.id("event_id")
         time = self.time()

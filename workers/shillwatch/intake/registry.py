@@ -60,6 +60,8 @@ class SchemaRegistry:
         try:
             parts = urlsplit(url)
             usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            # The start of a password with a / in it would pass for the port, and be shown.
+            usable = usable and "@" not in parts.path + parts.query + parts.fragment
         except ValueError:
             usable = False
         if not usable:

@@ -15,6 +15,7 @@ from shillwatch_models.arrays import Indices, Mask
 Parsed = TypeVar("Parsed")
 
 _AS_A_FLOAT = re.compile(r"[0-9]+\.0|[0-9][.,][0-9]+[eE]\+[0-9]+")
+_NULLS = frozenset(("\\N", "NULL", "null", "None", "nan", "NaN"))
 
 
 class Faults:
@@ -85,12 +86,16 @@ def _as_typed(cells: list[str]) -> list[str]:
     return [unescape_formula(cell) if cell[:1] == "'" else cell for cell in cells]
 
 
-def reshaped_ids(ids: list[str], field: str) -> list[str]:
-    """A warning, if a spreadsheet or pandas seems to have taken these ids for numbers."""
-    found = next(filter(_AS_A_FLOAT.fullmatch, ids[:SAMPLE_ROWS]), None)
-    if found is None:
-        return []
-    return [f"The {field} {found} is kept as text, but may have been saved as a number by mistake."]
+def doubtful_ids(ids: list[str], field: str) -> list[str]:
+    """Warnings of ids that an export may have spoilt: taken for numbers, or standing for none."""
+    notes = []
+    if number := next(filter(_AS_A_FLOAT.fullmatch, ids[:SAMPLE_ROWS]), None):
+        notes.append(
+            f"The {field} {number} is kept as text, but may have been saved as a number by mistake."
+        )
+    if null := min(_NULLS.intersection(ids), default=None):
+        notes.append(f"The {field} {null} counts as one id. If it means none, remove its rows.")
+    return notes
 
 
 def compact(ids: list[str], codes: Indices) -> tuple[list[str], Indices]:

@@ -6,13 +6,23 @@ from collections.abc import Callable
 from shillwatch.errors import ShillwatchError
 from shillwatch.intake.fields import number_in, show
 from shillwatch.intake.files.dates import is_clock, looks_like_time
-from shillwatch.intake.files.names import Wanted, plain
+from shillwatch.intake.files.names import EDGE_ENDS, Wanted, plain
 from shillwatch.intake.files.rating_cells import looks_like_rating
 from shillwatch.intake.files.sheet import Places, Sheet
 
 MAX_LISTED_COLUMNS = 30
 HIGHEST_LIKELY_RATING = 100
+HIGHEST_STAR = 10
+FEWEST_TO_COMPARE = 20
+"""Rows. In fewer, the ids of a few users or items could well all be small."""
+MATRIX_COLUMNS = 6
+"""So many columns of ratings are no choice to offer: they are one for each item."""
 
+_WITHOUT_COLUMN = {
+    "user_id": " If each row is by another person, use --map user_id= with no column.",
+    "item_id": " If all rows rate the same item, use --map item_id= with no column.",
+}
+_MATRIX = "It seems to have a column for each item. Reshape it to one rating a row."
 _ASIN = re.compile(r"B0[0-9A-Z]{8}|[0-9]{9}[0-9X]")
 _AMAZON_USER = re.compile(r"A[0-9A-Z]{8,}")
 
@@ -28,16 +38,20 @@ def choose_columns(sheet: Sheet, wanted: Wanted) -> dict[str, int]:
             found = _by_content(sheet.sample, field, free)
         else:
             found = _by_name(sheet.names, sheet.sample, wanted, field, free)
+        if len(found) >= MATRIX_COLUMNS and sheet.names is None:
+            raise ShillwatchError(f"{len(found)} columns could hold the {field}. {_MATRIX}")
         if len(found) > 1:
             options = " or ".join(column_name(sheet, at) for at in found)
             raise ShillwatchError(f"{field} could be {options}. {_remedy(wanted, field)}")
         if found:
             places[field] = found[0]
-    if missing := [field for field in wanted.required if field not in places]:
-        raise ShillwatchError(
-            f"no column was found for {' or '.join(missing)}. {_listing(sheet)} "
-            + _remedy(wanted, *missing)
-        )
+    missing = [field for field in wanted.required if field not in places]
+    if missing == ["user_id", "item_id"] and (ends := _edge_ends(sheet.names or [])):
+        places |= ends
+    elif missing:
+        raise _not_found(sheet, wanted, missing)
+    if sheet.names is None and "rating" in places and not wanted.mapping.keys() & wanted.required:
+        _require_usual_order(sheet, wanted, places)
     if len(set(places.values())) < len(places):
         raise ShillwatchError("--map gives one column to two fields. Give each its own")
     return {field: places[field] for field in wanted.vocabulary if field in places}
@@ -69,6 +83,43 @@ def unused_times(sheet: Sheet, places: Places) -> list[str]:
 
 def column_name(sheet: Sheet, at: int) -> str:
     return show(sheet.names[at]) if sheet.names and sheet.names[at] else f"column {at + 1}"
+
+
+def _edge_ends(names: list[str]) -> dict[str, int]:
+    names = [plain(name) for name in names]
+    for user, item in EDGE_ENDS.items():
+        if user in names and item in names:
+            return {"user_id": names.index(user), "item_id": names.index(item)}
+    return {}
+
+
+def _not_found(sheet: Sheet, wanted: Wanted, missing: list[str]) -> ShillwatchError:
+    advice = _remedy(wanted, *missing) + "."
+    if "rating" in wanted.required and "rating" not in missing:
+        advice += "".join(_WITHOUT_COLUMN[field] for field in missing)
+    elif "item_id" in missing and sum(map(_are_stars, sheet.sample)) >= MATRIX_COLUMNS:
+        advice = _MATRIX
+    return ShillwatchError(
+        f"no column was found for {' or '.join(missing)}. {_listing(sheet)} {advice}"
+    )
+
+
+def _require_usual_order(sheet: Sheet, wanted: Wanted, places: Places) -> None:
+    """Without a header, user,rating,item would pass for ratings on a very long scale."""
+    ratings = sheet.sample[places["rating"]]
+    if len(ratings) < FEWEST_TO_COMPARE or 10 * sum(map(_is_large, ratings)) < len(ratings):
+        return
+    for field in ("user_id", "item_id"):
+        if field in places and _are_stars(sheet.sample[places[field]]):
+            raise ShillwatchError(
+                f"{column_name(sheet, places[field])} looks more like ratings than "
+                f"{column_name(sheet, places['rating'])}. {_remedy(wanted, *wanted.required)}"
+            )
+
+
+def _are_stars(cells: list[str]) -> bool:
+    numbers = [number_in(cell) for cell in cells]
+    return bool(cells) and all(n is not None and abs(n) <= HIGHEST_STAR for n in numbers)
 
 
 def _remedy(wanted: Wanted, *fields: str) -> str:
@@ -112,7 +163,9 @@ def _by_name(
     best = min((ranks[at] for at in fitting or ranks), default=None)
     found = [at for at in fitting or ranks if ranks[at] == best]
     found = [at for at in found if sample[at]] or found
-    return found[:1] if all(sample[at] == sample[found[0]] for at in found) else found
+    # A flag for deleted rows and their time of deletion say the same.
+    alike = field == "deleted" or all(sample[at] == sample[found[0]] for at in found)
+    return found[:1] if alike else found
 
 
 def _by_content(sample: list[list[str]], field: str, free: list[int]) -> list[int]:

@@ -6,12 +6,10 @@ from collections.abc import Collection
 from datetime import date
 
 from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import number_in, show
+from shillwatch.intake.fields import EARLIEST_LIKELY_EPOCH, number_in, show
 
 DAY = 86_400
 MAX_DATE_LENGTH = 100
-EARLIEST_LIKELY_EPOCH = 1e7
-"""In a column without a name, a smaller number is a count or a rating, and no time."""
 STRAY_DATES = 0.1
 """Dates that fit only the other order are slips while they are under this share of the proof."""
 

@@ -67,12 +67,17 @@ def find_layout(rows: Sequence[Row], wanted: Wanted) -> Layout:
     names = [text_of(cell).strip() for cell in rows[at].values]
     sample = sample_of([row.values for row in rows[at + 1 :]], width)
     notes = [f"The header is on line {rows[at].line}; what is above it was skipped."] if at else []
-    return Layout(None if _is_numbering(names) else names, width, at + 1, sample, notes)
+    if not _is_numbering(names):
+        return Layout(names, width, at + 1, sample, notes)
+    # The column without a number is pandas's index.
+    sample = [cells if name else [] for name, cells in zip(names, sample, strict=True)]
+    return Layout(None, width, at + 1, sample, notes)
 
 
 def _is_numbering(names: list[str]) -> bool:
     """pandas heads unnamed columns 0,1,2,3. With only three, that could be a rating."""
-    return len(names) > 3 and names == [str(at) for at in range(len(names))]
+    numbers = [str(at) for at in range(len(names))]
+    return len(names) > 3 and names in (numbers, ["", *numbers[:-1]])
 
 
 def _unknown_header(rows: Sequence[Row], wanted: Wanted, half_known: int | None) -> int | None:

@@ -28,15 +28,18 @@ def _ids_of(nouns: str) -> str:
 _PEOPLE = "reviewer rater customer member account voter person client buyer player profile visitor"
 _THINGS = (
     "product movie film book business app application game song track album anime joke recipe "
-    "restaurant hotel place listing course video show article beer wine venue gmap offering content"
+    "restaurant hotel place listing course video show article beer wine venue gmap offering"
 )
 _USER = _groups(
     "userid",
     _ids_of(f"user {_PEOPLE}") + " uid steamid",
     f"user {_PEOPLE}",
     _ids_of("author"),
-    _with(f"user {_PEOPLE}", "name nickname") + " nickname login",
-    "author authorname email useremail customeremail benutzer nutzer utilisateur usuario",
+    "username login",
+    # Before the names that people go by, which many share.
+    _with(f"user author {_PEOPLE}", "email") + " email emailaddress",
+    _with(f"user {_PEOPLE}", "name nickname") + " nickname reviewprofilename",
+    "author authorname benutzer nutzer utilisateur usuario",
 )
 _TIMES = " ".join(
     (
@@ -55,14 +58,15 @@ RATING_NAMES: Vocabulary = {
     "user_id": _USER,
     "item_id": _groups(
         "itemid",
-        _ids_of(f"item {_THINGS}") + " iid asin isbn packagename bundleid",
+        # Only as an id: a column named content holds the review's text.
+        _ids_of(f"item content {_THINGS}") + " iid asin isbn packagename bundleid beerbeerid",
         "parentasin sku isbn13 imdbid tmdbid productsku pid",
-        f"item {_THINGS}",
+        f"item ratee {_THINGS}",
         _ids_of("seller store shop merchant vendor object target entity"),
         _with(f"item {_THINGS}", "name title") + " artikel produkt produit producto",
     ),
     "rating": _groups(
-        "rating ratings stars star score overall starrating ratingvalue numstars "
+        "rating ratings stars star score overall starrating ratingvalue ratingval numstars "
         + _with("user review overall book movie item product my", "rating score stars"),
         "rate vote grade thumb thumbs votedup recommended isrecommended liked reviewoverall "
         "bewertung sterne note puntuacion",
@@ -72,8 +76,10 @@ RATING_NAMES: Vocabulary = {
     "timestamp": _groups(*_TIMES.split()),
     # Not review_id: an edit keeps it, and would be dropped as a retry.
     "event_id": _groups("eventid"),
-    "deleted": _groups("deleted isdeleted"),
+    "deleted": _groups("deleted isdeleted deletedat deletedon"),
 }
+EDGE_ENDS = {"source": "target", "src": "dst", "from": "to", "trustor": "trustee"}
+"""A rater and whom they rate, in a network's file. Either word alone may mean anything."""
 FRAUD_WORDS = "fraud fraudster fraudulent spam spammer fake shill attacker malicious bot"
 FRAUD_FLAG_NAMES = frozenset(f"{FRAUD_WORDS} {_with('is', FRAUD_WORDS)}".split())
 LABEL_NAMES: Vocabulary = {

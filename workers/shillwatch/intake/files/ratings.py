@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import Cause, parse_flag
-from shillwatch.intake.files.cells import Faults, compact, distinct, read_ids, reshaped_ids
+from shillwatch.intake.fields import Cause, parse_deleted, show
+from shillwatch.intake.files.cells import Faults, compact, distinct, doubtful_ids, read_ids
 from shillwatch.intake.files.columns import choose_columns, clock_column, column_name, unused_times
 from shillwatch.intake.files.contents import Contents, mostly_bad, read_contents, refused_rows
 from shillwatch.intake.files.formats import open_sheet
@@ -18,7 +18,7 @@ from shillwatch.intake.files.options import FileOptions
 from shillwatch.intake.files.rating_cells import read_rating_cells
 from shillwatch.intake.files.sheet import SAMPLE_ROWS, Places, RejectedRow, Sheet
 from shillwatch.intake.files.source import open_source
-from shillwatch.intake.files.time_cells import read_time_cells, with_clock
+from shillwatch.intake.files.time_cells import doubtful_times, read_time_cells, with_clock
 from shillwatch.intake.mapping import REQUIRED
 from shillwatch.table import RatingTable
 from shillwatch_models.arrays import Counts, Floats, Indices, Mask
@@ -45,7 +45,8 @@ def read_ratings(
 ) -> RatingsFile:
     """`-` is standard input. `progress` gets the share done, from 0 to 1."""
     report = progress or (lambda share: None)
-    wanted = Wanted(RATING_NAMES, REQUIRED, options.mapping)
+    required = tuple(f for f in REQUIRED if f == "rating" or options.mapping.get(f) != "")
+    wanted = Wanted(RATING_NAMES, required, options.mapping)
     with open_source(path) as source:
         sheet = open_sheet(source, wanted)
         places = choose_columns(sheet, wanted)
@@ -56,10 +57,23 @@ def read_ratings(
             broken = contents.broken
             empty = ShillwatchError("it has a header but no ratings")
             raise mostly_bad(broken, len(broken), len(broken)) if broken else empty
+        _stand_in_for_ids(contents, "stdin" if str(path) == "-" else path.stem)
         ratings = _judge(sheet, places, contents, options)
     pa.default_memory_pool().release_unused()
     report(1.0)
     return ratings
+
+
+def _stand_in_for_ids(contents: Contents, name: str) -> None:
+    """An app store's export is about one app, and may name no reviewer."""
+    name = name.encode(errors="replace").decode()
+    if "item_id" not in contents.cells:
+        contents.cells["item_id"] = [pa.repeat(name, len(contents.lines))]
+        contents.notes.append(f"Every row rates one item, {show(name)}.")
+    if "user_id" not in contents.cells:
+        users = [f"{name}:{row}" for row in range(1, len(contents.lines) + 1)]
+        contents.cells["user_id"] = [pa.array(users)]
+        contents.notes.append(f"Every row is by a user of its own, from {show(users[0])} on.")
 
 
 def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOptions) -> RatingsFile:
@@ -70,7 +84,7 @@ def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOption
     ]
     for field in set(absent) - set(REQUIRED):
         del cells[field]
-    columns = ", ".join(f"{field} is {column_name(sheet, places[field])}" for field in cells)
+    columns = ", ".join(f"{f} is {column_name(sheet, places[f])}" for f in places if f in cells)
     user_ids, user = read_ids(cells.pop("user_id"), "user_id", sheet.exact_ids, faults)
     item_ids, item = read_ids(cells.pop("item_id"), "item_id", sheet.exact_ids, faults)
     deleted = _deleted(cells, faults)
@@ -97,7 +111,9 @@ def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOption
     if time is None:
         notes.append("There is no time column.")
         notes += [] if "timestamp" in options.mapping else unused_times(sheet, places)
-    notes += reshaped_ids(user_ids, "user_id") + reshaped_ids(item_ids, "item_id")
+    else:
+        notes += doubtful_times(time, sheet.sample[places["timestamp"]])
+    notes += doubtful_ids(user_ids, "user_id") + doubtful_ids(item_ids, "item_id")
     if len(retries):
         notes.append(f"Rows dropped for repeating an event_id: {len(retries):,}.")
     return RatingsFile(table, rejected, int(unrated.sum()), events, notes)
@@ -120,7 +136,7 @@ def _deleted(cells: dict[str, list[pa.Array]], faults: Faults) -> Mask:
     if "deleted" not in cells:
         return np.zeros(len(faults.of_row), bool)
     values, codes = distinct(cells.pop("deleted"))
-    flags = faults.judge(values, codes, lambda value: parse_flag(value, "deleted"), False)
+    flags = faults.judge(values, codes, parse_deleted, False)
     return np.array(flags)[codes]
 
 

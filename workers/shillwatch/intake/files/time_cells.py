@@ -1,5 +1,6 @@
 """A column of times becomes seconds since 1970."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shillwatch.intake.fields import (
+    EARLIEST_LIKELY_EPOCH,
     LATEST_TIME,
     Cause,
     Rejected,
@@ -25,6 +27,7 @@ SPREADSHEET_DAYS = (32_874, 54_789)
 SPREADSHEET_1970 = 25_569
 
 _NO_TIME = frozenset(("", "null", "none", "nan", "nat", "na", "n/a", "\\n", "-"))
+_SHORTENED = re.compile(r"[1-9][.,][0-9]{1,5}E\+[0-9]+")
 _ISO_CLOCK = r"[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?"
 _CAST_IN_ARROW = (
     (r"^\d{1,19}(\.\d+)?$", pa.float64()),
@@ -56,6 +59,16 @@ def read_time_cells(
     _refuse(time < 0, Rejected(Cause.BAD_TIME, "timestamp is before 1970"), faults)
     _refuse(time >= LATEST_TIME, Rejected(Cause.FUTURE_TIME, "timestamp is after 2099"), faults)
     return time, notes
+
+
+def doubtful_times(time: Floats, sample: list[str]) -> list[str]:
+    """A warning of times that can be read, but would make ratings seem to come in bursts."""
+    remedy = "--map timestamp= ignores them."
+    if np.nanmax(time) < EARLIEST_LIKELY_EPOCH:
+        return [f"The times all fall in early 1970. If they are years or a counter, {remedy}"]
+    if sample and all(map(_SHORTENED.fullmatch, sample)):
+        return [f"Times like {sample[0]} were rounded by a spreadsheet. {remedy}"]
+    return []
 
 
 def with_clock(days: list[pa.Array], clocks: list[pa.Array]) -> list[pa.Array]:
