@@ -89,7 +89,7 @@ def assess(
         accounts["learned_odds"] = lesson.odds
 
     seeds = fraud if fraud.any() else (accounts["rule"] == CORROBORATED) & ~honest
-    propagation = propagate(dataset, seeds)
+    propagation = propagate(dataset, seeds, honest=honest & ~seeds)
     findings["near_fraud"] = near_fraud(propagation.users)
     accounts["label"] = np.where(fraud, FRAUD, honest * HONEST)
     weigh_up(accounts, findings, dataset.user_counts, budget)

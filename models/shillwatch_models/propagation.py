@@ -11,7 +11,8 @@ seed, so by default a user keeps only a share of what reaches them.
 
 How much reaches a user also depends on how many labels happen to lie nearby. So where accounts are
 known to be honest, they spread in the same way, and the probability is multiplied by the share of
-all that arrived which came from fraud.
+all that arrived which came from fraud. It falls steeply where the honest accounts are the nearer
+ones even after allowing for their greater number.
 """
 
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ ROUNDS = 10
 """Later rounds could add at most DAMPING ** ROUNDS, a thousandth."""
 PUBLISHED_ROUNDS = 500
 """The paper runs until convergence; this is where we stop waiting for it."""
+MOST_LEAD = 30.0
+"""Keeps a user who was reached above 0, also in single precision."""
 
 
 @dataclass(frozen=True)
@@ -61,12 +64,16 @@ def propagate(
     if as_published or honest is None or not honest.any():
         return fraud
     trust = _spread(dataset, honest, as_published, rounds)
-    users = np.where(seeds, 1.0, _discounted(fraud.users, trust.users))
-    return Propagation(users, _discounted(fraud.items, trust.items))
+    balance = min(1.0, np.count_nonzero(seeds) / np.count_nonzero(honest))
+    users = np.where(seeds, 1.0, _discounted(fraud.users, trust.users, balance))
+    return Propagation(users, _discounted(fraud.items, trust.items, balance))
 
 
-def _discounted(fraud: Floats, trust: Floats) -> Floats:
-    return fraud * ratio(fraud, fraud + trust, 0.0)
+def _discounted(fraud: Floats, trust: Floats, balance: float) -> Floats:
+    usual = np.median(fraud[fraud > 0]) if fraud.any() else 1.0
+    lead = ((balance * trust - fraud) / usual).clip(0.0, MOST_LEAD)
+    discounted: Floats = fraud * ratio(fraud, fraud + trust, 0.0) * np.exp(-lead)
+    return discounted
 
 
 def _spread(dataset: Dataset, seeds: Mask, as_published: bool, rounds: int | None) -> Propagation:

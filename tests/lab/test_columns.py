@@ -42,7 +42,8 @@ def test_cluster_finds_a_bandwagon_attack(test_data):
 
 def test_propagation_finds_amazon_spammers_with_a_tenth_of_users_labelled(test_data):
     table, labels = amazon(test_data), amazon_labels(test_data)
-    chosen = np.random.default_rng(0).choice(sorted(labels), len(table.user_ids) // 10, False)
+    # With this draw, the fraud labels alone fall short.
+    chosen = np.random.default_rng(2).choice(sorted(labels), len(table.user_ids) // 10, False)
     revealed = {user: labels.pop(user) for user in chosen.tolist()}
     scan = scan_table(table, labels=revealed)
     truth = np.array([labels.get(user, "") for user in table.user_ids])

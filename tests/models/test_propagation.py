@@ -74,7 +74,10 @@ def test_honest_labels_discount_by_the_share_that_came_from_fraud():
     alone, result = propagate(CHAIN, FIRST), propagate(CHAIN, FIRST, honest=last)
     # The chain is symmetric, so trust is suspicion in reverse, and the middle item gets half.
     near, far = alone.users[1:3]
-    assert result.users[:3] == pytest.approx([1, near**2 / (near + far), far**2 / (near + far)])
+    assert result.users[:2] == pytest.approx([1, near**2 / (near + far)])
+    # The next user is nearer to the honest one. The median of the four reached lies between them.
+    lead = (near - far) / ((near + far) / 2)
+    assert result.users[2] == pytest.approx(far**2 / (near + far) * np.exp(-lead))
     assert result.items[1] == pytest.approx(alone.items[1] / 2)
     assert result.users[4] == result.items[3] == 0
 
