@@ -10,7 +10,7 @@ from tests.support.deployment import run
 
 from shillwatch.offline.scan import scan_table
 
-FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv")
+FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv", "report.html")
 
 
 def read(path):

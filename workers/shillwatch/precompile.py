@@ -17,6 +17,7 @@ def _batch() -> None:
     from shillwatch.batch.cleaned import write_cleaned_csv
     from shillwatch.batch.scoring import score
     from shillwatch.batch.snapshot import Received, Snapshot
+    from shillwatch.cases.building import build_casebook
     from shillwatch.engine.tuning import Tuning
     from shillwatch.lab.tables import table_of
     from shillwatch_models.lab.attacks import inject
@@ -28,8 +29,10 @@ def _batch() -> None:
     table = table_of(attacked.ratings, Scale(1, 5))
     received = Received.of(table, table.user, table.item, table.rating)
     snapshot = Snapshot.of(table, received, {}, np.nan)
+    generation = score(snapshot, 1, Tuning())
+    build_casebook(snapshot, generation, Tuning())
     with tempfile.TemporaryDirectory() as folder:
-        write_cleaned_csv(Path(folder, "cleaned.csv"), snapshot, score(snapshot, 1, Tuning()), 0)
+        write_cleaned_csv(Path(folder, "cleaned.csv"), snapshot, generation, 0)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,15 @@
 """What is kept about a user beside the fixed record. Most users have no notes."""
 
 import msgspec
+import numpy as np
 
 from shillwatch.events import Reason
 from shillwatch.intake.labels import Label
+
+POINT = np.dtype(
+    [("time", "<f8"), ("value", "<f4"), ("expected", "<f4"), ("level", "<f4"), ("limit", "<f4")]
+)
+"""One rating on a control chart. It is out of control if `level` is above `limit`."""
 
 
 class BatchNotes(msgspec.Struct, omit_defaults=True):

@@ -12,10 +12,11 @@ from shillwatch.engine.user_events import STATUSES
 from shillwatch.errors import ShillwatchError
 from shillwatch.intake.files import FileOptions, RatingsFile, read_labels, read_ratings
 from shillwatch.offline import scan_files
+from shillwatch.offline.report import write_report
 from shillwatch.offline.scan import Scan, scan_table
 from shillwatch.progress_bar import progress_bar
 
-FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv")
+FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv", "report.html")
 
 
 def run_scan(
@@ -43,10 +44,13 @@ def run_scan(
             statuses = scan_files.write_users(out / "users.csv", scan)
             scan_files.write_items(out / "items.csv", scan)
             write_cleaned_csv(out / "cleaned.csv", scan.snapshot, scan.generation, seed)
+            notes = [*ratings.notes, *_summary(ratings, labels, scan, statuses)]
+            write_report(out / "report.html", scan, tuning, file.name, statuses, notes)
         except OSError as error:
             raise ShillwatchError(f"cannot write to {out}: {error.strerror or error}") from None
-    print(*ratings.notes, *_summary(ratings, labels, scan, statuses), sep="\n")
+    print(*notes, sep="\n")
     print(f"Wrote {', '.join(FILES)} to {out}")
+    print(f"Open {out / 'report.html'} to see what was found.")
 
 
 def _refuse_to_overwrite(inputs: list[Path | None], out: Path) -> None:

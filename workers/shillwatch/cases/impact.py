@@ -1,0 +1,19 @@
+"""Impact orders cases of one kind.
+
+A ring's or an account's is the sum of its ratings' distances from what others gave: the rating
+points that it added or took away.
+"""
+
+import numpy as np
+
+from shillwatch_models.arrays import Floats
+
+
+def item_impact(shift: Floats, ratings: Floats) -> Floats:
+    """From the gap between the raw and the trusted mean.
+
+    By the gap alone, items that nobody rates would lead. Times the ratings, popular ones would,
+    with gaps too small to see.
+    """
+    impact: Floats = np.abs(shift) * np.sqrt(ratings)
+    return impact
