@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from shillwatch.batch.archive import Archive
 from shillwatch.batch.erasure import Erasures, erase
-from shillwatch.batch.retirement import retire_from_items
+from shillwatch.batch.retirement import Retirement
 from shillwatch.batch.tables import ERASURES, label_rows, rating_rows
 from shillwatch.engine import retries
 from shillwatch.engine.frames import Frame, LabelFrame, RatingFrame, drop_repeats
@@ -42,22 +42,29 @@ class Archiver:
     def flush(self) -> pa.Table:
         """Write what was added, which counts once the archive is committed.
 
-        Returns the ratings that erasures took out or kept out.
+        Returns the `user` and `item` of each rating that erasures took out or kept out.
         """
         archive = self._archive
         ratings, labels = rating_rows(self._ratings), label_rows(self._labels)
         requests = labels.filter(pc.equal(labels["label"], "erase"))
-        taken_out = [erase(archive, requests)] if requests.num_rows else []
+        retirement, erased = Retirement(archive), []
+
+        def retire(rows: pa.Table) -> None:
+            retirement.from_items(rows)
+            erased.append(rows.select(["user", "item"]))
+
+        if requests.num_rows:
+            erase(archive, requests, retire)
         erasures = Erasures(archive.read("erasures", ERASURES))
         covered = erasures.cover(ratings, "sent")
         archive.append("ratings", ratings.filter(~covered))
         archive.append("labels", labels.filter(~erasures.cover(labels, "time")))
-        erased = pa.concat_tables([*taken_out, ratings.filter(covered)])
-        retire_from_items(archive, erased)
+        retire(ratings.filter(covered))
+        retirement.finish()
         for partition, buckets in self._buckets.items():
             archive.remember(f"{EVENTS}{partition}", zlib.compress(buckets.tobytes(), 1))
         self._ratings, self._labels, self._buckets, self.buffered = [], [], {}, 0
-        return erased
+        return pa.concat_tables(erased)
 
     def _without_retries(self, partition: int, frame: RatingFrame) -> RatingFrame:
         events = frame.rows["event"].copy()

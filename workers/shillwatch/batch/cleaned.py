@@ -47,7 +47,7 @@ class _Cleaning:
 
 
 def write_cleaned_csv(path: Path, snapshot: Snapshot, generation: Generation, seed: int) -> None:
-    """One file, so the shards must be in this process. `adjusted` is 0 or 1."""
+    """One file. `adjusted` is 0 or 1."""
     cleaning = _prepare(snapshot, generation, seed, escape_formula)
     # Arrow quotes either all text or none of it.
     quoted = any(
@@ -60,8 +60,8 @@ def write_cleaned_csv(path: Path, snapshot: Snapshot, generation: Generation, se
     schema = SCHEMA.set(SCHEMA.get_field_index("adjusted"), pa.field("adjusted", pa.int8()))
     with path.open("wb") as file:
         file.write(f"{','.join(SCHEMA.names)}\n".encode())
-        with pyarrow.csv.CSVWriter(file, schema, write_options=options) as writer:
-            snapshot.dataset.map_users(_append_rows, cleaning, writer, schema)
+        for text in snapshot.dataset.each_user_shard(_csv_rows, cleaning, schema, options):
+            file.writelines(text)
 
 
 def write_cleaned_parquet(
@@ -75,6 +75,9 @@ def write_cleaned_parquet(
     cleaning = _prepare(snapshot, generation, seed, str)
     filesystem.create_dir(folder)
     snapshot.dataset.map_users(_write_part, cleaning, filesystem, folder)
+    if not snapshot.dataset.n_ratings:
+        path = f"{folder}/part-0.parquet"
+        pyarrow.parquet.write_table(SCHEMA.empty_table(), path, filesystem=filesystem)
 
 
 def _prepare(
@@ -91,18 +94,23 @@ def _prepare(
     return _Cleaning(plan, weights, user_ids, item_ids, snapshot.scale)
 
 
-def _append_rows(
-    shard: Ratings, cleaning: _Cleaning, writer: pyarrow.csv.CSVWriter, schema: pa.Schema
-) -> None:
+def _csv_rows(
+    shard: Ratings, cleaning: _Cleaning, schema: pa.Schema, options: pyarrow.csv.WriteOptions
+) -> list[pa.Buffer]:
+    parts = []
     for table in _tables(shard, cleaning):
-        writer.write_table(table.cast(schema))
+        pyarrow.csv.write_csv(table.cast(schema), text := pa.BufferOutputStream(), options)
+        parts.append(text.getvalue())
+    return parts
 
 
 def _write_part(
     shard: Ratings, cleaning: _Cleaning, filesystem: pyarrow.fs.FileSystem, folder: str
 ) -> None:
+    if not len(shard):
+        return
     # A user is in one shard only, so the first names it, and a retried shard overwrites itself.
-    path = f"{folder}/part-{shard.user[0] if len(shard) else 'empty'}.parquet"
+    path = f"{folder}/part-{shard.user[0]}.parquet"
     with pyarrow.parquet.ParquetWriter(path, SCHEMA, filesystem=filesystem) as writer:
         for table in _tables(shard, cleaning):
             writer.write_table(table)

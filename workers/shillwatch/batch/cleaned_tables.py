@@ -21,13 +21,13 @@ def remove_users(folder: Folder, user_ids: pa.ChunkedArray) -> None:
     for generation in _generations(folder):
         for name in folder.names_in(name_of(generation)):
             try:
-                table = folder.read_table(name)
+                named = folder.read_table(name, ["user_id"])["user_id"]
             except pa.ArrowInvalid:
                 folder.delete(name)  # Left half written by a job that was killed.
                 continue
-            found = pc.is_in(table["user_id"], user_ids.combine_chunks())
+            found = pc.is_in(named, user_ids.combine_chunks())
             if pc.any(found).as_py():
-                folder.write_table(name, table.filter(pc.invert(found)))
+                folder.write_table(name, folder.read_table(name).filter(pc.invert(found)))
 
 
 def _generations(folder: Folder) -> list[int]:

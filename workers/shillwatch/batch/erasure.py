@@ -1,5 +1,7 @@
 """Takes erased users out of the archive, which remembers them by key and time alone."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyarrow as pa
 
@@ -28,8 +30,8 @@ class Erasures:
         return covered
 
 
-def erase(archive: Archive, labels: pa.Table) -> pa.Table:
-    """Apply these `erase` labels to all that is stored, and return the ratings taken out."""
+def erase(archive: Archive, labels: pa.Table, receive: Callable[[pa.Table], None]) -> None:
+    """Apply these `erase` labels to all that is stored, and hand over the ratings taken out."""
     erasures = Erasures(labels)
     archive.append("erasures", labels.select(ERASURES.names))
     for kind, time in (("labels", "time"), ("retired-users", "sent")):
@@ -43,4 +45,4 @@ def erase(archive: Archive, labels: pa.Table) -> pa.Table:
     cleaned_tables.remove_users(archive.folder, labels["user_id"])
     # A held generation names its users. The next one is judged afresh.
     breaker.drop(archive)
-    return take_out(archive, lambda rows: erasures.cover(rows, "sent"), ["user", "sent"])
+    take_out(archive, lambda rows: erasures.cover(rows, "sent"), ["user", "sent"], receive)

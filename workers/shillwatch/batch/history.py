@@ -1,73 +1,72 @@
-"""The archive becomes a snapshot."""
+"""The archive becomes a snapshot. Only per-user and per-item figures come to this process."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from shillwatch.batch.archive import Archive
+from shillwatch.batch import sharding
+from shillwatch.batch.archive import Archive, File
 from shillwatch.batch.breaker import MEMORY
-from shillwatch.batch.snapshot import Received, Snapshot
-from shillwatch.batch.tables import LABELS, RATINGS, RETIRED_ITEMS, RETIRED_USERS
-from shillwatch.engine.frames import DELETED
+from shillwatch.batch.retirement import item_totals
+from shillwatch.batch.sharding import Bundle, Layout, places
+from shillwatch.batch.snapshot import Received, Snapshot, labelled
+from shillwatch.batch.tables import LABELS, RETIRED_ITEMS, RETIRED_USERS
+from shillwatch.batch.threads import Threads
 from shillwatch.engine.user_agent import is_standing
 from shillwatch.intake.labels import Label
-from shillwatch.table import RatingTable
-from shillwatch_models.arrays import Floats, Indices, Keys, Mask
+from shillwatch_models.arrays import Floats, Keys
+from shillwatch_models.dataset import Dataset, Shards, shard_count
+from shillwatch_models.runner import Runner
 from shillwatch_models.scale import Scale
 
-
-class _Numbering:
-    """The distinct ids of some tables' rows, in the order of their keys."""
-
-    def __init__(self, column: str, *tables: pa.Table) -> None:
-        rows = pa.concat_tables([table.select([column, f"{column}_id"]) for table in tables])
-        self._keys, first = np.unique(rows[column].to_numpy(), return_index=True)
-        self.ids: list[str] = rows[f"{column}_id"].take(first).to_pylist()
-
-    def places(self, keys: Keys) -> Indices:
-        """-1 for a key that is not among them."""
-        place = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
-        return np.where(self._keys[place] == keys, place, -1).astype(np.int32)
-
-    def total(self, keys: pa.ChunkedArray, values: pa.ChunkedArray) -> Floats:
-        place = self.places(keys.to_numpy())
-        sums = np.bincount(place[place >= 0], values.to_numpy()[place >= 0], len(self.ids))
-        return sums.astype(np.float64)
+BUNDLES_PER_SHARD = 4
+"""Each bundle of files is cut into a piece per shard, and many small pieces are slow to move."""
 
 
-def snapshot_of(archive: Archive, now: float) -> Snapshot | None:
+def snapshot_of(
+    archive: Archive, now: float, runner: Runner | None = None, shards: int | None = None
+) -> Snapshot | None:
     """None if there is no rating to score."""
-    rows = archive.read("ratings", RATINGS)
-    deleted = rows["flags"].to_numpy() & DELETED != 0
-    if deleted.all():
-        return None
-    counted = rows.filter(~deleted) if deleted.any() else rows
-    retired_users = archive.read("retired-users", RETIRED_USERS)
-    retired_items = archive.read("retired-items", RETIRED_ITEMS)
-    users, items = _Numbering("user", counted), _Numbering("item", counted, retired_items)
-    user, item = users.places(rows["user"].to_numpy()), items.places(rows["item"].to_numpy())
-    rating, time = rows["rating"].to_numpy(), rows["time"].to_numpy()
+    runner, files = runner or Threads(), archive.files("ratings")
+    shards = shards or shard_count(sum(file.rows for file in files))
+    bundles = list(_bundles(archive, files, BUNDLES_PER_SHARD * shards))
+    scale = Scale.parse(archive.manifest.scale)
 
-    kept = (user >= 0) & (item >= 0) & ~_superseded(rows)
-    table = RatingTable(
-        user_ids=users.ids,
-        item_ids=items.ids,
-        user=user[kept],
-        item=item[kept],
-        rating=rating[kept],
-        time=None if np.isnan(time[kept]).all() else time[kept],
-        deleted=deleted[kept],
-        scale=Scale.parse(archive.manifest.scale),
-    )
-    present = Received.of(table, user[~deleted], item[~deleted], rating[~deleted])
-    received = Received(
-        present.by_user + users.total(retired_users["user"], retired_users["count"]),
-        present.by_item + items.total(retired_items["item"], retired_items["count"]),
-        present.sum_by_item + items.total(retired_items["item"], retired_items["sum"]),
-    )
-    as_of = min(float(pc.max(rows["sent"]).as_py()), now)
+    totals, extents = item_totals(), []
+    for its_items, extent in runner.results(sharding.survey, bundles, scale):
+        totals.add(its_items)
+        extents.append(extent)
+    if not totals.table():
+        return None
+    totals.add(archive.read("retired-items", RETIRED_ITEMS))
+    items = totals.table().sort_by("item")
+    layout = Layout.of(extents, items["item"].to_numpy(), scale, shards)
+
+    held = sharding.by_user(runner, bundles, layout)
+    summaries = list(runner.results(sharding.summary, held))
+    users = pa.concat_tables([its_users for its_users, _ in summaries])
+    user_keys, user_ids = users["user"].to_numpy(), users["user_id"].to_pylist()
+    held = runner.hold(sharding.numbered, held, user_keys, layout)
+    ratings = Shards(held, sum(count for _, count in summaries), layout.timed)
+    pa.default_memory_pool().release_unused()
+
     labels = {label.user_id: label.label for label in standing_labels(archive, now)}
-    return Snapshot.of(table, received, labels, as_of, archive.recall(MEMORY))
+    return Snapshot(
+        dataset=Dataset(ratings, user_keys, layout.item_keys, runner=runner),
+        user_ids=user_ids,
+        item_ids=items["item_id"].to_pylist(),
+        scale=scale,
+        received=Received(
+            by_user=users["count"].to_numpy() + _retired_counts(archive, user_keys),
+            by_item=items["count"].to_numpy().astype(float),
+            sum_by_item=items["sum"].to_numpy(),
+        ),
+        as_of=min(max(extent.last_sent for extent in extents), now),
+        fraud=labelled(user_ids, labels, "fraud"),
+        honest=labelled(user_ids, labels, "honest"),
+        previous=archive.recall(MEMORY),
+    )
 
 
 def standing_labels(archive: Archive, now: float) -> list[Label]:
@@ -76,12 +75,18 @@ def standing_labels(archive: Archive, now: float) -> list[Label]:
     return [label for label in latest.values() if is_standing(label, now)]
 
 
-def _superseded(rows: pa.Table) -> Mask:
-    """All but the last change to each database row. So a delete needs only the row's key."""
-    source_row = rows["source_row"].to_numpy()
-    keyed = np.flatnonzero(source_row)
-    columns = rows["position"].to_numpy(), rows["sent"].to_numpy(), source_row
-    order = keyed[np.lexsort([column[keyed] for column in columns])]
-    superseded = np.zeros(len(rows), bool)
-    superseded[order[:-1]] = source_row[order[:-1]] == source_row[order[1:]]
-    return superseded
+def _bundles(archive: Archive, files: list[File], most: int) -> Iterator[Bundle]:
+    rows = np.array([file.rows for file in files], np.int64)
+    first_rows = np.cumsum(rows) - rows
+    starts = np.unique(first_rows * most // max(rows.sum(), 1), return_index=True)[1].tolist()
+    for number, first in enumerate(starts):
+        end = starts[number + 1] if number + 1 < len(starts) else len(files)
+        names = [file.name for file in files[first:end]]
+        yield Bundle(archive.folder, names, number, int(first_rows[first]))
+
+
+def _retired_counts(archive: Archive, user_keys: Keys) -> Floats:
+    retired = archive.read("retired-users", RETIRED_USERS)
+    place = places(user_keys, retired["user"].to_numpy())
+    counts = retired["count"].to_numpy()[place >= 0]
+    return np.bincount(place[place >= 0], counts, len(user_keys)).astype(np.float64)

@@ -12,6 +12,7 @@ from shillwatch.batch.breaker import Delivery
 from shillwatch.batch.catch_up import wait_for_item_agent
 from shillwatch.batch.history import snapshot_of
 from shillwatch.batch.lock import Lock
+from shillwatch.batch.runners import runner_for
 from shillwatch.batch.snapshot import Snapshot
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.engine.frames import ForgetFrame, Frame, route
@@ -20,6 +21,7 @@ from shillwatch.engine.tuning import Tuning
 from shillwatch.errors import ShillwatchError
 from shillwatch.logs import log
 from shillwatch.services import Services
+from shillwatch_models.runner import Runner
 
 if TYPE_CHECKING:
     from shillwatch.batch.scoring import Generation
@@ -53,22 +55,26 @@ class Jobs:
         return f"The archive holds {sum(file.rows for file in archive.files('ratings')):,} rows."
 
     async def generation(self) -> str:
+        archive, started = self._archive, time.time()
+        await self.archive()
+        if archive.manifest.held:
+            return f"Generation {archive.manifest.held} is still held back. {DECIDE}"
+        async with runner_for(self._settings, archive.folder) as runner:
+            return await self._generate(runner, started)
+
+    async def _generate(self, runner: Runner, started: float) -> str:
         # The other jobs need none of the models.
         from shillwatch.batch.cleaned import write_cleaned_parquet
         from shillwatch.batch.scoring import score
 
         archive, settings, batch = self._archive, self._settings, self._services.batch
-        started = time.time()
-        await self.archive()
-        if archive.manifest.held:
-            return f"Generation {archive.manifest.held} is still held back. {DECIDE}"
-        snapshot = await asyncio.to_thread(snapshot_of, archive, started)
+        snapshot = await asyncio.to_thread(snapshot_of, archive, started, runner)
         if snapshot is None:
             await batch.note(succeeded=time.time())
             return "There are no ratings to score yet."
         number = max(archive.manifest.generation, (await batch.read()).generation) + 1
         generation = await asyncio.to_thread(score, snapshot, number, Tuning.of(settings))
-        delivery = delivery_of(snapshot, generation, settings.partitions)
+        delivery = await asyncio.to_thread(delivery_of, snapshot, generation, settings.partitions)
 
         # The number is spent before any row is sent, so that no two results can share it.
         archive.manifest.generation = number

@@ -6,49 +6,75 @@ import numpy as np
 import pyarrow as pa
 
 from shillwatch.batch.archive import Archive
-from shillwatch.batch.tables import RATINGS, RETIRED_ITEMS, RETIRED_USERS
+from shillwatch.batch.tables import RETIRED_ITEMS, RETIRED_USERS
+from shillwatch.batch.totals import Totals
 from shillwatch.engine.frames import DELETED
 from shillwatch_models.arrays import Mask
 from shillwatch_models.scale import Scale
 
 
-def take_out(archive: Archive, chosen: Callable[[pa.Table], Mask], columns: list[str]) -> pa.Table:
-    """Remove the rows that `chosen` picks from these columns, and return them."""
-    taken = [RATINGS.empty_table()]
+class Retirement:
+    """Adds up the rows that leave, a file at a time."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self._scale = Scale.parse(archive.manifest.scale)
+        self._totals = {"retired-items": item_totals(), "retired-users": user_totals()}
+
+    def from_items(self, rows: pa.Table) -> None:
+        self._totals["retired-items"].add(item_rows(rows, self._scale))
+
+    def from_both(self, rows: pa.Table) -> None:
+        self.from_items(rows)
+        self._totals["retired-users"].add(user_rows(counted(rows)))
+
+    def finish(self) -> None:
+        for kind, totals in self._totals.items():
+            if new := totals.table():
+                totals.add(self._archive.read(kind, new.schema))
+                self._archive.replace(kind, totals.table())
+
+
+def take_out(
+    archive: Archive,
+    chosen: Callable[[pa.Table], Mask],
+    columns: list[str],
+    receive: Callable[[pa.Table], None],
+) -> None:
+    """Remove the rows that `chosen` picks from these columns, and hand over each file's."""
 
     def change(name: str) -> pa.Table | None:
         picked = chosen(archive.folder.read_table(name, columns))
         if not picked.any():
             return None
         table = archive.folder.read_table(name)
-        taken.append(table.filter(picked))
+        receive(table.filter(picked))
         return table.filter(~picked)
 
     archive.rewrite("ratings", change)
-    return pa.concat_tables(taken)
 
 
-def retire_from_items(archive: Archive, rows: pa.Table) -> None:
-    rows = _counted(rows)
-    share = Scale.parse(archive.manifest.scale).to_unit(rows["rating"].to_numpy())
-    new = [rows["item"], rows["item_id"], np.ones(len(rows), np.int64), share]
-    _add_up(archive, "retired-items", pa.table(new, schema=RETIRED_ITEMS), "sum")
+def item_totals() -> Totals:
+    return Totals(RETIRED_ITEMS, "sum", "sum")
 
 
-def retire_from_users(archive: Archive, rows: pa.Table) -> None:
-    rows = _counted(rows)
-    new = [rows["user"], rows["user_id"], np.ones(len(rows), np.int64), rows["sent"]]
-    _add_up(archive, "retired-users", pa.table(new, schema=RETIRED_USERS), "max")
+def user_totals() -> Totals:
+    return Totals(RETIRED_USERS, "sum", "max")
 
 
-def _counted(rows: pa.Table) -> pa.Table:
-    return rows.filter(rows["flags"].to_numpy() & DELETED == 0)
+def item_rows(rows: pa.Table, scale: Scale) -> pa.Table:
+    rows = counted(rows)
+    share = scale.to_unit(rows["rating"].to_numpy())
+    columns = [rows["item"], rows["item_id"], np.ones(len(rows), np.int64), share]
+    return pa.table(columns, schema=RETIRED_ITEMS)
 
 
-def _add_up(archive: Archive, kind: str, new: pa.Table, last_column_by: str) -> None:
-    if new.num_rows:
-        key, name, count, last = new.column_names
-        both = pa.concat_tables([archive.read(kind, new.schema), new]).group_by([key, name])
-        totals = both.aggregate([(count, "sum"), (last, last_column_by)])
-        columns = [totals[c] for c in (key, name, f"{count}_sum", f"{last}_{last_column_by}")]
-        archive.replace(kind, pa.table(columns, schema=new.schema))
+def user_rows(rows: pa.Table) -> pa.Table:
+    columns = [rows["user"], rows["user_id"], np.ones(len(rows), np.int64), rows["sent"]]
+    return pa.table(columns, schema=RETIRED_USERS)
+
+
+def counted(rows: pa.Table) -> pa.Table:
+    """The rows that an agent counts: all but deletes."""
+    deleted = rows["flags"].to_numpy() & DELETED != 0
+    return rows.filter(~deleted) if deleted.any() else rows

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shillwatch.batch.threads import Threads
 from shillwatch.table import RatingTable
 from shillwatch_models.arrays import Floats, Indices, Mask
-from shillwatch_models.dataset import Dataset, keys_of
+from shillwatch_models.dataset import Dataset, keys_of, shard_count
 from shillwatch_models.scale import Scale
 
 
@@ -54,15 +55,22 @@ class Snapshot:
         as_of: float,
         previous: bytes = b"",
     ) -> "Snapshot":
-        given = [labels.get(user_id) for user_id in table.user_ids]
+        keys, shards = (keys_of(table.user_ids), keys_of(table.item_ids)), shard_count(len(table))
         return cls(
-            dataset=Dataset(table.current(), keys_of(table.user_ids), keys_of(table.item_ids)),
+            dataset=Dataset(table.current(), *keys, shards=shards, runner=Threads()),
             user_ids=table.user_ids,
             item_ids=table.item_ids,
             scale=table.scale,
             received=received,
             as_of=as_of,
-            fraud=np.array([label == "fraud" for label in given], bool),
-            honest=np.array([label == "honest" for label in given], bool),
+            fraud=labelled(table.user_ids, labels, "fraud"),
+            honest=labelled(table.user_ids, labels, "honest"),
             previous=previous,
         )
+
+
+def labelled(user_ids: list[str], labels: Mapping[str, str], label: str) -> Mask:
+    chosen = {user_id for user_id, given in labels.items() if given == label}
+    if not chosen:
+        return np.zeros(len(user_ids), bool)
+    return np.fromiter(map(chosen.__contains__, user_ids), bool, len(user_ids))

@@ -83,6 +83,7 @@ class Settings(ConnectionSettings):
     batch_ratings: Annotated[int, Field(ge=0)] = 0
     batch_memory_mb: Annotated[int, Field(gt=0)] = 8192
     batch_timeout: Positive = 3600
+    dask_scheduler: str | None = None
     cleaned_generations: Annotated[int, Field(ge=0)] = 3
     breaker_share: Annotated[float, Field(gt=0, le=1)] = 0.05
     user_retention_days: Positive | None = None
