@@ -1,5 +1,7 @@
 import asyncio
+import json
 import re
+import time
 from contextlib import closing, suppress
 
 import pytest
@@ -225,9 +227,18 @@ def test_it_says_how_the_newest_ratings_decode(unborn):
     unborn.has(r"^warning 1 of 200 records .* not_json\. Partition \d, offset \d+", **mapped)
 
 
+def test_it_finds_a_producer_that_stamps_records_in_microseconds(patient, secured):
+    with closing(KafkaProducer(bootstrap_servers=secured.address)) as producer:
+        value = json.dumps(rating("bob", "book", 4)).encode()
+        producer.send(patient.names.ratings, value, timestamp_ms=int(time.time() * 1e6)).get()
+    patient.has("^PROBLEM 1 of 2 records .* future_time.*producer's clock")
+
+
 def test_it_does_not_wait_for_ever_for_a_schema_registry(unborn, monkeypatch):
     monkeypatch.setattr(sample, "DECODE_TIMEOUT", 0.3)
+    away = f"http://{HOST}:{free_port()}"
+    unborn.produce([rating("ann", "book", 4)])
+    unborn.has("^warning The schema registry .*cannot reach", schema_registry_url=away)
     unborn.produce([b"\0\0\0\0\x07framed"])
     unborn.has("^PROBLEM .*bad_schema.*SCHEMA_REGISTRY_URL")
-    away = f"http://{HOST}:{free_port()}"
     unborn.has("^PROBLEM The schema registry gave no usable answer", schema_registry_url=away)

@@ -15,6 +15,8 @@ from shillwatch.doctor.report import Report, counted
 from shillwatch.doctor.topics import Offsets
 from shillwatch.intake.fields import Cause, show
 from shillwatch.intake.records import Decoded
+from shillwatch.intake.registry import RegistryUnavailableError
+from shillwatch.intake.schemas import schema_id_of
 from shillwatch.names import Names
 from shillwatch.stream.decoding import Decoding
 
@@ -34,12 +36,15 @@ _FIXES = {
     Cause.NOT_JSON: f"Check {variable('ratings_topic')}: docs/input.md lists the formats.",
     Cause.FUTURE_TIME: f"Correct the producer's clock, or raise {variable('max_ahead')}.",
 }
+_REGISTRY = f"Check {variable('schema_registry_url')} and its credentials."
 _OTHER_FIX = f"Correct the producer, or {variable('map')} if it names the wrong field."
 
 
 async def check_sample(settings: Settings, offsets: Offsets, size: int, report: Report) -> None:
     topic = Names.of(settings).ratings
     records = await _newest(settings, topic, offsets, size)
+    if not any(schema_id_of(record.value) for record in records):
+        await _check_registry(settings, report)
     if not records:
         report.warning(
             f"Topic {topic} gave no committed records, so decoding went unchecked.",
@@ -52,11 +57,22 @@ async def check_sample(settings: Settings, offsets: Offsets, size: int, report: 
     except TimeoutError:
         report.problem(
             "The schema registry gave no usable answer, and a worker would wait for one.",
-            f"Check {variable('schema_registry_url')} and its credentials. The log has the cause.",
+            f"{_REGISTRY} The log has the cause.",
         )
         return
     _report_ratings(settings, decoded, len(records), report)
     _report_refused(decoded, len(records), report)
+
+
+async def _check_registry(settings: Settings, report: Report) -> None:
+    """For a registry that the sample does not put to the test."""
+    async with Decoding.open(settings) as decoding:
+        if decoding.registry:
+            try:
+                await decoding.registry.fetch(1)
+                report.ok("The schema registry answers.")
+            except RegistryUnavailableError as error:
+                report.warning(f"The schema registry gave no usable answer ({error}).", _REGISTRY)
 
 
 async def _newest(settings: Settings, topic: str, offsets: Offsets, size: int) -> list[Any]:

@@ -39,17 +39,20 @@ class Decoding:
 
     async def decode(self, records: Sequence[KafkaRecord]) -> Decoded:
         """Waits for as long as the schema registry is away."""
+        records, refused = self._refuse_future(records)
         if self.registry:
             await self.registry.prepare(self.decoder, records)
-        return self.decoder.decode(records)
+        decoded = self.decoder.decode(records)
+        decoded.rejected.extend(refused)
+        return decoded
 
     async def pack(
         self, topic: str, records: Sequence[KafkaRecord], sender: str
     ) -> tuple[Frame, Refused]:
-        records, refused = self._refuse_future(records)
         if topic != self._labels_topic:
             decoded = await self.decode(records)
-            return pack_records(decoded, sender), refused + decoded.rejected
+            return pack_records(decoded, sender), decoded.rejected
+        records, refused = self._refuse_future(records)
         labels, offsets = [], []
         for record in records:
             try:
