@@ -124,6 +124,18 @@ def test_ratings_with_no_weight_cannot_push_an_item(tmp_path, method):
     assert "junk" in exposed
 
 
+def test_the_blend_runs_from_item_based_to_user_based(tmp_path):
+    write(tmp_path, two_camps())
+    items, half, users, usual = (
+        dict(top_items(tmp_path, "newcomer", "npccf", 4, blend))["i5"]
+        for blend in (0, 0.5, 1, None)
+    )
+    assert users > items + 0.1
+    assert usual == half == pytest.approx((items + users) / 2)
+    with pytest.raises(ShillwatchError, match="needs --method npccf"):
+        top_items(tmp_path, "newcomer", "wikcf", 4, 1)
+
+
 def test_the_command_prints_csv(tmp_path, monkeypatch, capsys):
     write(tmp_path, two_camps())
     arguments = ["recommend", str(tmp_path), "newcomer", "--top", "2", "--method", "npccf"]

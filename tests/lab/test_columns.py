@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from tests.support.data import amazon, amazon_labels, movielens
 
+from shillwatch.lab.methods import suspicions
 from shillwatch.lab.tables import table_of
 from shillwatch.offline.scan import scan_table
 from shillwatch_models.lab.attacks import inject
@@ -38,6 +39,9 @@ def test_ewma_finds_malicious_raters(malicious):
 def test_cluster_finds_a_bandwagon_attack(test_data):
     fraud, scan = attack(test_data, "bandwagon")
     assert auc(fraud, column(scan, "cluster")) >= 0.80
+    # As in the paper, one relationship alone does worse.
+    alone = suspicions(scan, fraud, False, ("in_sim",), 0)["cluster"]
+    assert auc(fraud, alone) < auc(fraud, column(scan, "cluster")) - 0.1
 
 
 def test_propagation_finds_amazon_spammers_with_a_tenth_of_users_labelled(test_data):

@@ -90,6 +90,7 @@ def test_bad_options_name_their_cause(simulated, tmp_path):
     assert "not both" in refused(ratings, *labels, "--attack", "bomb")
     assert "below 100%" in refused(ratings, *labels, "--reveal", "100%")
     assert "leaves no fraud label" in refused(ratings, *labels, "--reveal", "99%")
+    assert "any of in_sim,r_sim,l_depd" in refused(ratings, "--relationships", "cosine")
     assert "takeover attack" in refused(ratings, "--size", 500)
     (tmp_path / "other.csv").write_text("user_id,label\nstranger,fraud\nu1,honest\n")
     assert "same user ids" in refused(ratings, "--labels", tmp_path / "other.csv")

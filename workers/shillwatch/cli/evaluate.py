@@ -40,6 +40,12 @@ KOption = Annotated[
 AsPublishedOption = Annotated[
     bool, typer.Option("--as-published", help="Run each method as its paper prints it.")
 ]
+RelationshipsOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAMES", help="What the cluster method compares: any of in_sim, r_sim and l_depd."
+    ),
+]
 
 
 def evaluate(
@@ -48,6 +54,7 @@ def evaluate(
     labels: LabelsOption = None,
     reveal: RevealOption = "0%",
     as_published: AsPublishedOption = False,
+    relationships: RelationshipsOption = "in_sim,r_sim",
     k: KOption = None,
     seeds: SeedsOption = 3,
     seed: lab.SeedOption = 0,
@@ -72,6 +79,7 @@ def evaluate(
     from shillwatch.lab.attack_settings import AttackSettings, attack_kinds, parse_share
     from shillwatch.lab.cases import labelled_cases, simulated_cases
     from shillwatch.lab.folder import writing_to
+    from shillwatch.lab.methods import parse_relationships
     from shillwatch.lab.source import load_source
     from shillwatch.progress_bar import progress_bar
 
@@ -83,7 +91,13 @@ def evaluate(
         raise ShillwatchError("score against --labels or against simulated attacks, not both")
     if (revealed := parse_share(reveal, "--reveal")) >= 1:
         raise ShillwatchError("--reveal must be below 100%, since revealed labels are not scored")
-    run = evaluation.Run(list(range(seed, seed + seeds)), revealed, k, as_published)
+    run = evaluation.Run(
+        list(range(seed, seed + seeds)),
+        revealed,
+        k,
+        as_published,
+        parse_relationships(relationships),
+    )
 
     files = ["results.json", *plots.PLOTS]
     with writing_to(out, files, inputs=[file, labels]):

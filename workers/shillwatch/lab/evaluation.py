@@ -12,6 +12,7 @@ from shillwatch.lab.robustness import Robustness, mean_shifts
 from shillwatch.offline.scan import Scan, scan_table
 from shillwatch_models.arrays import Floats, Mask
 from shillwatch_models.lab import metrics
+from shillwatch_models.relationship_clustering import BEST_RELATIONSHIPS
 
 Figures = dict[str, float]
 ROC_RATES = np.geomspace(0.001, 1, 31)
@@ -23,6 +24,7 @@ class Run:
     reveal: float
     k: int | None
     as_published: bool
+    relationships: tuple[str, ...] = BEST_RELATIONSHIPS
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def _trial(
     scan = scan_table(case.table, labels=labels, seed=seed)
     scored = case.known & ~revealed
     fraud = case.fraud[scored]
-    scores = suspicions(scan, revealed & case.fraud, run.as_published, seed)
+    scores = suspicions(scan, revealed & case.fraud, run.as_published, run.relationships, seed)
     accused = has_status(scan, "suspect", "malicious")[scored]
     malicious = has_status(scan, "malicious")[scored]
     return Trial(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shillwatch.errors import ShillwatchError
 from shillwatch.offline.scan import Scan
 from shillwatch_models.arrays import Floats, Mask
 from shillwatch_models.average_distance import l1avg, l2avg
@@ -9,7 +10,8 @@ from shillwatch_models.link_function import linked_reputation
 from shillwatch_models.mf_reputation import mf_reputation
 from shillwatch_models.own_baseline_chart import own_baseline_share
 from shillwatch_models.propagation import propagate
-from shillwatch_models.relationship_clustering import spam_cluster
+from shillwatch_models.relationship_clustering import BEST_RELATIONSHIPS, spam_cluster
+from shillwatch_models.relationships import SLOTS
 from shillwatch_models.svdpp_reputation import svdpp_reputation
 
 FINAL = "reputation"
@@ -17,11 +19,20 @@ CONTROL = "length"
 """The number of ratings. A method that does no better may only have noticed long profiles."""
 
 
+def parse_relationships(text: str) -> tuple[str, ...]:
+    names = {name.strip().lower() for name in text.split(",")}
+    if not names <= SLOTS.keys():
+        raise ShillwatchError(f"--relationships {text!r}: list any of {','.join(SLOTS)}")
+    return tuple(name for name in SLOTS if name in names)
+
+
 def has_status(scan: Scan, *statuses: str) -> Mask:
     return np.array([user.status in statuses for user in scan.users])
 
 
-def suspicions(scan: Scan, fraud_seeds: Mask, as_published: bool, seed: int) -> dict[str, Floats]:
+def suspicions(
+    scan: Scan, fraud_seeds: Mask, as_published: bool, relationships: tuple[str, ...], seed: int
+) -> dict[str, Floats]:
     """By default the methods that `scan` has a column for are read from that column."""
     dataset = scan.snapshot.dataset
 
@@ -33,9 +44,13 @@ def suspicions(scan: Scan, fraud_seeds: Mask, as_published: bool, seed: int) -> 
         ewma = own_baseline_share(dataset)
         seeds = fraud_seeds if fraud_seeds.any() else has_status(scan, "malicious")
         propagation = propagate(dataset, seeds, as_published=True).users
-        cluster = spam_cluster(dataset, as_published=True, seed=seed)
     else:
-        svdpp, ewma, propagation, cluster = map(column, ("svdpp", "ewma", "propagation", "cluster"))
+        svdpp, ewma, propagation = map(column, ("svdpp", "ewma", "propagation"))
+    cluster = column("cluster")
+    if as_published or relationships != BEST_RELATIONSHIPS:
+        cluster = spam_cluster(
+            dataset, relationships=relationships, as_published=as_published, seed=seed
+        )
     return {
         FINAL: -np.array([user.reputation for user in scan.users]),
         "svdpp": -svdpp,

@@ -3,6 +3,7 @@
 import csv
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,15 @@ from shillwatch_models.wikcf import wikcf
 METHODS: dict[str, Callable[..., Floats]] = {"wikcf": wikcf, "npccf": npccf}
 
 
-def top_items(source: Path, user_id: str, method: str, top: int) -> list[tuple[str, float]]:
+def top_items(
+    source: Path, user_id: str, method: str, top: int, blend: float | None = None
+) -> list[tuple[str, float]]:
     """Items that the user has not rated, with their predicted ratings, the best first."""
+    predict = METHODS[method]
+    if blend is not None:
+        if predict is not npccf or not 0 <= blend <= 1:
+            raise ShillwatchError("--blend takes a number from 0 to 1, and needs --method npccf")
+        predict = partial(npccf, blend=blend)
     cleaned = read_cleaned(source)
     table = cleaned.table
     if user_id not in table.user_ids:
@@ -37,15 +45,17 @@ def top_items(source: Path, user_id: str, method: str, top: int) -> list[tuple[s
     support = ratings.sum_by_item(weight)
     unrated = ratings.sum_by_item(ratings.user == user) == 0
     items = np.flatnonzero(unrated & (support > 0)).astype(np.int32)
-    predicted = METHODS[method](ratings, np.full(len(items), user, np.int32), items, weight=weight)
+    predicted = predict(ratings, np.full(len(items), user, np.int32), items, weight=weight)
     # Of equal predictions, the one that more raters stand behind comes first.
     best = np.lexsort((-support[items], -predicted))[:top]
     return [(table.item_ids[items[k]], table.scale.from_unit(float(predicted[k]))) for k in best]
 
 
-def print_top_items(source: Path, user_id: str, method: str, top: int) -> None:
+def print_top_items(
+    source: Path, user_id: str, method: str, top: int, blend: float | None = None
+) -> None:
     """As CSV, so that the same output serves a person and a program."""
-    items = top_items(source, user_id, method, top)
+    items = top_items(source, user_id, method, top, blend)
     # Before Python 3.13, a carriage return is quoted only if lines end with one.
     returns = any("\r" in item_id for item_id, _ in items)
     writer = csv.writer(
