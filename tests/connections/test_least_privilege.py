@@ -1,7 +1,7 @@
 """A real worker and batch job, with only the topics and rights that docs/security.md lists."""
 
 import psutil
-from kafka.admin import ACLOperation, ResourceType
+from kafka.admin import ACLOperation, ConfigResource, ResourceType
 
 from tests.connections import manual
 from tests.connections.servers import PASSWORD, login
@@ -17,6 +17,9 @@ def test_the_documented_rights_suffice(secured, cluster, endpoint, tmp_path):
     with secured.admin() as admin:
         manual.create_topics(admin)
         assert not admin.create_acls(rights)["failed"]
+        admin.alter_configs([ConfigResource("topic", "shillwatch.by-item", {"retention.ms": "-1"})])
+    with cluster[1].admin() as admin:
+        admin.config_set("maxmemory", 2**26)
 
     # Sessions and tokens are so short that every client must log in again several times.
     endpoint.life = 10
@@ -33,6 +36,8 @@ def test_the_documented_rights_suffice(secured, cluster, endpoint, tmp_path):
         platform.produce([*honest_crowd(), *contrarian("liar"), b"not a rating"])
         platform.label("liar", "fraud", author="support", reason="confessed")
         eventually(lambda: worker.metric("shillwatch_ratings_total") == 1840)
+        eventually(lambda: worker.metric("shillwatch_kafka_retention_seconds") == float("inf"))
+        assert worker.metric("shillwatch_redis_limit_bytes") == 2**26
 
         batch = platform.run("batch", **by_scram)
         assert "Generation 1 scored 1,840 ratings" in batch.stdout, batch.stderr

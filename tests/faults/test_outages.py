@@ -49,6 +49,8 @@ def test_redis_fills_up_loses_writes_and_restarts(kafka, tmp_path):
 
             client.config_set("maxmemory", 1)
             eventually(lambda: 503 in health(workers))
+            for name in ("shillwatch_stalled_partitions", "shillwatch_lag_seconds"):
+                assert sum(worker.metric(name) for worker in workers) >= 1
             client.config_set("maxmemory", 0)
             eventually(lambda: health(workers) == {200})
 
@@ -81,7 +83,9 @@ def test_kafka_fills_its_disk_and_restarts(redis_url, tmp_path):
             wait_for_progress([worker.ready() for worker in workers])
             fill_the_disk(server)
             server.kill()
+            eventually(lambda: not workers[0].metric("shillwatch_reachable", server="kafka"))
             server.start()
             wait_for_progress(workers)
+            eventually(lambda: workers[0].metric("shillwatch_reachable", server="kafka"))
         assert [worker.process.poll() for worker in workers] == [None, None]
         traffic.assert_counted_once()
