@@ -69,6 +69,8 @@ services:
       SHILLWATCH_NAMESPACE:
       SHILLWATCH_SCALE:
       SHILLWATCH_BATCH_INTERVAL:
+      SHILLWATCH_READER_TOKENS:
+      SHILLWATCH_REVIEWER_TOKENS:
     volumes:
       - archive:/var/lib/shillwatch
     # Time to finish the commit in hand. The health check is the image's own.
@@ -88,8 +90,36 @@ services:
       timeout: 3s
       start_period: 30s
 
+  grafana:
+    image: grafana/grafana:12.1.1
+    restart: unless-stopped
+    depends_on:
+      prometheus:
+        condition: service_healthy
+    ports:
+      - 127.0.0.1:3000:3000
+    environment:
+      # Anyone may look, and no one can log in with the default password.
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_DISABLE_LOGIN_FORM: "true"
+      GF_AUTH_BASIC_ENABLED: "false"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/shillwatch.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+    volumes:
+      - ./deploy/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./deploy/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
+      - grafana:/var/lib/grafana
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
+      interval: 10s
+      timeout: 3s
+      start_period: 60s
+
 volumes:
   kafka:
   redis:
   archive:
   prometheus:
+  grafana:

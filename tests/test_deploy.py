@@ -187,7 +187,7 @@ def test_a_lock_that_lacks_a_dependency_is_refused(tmp_path, monkeypatch):
         lock.check()
 
 
-@pytest.mark.parametrize("name", ["kafka", "redis", "worker", "prometheus"])
+@pytest.mark.parametrize("name", COMPOSE)
 def test_a_compose_service_is_pinned_checked_kept_and_on_loopback(name):
     service = COMPOSE[name]
     if "build" in service:
