@@ -19,6 +19,7 @@ from shillwatch.cli.simulate import simulate
 from shillwatch.cli.tail import tail
 from shillwatch.cli.worker import worker
 from shillwatch.errors import ShillwatchError
+from shillwatch.native import limit_threads
 
 COMMANDS = (
     worker,
@@ -45,6 +46,7 @@ def _root() -> None:
 
 
 def main() -> None:
+    limit_threads()
     for command in COMMANDS:
         app.command()(command)
     try:
