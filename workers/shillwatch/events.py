@@ -21,26 +21,42 @@ class Reason(msgspec.Struct, frozen=True):
 
 
 class Scores(msgspec.Struct, frozen=True):
+    """Each paper's score, or null where it is undefined."""
+
     ewma: float | None
+    """The share of ratings out of control. Higher is worse."""
     frequency: float | None
+    """The penalty for the busiest period. Higher is worse."""
     svdpp: float | None
+    """SVD++ reputation, before the frequency penalty. Higher is better."""
     gr: float | None
+    """Group-based ranking. Higher is better."""
     dr: float | None
+    """Deviation-based ranking. Higher is better."""
     propagation: float | None
+    """The spam probability: 0 where unreached, and null with no seeds."""
     cluster: float | None
+    """1 in a spam cluster."""
 
 
 class UserEvent(msgspec.Struct, frozen=True, kw_only=True):
+    """The verdict on an account."""
+
     schema: int = SCHEMA
     user_id: str
     version: int
+    """Rises per key, and stays below 2^53. Keep the highest."""
     status: Status
+    """`unknown` is too little history and no evidence."""
     reputation: float
+    """From 0 to 1. Higher is more trustworthy."""
     ratings: int
+    """Current ratings. Edits and deletes are netted out by the next generation."""
     reasons: list[Reason]
     scores: Scores
     ring_id: str | None
     generation: int | None
+    """The batch that the scores are from, or null before the first."""
     as_of: str | None
 
 
@@ -62,9 +78,12 @@ class Incident(msgspec.Struct, frozen=True):
 
 
 class ItemEvent(msgspec.Struct, frozen=True, kw_only=True):
+    """An item's score with and without the fraud."""
+
     schema: int = SCHEMA
     item_id: str
     version: int
+    """Rises per key, and stays below 2^53. Keep the highest."""
     ratings: int
     raw_mean: float | None
     trusted_mean: float | None

@@ -1,0 +1,27 @@
+import json
+from pathlib import Path
+
+from schemas import inputs
+from schemas.openapi import openapi
+from schemas.structs import standalone
+from shillwatch.events import ItemEvent, UserEvent
+
+FOLDER = Path(__file__).parent
+DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+
+
+def files() -> dict[str, str]:
+    """The text of each file, by its name."""
+    documents = {
+        "ratings.schema.json": DIALECT | inputs.rating(),
+        "labels.schema.json": DIALECT | inputs.label(),
+        "reputation.schema.json": DIALECT | standalone(UserEvent),
+        "item-reputation.schema.json": DIALECT | standalone(ItemEvent),
+        "openapi.json": openapi(),
+    }
+    return {name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
+
+
+if __name__ == "__main__":
+    for name, text in files().items():
+        (FOLDER / name).write_text(text)

@@ -1,0 +1,68 @@
+"""JSON Schemas of the records that shillwatch reads, in the form that a producer should write.
+
+Intake takes more spellings than these, and has no struct from which they could be derived.
+"""
+
+from typing import get_args
+
+from schemas.structs import Schema
+from shillwatch.intake.fields import MAX_ID_LENGTH
+from shillwatch.intake.labels import MAX_NOTE_LENGTH, LabelKind
+from shillwatch.intake.mapping import FIELDS, REQUIRED
+
+ID: Schema = {
+    "type": ["string", "integer"],
+    "minLength": 1,
+    "maxLength": MAX_ID_LENGTH,
+    "pattern": r"^[^\u0000]*$",
+}
+MOMENT: Schema = {
+    "type": ["string", "number", "null"],
+    "pattern": r"^[0-9]{4}-[0-9]{2}-[0-9]{2}",
+    "minimum": 0,
+}
+_MOMENT_FORMS = "ISO 8601, in UTC unless it has a zone, or an epoch in seconds, ms, us or ns."
+
+
+def rating() -> Schema:
+    fields = {
+        "user_id": ID,
+        "item_id": ID,
+        "rating": {"type": "number", "description": "On the deployment's SCALE."},
+        "timestamp": MOMENT | {"description": f"{_MOMENT_FORMS} By default the record's time."},
+        "event_id": ID | {"description": "A retry with the same id counts once."},
+        "deleted": {"type": "boolean", "description": "Withdraws the rating, and needs none."},
+    }
+    return {
+        "title": "Rating",
+        "description": "A user's rating of an item. It replaces their earlier one.",
+        "type": "object",
+        "properties": {field: fields[field] for field in FIELDS},
+        "anyOf": [
+            {"required": list(REQUIRED)},
+            {
+                "required": ["deleted" if field == "rating" else field for field in REQUIRED],
+                "properties": {"deleted": {"const": True}},
+            },
+        ],
+    }
+
+
+def label() -> Schema:
+    note = {"type": "string", "description": f"The first {MAX_NOTE_LENGTH} characters are kept."}
+    return {
+        "title": "Label",
+        "description": "A person's word on an account. It beats the machine's until it expires.",
+        "type": "object",
+        "properties": {
+            "user_id": ID,
+            "label": {
+                "enum": list(get_args(LabelKind)),
+                "description": "`clear` removes the label, and `erase` removes the user.",
+            },
+            "author": note,
+            "reason": note,
+            "expires": MOMENT | {"description": f"{_MOMENT_FORMS} By default never."},
+        },
+        "required": ["user_id", "label"],
+    }

@@ -1,0 +1,49 @@
+"""JSON Schemas of the structs that shillwatch sends."""
+
+import ast
+import inspect
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Any, get_args
+
+import msgspec
+
+Schema = dict[str, Any]
+
+
+def standalone(struct: type) -> Schema:
+    definitions = components([struct], "#/$defs/{name}")
+    return definitions.pop(struct.__name__) | {"$defs": definitions}
+
+
+def components(structs: Iterable[type], reference: str) -> dict[str, Schema]:
+    """These structs and all that they hold, by name. Each allows fields that come later."""
+    held = list(dict.fromkeys(inner for struct in structs for inner in _structs_in(struct)))
+    _, schemas = msgspec.json.schema_components(held, ref_template=reference)
+    for struct in held:
+        schema = schemas[struct.__name__]
+        # A field with a default is sent all the same.
+        schema["required"] = list(schema["properties"])
+        for field, text in _field_docstrings(struct):
+            schema["properties"][field]["description"] = text
+    return schemas
+
+
+def _structs_in(annotation: Any) -> Iterator[type]:
+    if isinstance(annotation, type) and issubclass(annotation, msgspec.Struct):
+        yield annotation
+        inner = [field.type for field in msgspec.structs.fields(annotation)]
+    else:
+        inner = list(get_args(annotation))
+    for each in inner:
+        yield from _structs_in(each)
+
+
+def _field_docstrings(struct: type) -> Iterator[tuple[str, str]]:
+    """Python keeps them nowhere but in the source."""
+    (definition,) = ast.parse(inspect.getsource(struct)).body
+    assert isinstance(definition, ast.ClassDef)
+    for statements in pairwise(definition.body):
+        match statements:
+            case ast.AnnAssign(target=ast.Name(id=field)), ast.Expr(ast.Constant(str(text))):
+                yield field, " ".join(text.split())

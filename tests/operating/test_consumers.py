@@ -1,0 +1,263 @@
+"""The schemas, the OpenAPI file and the example, against a real worker."""
+
+import asyncio
+import json
+import re
+import subprocess
+import sys
+from contextlib import closing, contextmanager
+from urllib.parse import quote
+
+import msgspec
+import pytest
+from aiohttp import ClientSession, web
+from deploy.local.redis import Redis
+from deploy.local.server import HOST, free_port
+from jsonschema import Draft202012Validator as Validator
+from kafka import KafkaProducer
+from openapi_spec_validator import validate
+from schemas.__main__ import FOLDER, files
+from tests.intake.decoding import outcome
+from tests.intake.samples import NOW, record
+from tests.operating.programs import ROOT
+from tests.support.crowd import DAY, START, contrarian, honest_crowd
+from tests.support.deployment import Deployment, eventually, rating
+from tests.support.services import running
+
+from shillwatch.config import Settings
+from shillwatch.intake.fields import Rejected
+from shillwatch.intake.labels import Label, decode_label
+from shillwatch.metrics import Metrics
+from shillwatch.services import connect
+from shillwatch.web.server import serving
+
+API = json.loads((FOLDER / "openapi.json").read_text())
+READER = "reader-token-0123456789"
+ODD_ID = "a/b c?é"
+
+
+def validator(topic):
+    return Validator(json.loads((FOLDER / f"{topic}.schema.json").read_text()))
+
+
+def closed(schema):
+    """The published schemas allow later fields. Today's events must have none that they lack."""
+    if not isinstance(schema, dict):
+        return list(map(closed, schema)) if isinstance(schema, list) else schema
+    extra = {"additionalProperties": False} if "properties" in schema else {}
+    return {key: closed(value) for key, value in schema.items()} | extra
+
+
+def assert_documented(route, status, body, method="get"):
+    ((media, content),) = API["paths"][route][method]["responses"][str(status)]["content"].items()
+    answer = json.loads(body) if media == "application/json" else body
+    Validator(closed(content["schema"] | {"components": API["components"]})).validate(answer)
+
+
+@contextmanager
+def example(deployment):
+    """Gives the changes that it has printed so far."""
+    output = deployment.folder / "changes.jsonl"
+    arguments = deployment.values["kafka_brokers"], deployment.names.reputation
+    command = sys.executable, ROOT / "examples/newest_verdicts.py", *arguments
+    with output.open("w") as file, subprocess.Popen(command, stdout=file) as process:
+        try:
+            yield lambda: [json.loads(line) for line in output.read_text().split("\n")[:-1]]
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def live(kafka, redis_url, tmp_path_factory):
+    """After a liar, a review bomb, labels, a generation and an erasure."""
+    with Deployment(kafka, redis_url, tmp_path_factory.mktemp("consumers")) as deployment:
+        deployment.worker = deployment.start(reader_tokens=READER).ready()
+        usual = [rating(f"old{n}", "film", 4 + n % 2, START + n * DAY) for n in range(80)]
+        bomb = [rating(f"bot{n}", "film", 1, START + 91 * DAY + n * 60) for n in range(40)]
+        ratings = [*honest_crowd(), *usual, *bomb, *contrarian(ODD_ID), *contrarian("leaver")]
+        deployment.produce_keyed((b"in order", json.dumps(row).encode()) for row in ratings)
+        deployment.label(ODD_ID, "fraud", author="support", reason="confessed")
+        deployment.batch()
+        eventually(lambda: deployment.latest().get("leaver", {}).get("generation"))
+        deployment.label("leaver", "erase")
+        eventually(lambda: deployment.latest()["leaver"] is None)
+        yield deployment
+
+
+def test_the_files_are_what_the_code_generates():
+    stored = {path.name: path.read_text() for path in FOLDER.glob("*.json")}
+    assert stored == files(), "run `python -m schemas`"
+    validate(API)
+    for topic in ("ratings", "labels", "reputation", "item-reputation"):
+        Validator.check_schema(validator(topic).schema)
+
+
+def test_the_examples_in_the_docs_fit():
+    examples = re.findall(r"```json\n(.+?)```", (ROOT / "docs/events.md").read_text(), re.S)
+    for topic, text in zip(
+        ("ratings", "labels", "reputation", "item-reputation"), examples[:4], strict=True
+    ):
+        validator(topic).validate(json.loads(text))
+
+
+def changed(document, changes):
+    return {name: value for name, value in (document | changes).items() if value is not ...}
+
+
+@pytest.mark.parametrize(
+    ("changes", "good"),
+    [
+        ({"user_id": 7, "item_id": "i" * 1024, "more": [1]}, True),
+        ({"timestamp": "2024-03-01T12:00:00+01:00", "event_id": 9}, True),
+        ({"timestamp": NOW * 1000}, True),
+        ({"timestamp": None}, True),
+        ({"timestamp": ..., "deleted": False}, True),
+        ({"rating": ..., "deleted": True}, True),
+        ({"rating": ..., "deleted": False}, False),
+        ({"rating": "many"}, False),
+        ({"user_id": ...}, False),
+        ({"item_id": ..., "deleted": True}, False),
+        ({"user_id": ""}, False),
+        ({"user_id": "a\0"}, False),
+        ({"item_id": "i" * 1025}, False),
+        ({"timestamp": "yesterday"}, False),
+        ({"timestamp": -1}, False),
+        ({"deleted": "maybe"}, False),
+    ],
+)
+def test_the_rating_schema_agrees_with_intake(changes, good):
+    value = changed(rating("ana", "book", 4.5), changes)
+    assert validator("ratings").is_valid(value) == isinstance(outcome(value), list) == good
+
+
+@pytest.mark.parametrize(
+    ("changes", "good"),
+    [
+        *(({"label": kind}, True) for kind in ("fraud", "honest", "clear", "erase")),
+        ({"author": "support", "reason": "r" * 3000, "expires": "2030-01-01"}, True),
+        ({"user_id": 7, "expires": 1_900_000_000}, True),
+        ({"label": "spam"}, False),
+        ({"label": ...}, False),
+        ({"user_id": ...}, False),
+        ({"reason": ["two", "words"]}, False),
+        ({"expires": "soon"}, False),
+    ],
+)
+def test_the_label_schema_agrees_with_intake(changes, good):
+    value = changed({"user_id": "ana", "label": "fraud"}, changes)
+    try:
+        taken = bool(decode_label(record(json.dumps(value).encode())))
+    except Rejected:
+        taken = False
+    assert validator("labels").is_valid(value) == taken == good
+
+
+def test_the_label_schema_has_every_field():
+    fields = {field.name for field in msgspec.structs.fields(Label)} - {"time"}
+    assert set(validator("labels").schema["properties"]) == fields
+
+
+@pytest.mark.parametrize(
+    ("topic", "nested"), [("reputation", "reasons"), ("item-reputation", "incidents")]
+)
+def test_real_events_fit_their_schema(live, topic, nested):
+    records = live.records(f"{live.values['namespace']}.{topic}")
+    events = [json.loads(record.value) for record in records if record.value]
+    assert any(event[nested] for event in events)
+    assert {event["generation"] for event in events} == {None, 1}
+    strict = Validator(closed(validator(topic).schema))
+    for event in events:
+        strict.validate(event)
+    assert validator(topic).is_valid(events[0] | {"added_later": 1})
+    assert not validator(topic).is_valid(changed(events[0], {"schema": ...}))
+    assert not validator(topic).is_valid(events[0] | {nested: [{}]})
+
+
+@pytest.mark.parametrize(
+    ("route", "key", "headers", "status"),
+    [
+        ("/healthz", "", {}, 200),
+        ("/readyz", "", {}, 200),
+        ("/metrics", "", {}, 200),
+        ("/v1/users/{id}", ODD_ID, {}, 200),
+        ("/v1/users/{id}", "leaver", {}, 404),
+        ("/v1/users/{id}", "bot1", {"Host": "elsewhere"}, 401),
+        ("/v1/items/{id}", "film", {"Host": "elsewhere", "Authorization": f"Bearer {READER}"}, 200),
+        ("/v1/items/{id}", "unseen", {}, 404),
+    ],
+)
+def test_real_answers_fit_the_openapi_file(live, route, key, headers, status):
+    got, body = live.worker.get(route.format(id=quote(key, safe="")), **headers)
+    assert got == status
+    assert_documented(route, status, body)
+
+
+def test_the_openapi_file_has_every_route_and_the_answers_of_a_sick_worker(
+    kafka, tmp_path, monkeypatch
+):
+    class Sick:
+        ready = False
+
+        def stalled(self):
+            return ["ratings[0]"]
+
+    apps, runner = [], web.AppRunner
+    monkeypatch.setattr(web, "AppRunner", lambda app, **kw: apps.append(app) or runner(app, **kw))
+
+    async def ask(server):
+        values = Deployment(kafka, server.url, tmp_path).values | {"http": f"{HOST}:{free_port()}"}
+        async with (
+            connect(Settings(**values)) as services,
+            serving(services, Sick(), Metrics()),
+            ClientSession(f"http://{values['http']}") as client,
+        ):
+            server.kill()
+            for route, headers, status in (
+                ("/healthz", {}, 503),
+                ("/readyz", {}, 503),
+                ("/v1/users/{id}", {}, 503),
+                ("/v1/items/{id}", {"Host": "elsewhere"}, 403),
+            ):
+                async with client.get(route.format(id="x"), headers=headers) as answer:
+                    assert answer.status == status
+                    assert_documented(route, status, await answer.text())
+
+    with running(Redis, tmp_path) as server:
+        asyncio.run(ask(server))
+    served = {(route.method.lower(), route.resource.canonical) for route in apps[0].router.routes()}
+    assert {(method, path) for path in API["paths"] for method in API["paths"][path]} == {
+        (method, path)
+        for method, path in served
+        if method != "head" and not re.match(r"/console|/$", path)
+    }
+
+
+def test_the_example_ends_with_the_workers_verdicts(live):
+    expected = live.latest()
+    assert expected["leaver"] is None
+    with example(live) as changes:
+        eventually(lambda: dict(changes()) == live.latest())
+
+
+def test_the_example_skips_repeats_and_aborted_events_and_obeys_tombstones(deployment):
+    def event(version):
+        return version and {"version": version}
+
+    deployment.produce_keyed([], deployment.names.reputation)
+    options = {"bootstrap_servers": deployment.values["kafka_brokers"]}
+    with closing(KafkaProducer(**options, transactional_id=deployment.names.prefix)) as producer:
+        producer.init_transactions()
+        for versions, end in (
+            ([1, 2], producer.commit_transaction),
+            ([9], producer.abort_transaction),
+            ([1, 2, 3, None, 4], producer.commit_transaction),
+        ):
+            producer.begin_transaction()
+            for version in versions:
+                value = version and json.dumps(event(version)).encode()
+                producer.send(deployment.names.reputation, value, b"ana")
+            producer.flush()
+            end()
+    with example(deployment) as changes:
+        eventually(lambda: ["ana", event(4)] in changes(), 30)
+        assert changes() == [["ana", event(version)] for version in (1, 2, 3, None, 4)]
