@@ -227,11 +227,13 @@ def test_it_says_how_the_newest_ratings_decode(unborn):
     unborn.has(r"^warning 1 of 200 records .* not_json\. Partition \d, offset \d+", **mapped)
 
 
-def test_it_finds_a_producer_that_stamps_records_in_microseconds(patient, secured):
+def test_it_finds_a_producer_whose_clock_is_ahead(patient, secured):
     with closing(KafkaProducer(bootstrap_servers=secured.address)) as producer:
         value = json.dumps(rating("bob", "book", 4)).encode()
-        producer.send(patient.names.ratings, value, timestamp_ms=int(time.time() * 1e6)).get()
-    patient.has("^PROBLEM 1 of 2 records .* future_time.*producer's clock")
+        producer.send(
+            patient.names.ratings, value, timestamp_ms=int(time.time() + 600) * 1000
+        ).get()
+    patient.has("^PROBLEM 1 of 2 records .* future_time.*producer's clock", max_ahead=60)
 
 
 def test_it_does_not_wait_for_ever_for_a_schema_registry(unborn, monkeypatch):
