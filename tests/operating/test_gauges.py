@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 import pytest
 from deploy.local.redis import Redis
@@ -91,6 +92,17 @@ def test_a_change_of_retention_is_followed(deployment, monkeypatch):
                     admin.alter_configs([change])
                 while (await scrape())["kafka_retention_seconds"] != seconds:  # noqa: ASYNC110
                     await asyncio.sleep(0.05)
+
+    asyncio.run(follow())
+
+
+def test_a_certificate_that_is_being_replaced_does_not_end_the_worker(deployment, tmp_path):
+    async def follow():
+        async with connect(deployment.settings) as services:
+            tls = {"kafka_security_protocol": "SSL", "kafka_tls_ca_file": tmp_path / "gone.pem"}
+            services = replace(services, settings=Settings(**deployment.values | tls))
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(SharedGauges(services, Metrics()).follow_retention(), 0.2)
 
     asyncio.run(follow())
 

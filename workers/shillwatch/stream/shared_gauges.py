@@ -12,6 +12,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.topics import INBOX_RETENTION_DAYS
+from shillwatch.errors import ShillwatchError
 from shillwatch.metrics import Metrics
 from shillwatch.services import Services
 from shillwatch.store.batch_state import BatchRecord
@@ -57,7 +58,8 @@ class SharedGauges:
 
     async def follow_retention(self) -> None:
         while True:
-            with suppress(TimeoutError, *OUTAGES):
+            # Each look reads the certificates again, and may catch them half replaced.
+            with suppress(ShillwatchError, OSError, *OUTAGES):
                 async with asyncio.timeout(2 * TIMEOUT):
                     if (ms := await self._retention_ms()) is not None:
                         self._metrics.set(math.inf if ms < 0 else ms / 1000, "retention")
