@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from shillwatch_models.arrays import Floats, Mask, Records
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.incident_replay import IncidentHistory
 from shillwatch_models.incident_state import DAY, SETTLED, bins_of
 
@@ -31,7 +31,7 @@ def without_lasting_changes(
         return history
     raters = history.raters.copy()
     witness = trusted & (np.bincount(raters["user"], minlength=dataset.n_users) <= 1)
-    seen = total(dataset.map_items(_count_witnesses, history.incidents, witness))
+    seen = dataset.sum_items(_count_witnesses, history.incidents, witness)
     raters["strength"] *= 1.0 - _lasting_share(history, seen)[raters["incident"]]
     return replace(history, raters=raters)
 

@@ -104,8 +104,8 @@ def _nearness(dataset: Dataset, fraud: Mask, honest: Mask, fold: Counts) -> list
 def _company(dataset: Dataset, fraud: Mask, honest: Mask) -> list[Floats]:
     """How the other labelled raters of an account's items lean: in log odds, and as a share."""
     usual = np.count_nonzero(fraud) / np.count_nonzero(fraud | honest)
-    by_item = total(dataset.map_users(_labelled_raters, fraud, honest))
-    log_odds, share = total(dataset.map_users(_leanings, fraud, honest, by_item, usual))
+    by_item = dataset.sum_users(_labelled_raters, fraud, honest)
+    log_odds, share = dataset.sum_users(_leanings, fraud, honest, by_item, usual)
     return [
         ratio(log_odds, np.sqrt(dataset.user_counts), 0.0),
         ratio(share, dataset.user_counts, 0.0),
@@ -128,7 +128,7 @@ def _leanings(shard: Ratings, fraud: Mask, honest: Mask, by_item: Floats, usual:
 
 def _statistics(dataset: Dataset) -> list[Floats]:
     counts = dataset.user_counts
-    sums = total(dataset.map_users(_sums, np.nan_to_num(item_means(dataset)), dataset.item_counts))
+    sums = dataset.sum_users(_sums, np.nan_to_num(item_means(dataset)), dataset.item_counts)
     return [np.log1p(counts), *(ratio(column, counts, 0.0) for column in sums)]
 
 

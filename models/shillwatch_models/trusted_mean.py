@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shillwatch_models.arrays import Counts, Floats, Indices, Mask, Records
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.incident_replay import IncidentHistory
 from shillwatch_models.incident_state import BINS, bins_of
 from shillwatch_models.lasting_change import without_lasting_changes
@@ -97,7 +97,7 @@ def weigh(dataset: Dataset, history: IncidentHistory, standing: Standing) -> Wei
 
 
 def weighted_sums(dataset: Dataset, weights: Weights) -> WeightedSums:
-    weight, value = total(dataset.map_items(_sum_shard, weights))
+    weight, value = dataset.sum_items(_sum_shard, weights)
     return WeightedSums(weight, value)
 
 

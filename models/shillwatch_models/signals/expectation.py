@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from shillwatch_models.arrays import Counts, Floats
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.signals.crowd import Crowd
 
 SHRINK = 3.0
@@ -22,7 +22,7 @@ class Expectation:
     @classmethod
     def of(cls, dataset: Dataset, crowd: Crowd) -> "Expectation":
         rough = crowd.counts @ crowd.opinions / (dataset.item_counts + SHRINK)
-        sums = total(dataset.map_users(_item_sums, crowd, rough))
+        sums = dataset.sum_users(_item_sums, crowd, rough)
         return cls(crowd, rough, sums, dataset.item_counts)
 
     def quality(self, shard: Ratings, level: Counts) -> Floats:

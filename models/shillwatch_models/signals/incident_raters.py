@@ -4,7 +4,7 @@ import numpy as np
 
 from shillwatch_models.account import DAY, ESTABLISHED_AFTER, REGULAR_DAYS
 from shillwatch_models.arrays import Counts, Floats
-from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.dataset import Ratings
 from shillwatch_models.signals.finding import Finding, Reason, Wording, incident_reason
 from shillwatch_models.signals.forgiveness import one_rating, remaining
 from shillwatch_models.signals.survey import Survey
@@ -33,7 +33,7 @@ def incident_raters(survey: Survey) -> Finding | None:
             round(float(worst["size"])),
         )
 
-    evidence = total(dataset.map_users(_evidence, pairs, surprise, starts))
+    evidence = dataset.sum_users(_evidence, pairs, surprise, starts)
     return Finding(evidence * survey.unpardoned, explain)
 
 

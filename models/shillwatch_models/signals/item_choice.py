@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from shillwatch_models.arrays import Counts, Floats
 from shillwatch_models.averages import ratio
-from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.dataset import Ratings
 from shillwatch_models.signals.finding import Finding, Reason, Wording, at_most, evidence_of
 from shillwatch_models.signals.habits import Habits, fit_honest, log_ratios, tally
 from shillwatch_models.signals.survey import Survey
@@ -43,10 +43,10 @@ def item_choice(survey: Survey) -> Finding:
     drawn = (1 - UNRATED) * drawn + UNRATED * items
     dishonest = [_drawn_from(share, drawn / drawn.sum(), picks / picks.sum()) for share in LISTS]
     honest, _ = fit_honest(dataset, _tallies, band, _honest_habits(items, picks), dishonest)
-    ratios = total(dataset.map_users(log_ratios, _tallies, band, honest, dishonest))
+    ratios = dataset.sum_users(log_ratios, _tallies, band, honest, dishonest)
     lists, best = ratios.argmax(axis=1), ratios.max(axis=1)
     log_raters = np.log(np.maximum(raters, 1))
-    typical = np.exp(ratio(total(dataset.map_users(_sums, log_raters)), dataset.user_counts, 0.0))
+    typical = np.exp(ratio(dataset.sum_users(_sums, log_raters), dataset.user_counts, 0.0))
     usual = float(np.exp(raters @ log_raters / max(dataset.n_ratings, 1)))
 
     def explain(user: int, wording: Wording) -> Reason:

@@ -6,7 +6,7 @@ import numpy as np
 
 from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Floats
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.dataset import Dataset, Ratings
 
 
 class Lifetimes(NamedTuple):
@@ -18,7 +18,7 @@ class Lifetimes(NamedTuple):
 
     @classmethod
     def of(cls, dataset: Dataset) -> "Lifetimes":
-        return cls(*total(dataset.map_users(_active)))
+        return cls(*dataset.sum_users(_active))
 
 
 def _active(shard: Ratings) -> Floats:

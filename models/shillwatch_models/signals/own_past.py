@@ -10,7 +10,7 @@ from scipy.special import betaln, expit, log_ndtr, logit
 
 from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Floats
-from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.dataset import Ratings
 from shillwatch_models.signals.expectation import Expectation
 from shillwatch_models.signals.finding import Finding, Reason, Wording, day, evidence_of, instant
 from shillwatch_models.signals.forgiveness import remaining
@@ -37,7 +37,7 @@ LIST_QUALITY, LIST_SPREAD = 0.3, 0.4
 def own_past(survey: Survey) -> Finding | None:
     if not survey.dataset.timed:
         return None
-    runs = total(survey.dataset.map_users(_worst_runs, survey.expectation))
+    runs = survey.dataset.sum_users(_worst_runs, survey.expectation)
 
     def explain(user: int, wording: Wording) -> Reason:
         _, length, value, start, before, alike = runs[user]

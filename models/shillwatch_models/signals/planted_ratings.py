@@ -19,7 +19,7 @@ NEGLIGIBLE = 0.02
 def planted_ratings(survey: Survey) -> Finding:
     dataset, crowd = survey.dataset, survey.crowd
     share = np.where(survey.excess.share > NEGLIGIBLE, survey.excess.share, 0.0).ravel()
-    log_activity = total(dataset.map_users(_log_activity, crowd))
+    log_activity = dataset.sum_users(_log_activity, crowd)
     usual = np.exp(log_activity / np.maximum(crowd.counts.ravel(), 1))
     parts = dataset.map_users(_evidence, crowd, share, usual)
     evidence, hits = total([sums for sums, _ in parts])

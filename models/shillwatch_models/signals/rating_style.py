@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.special import logsumexp
 
 from shillwatch_models.arrays import Floats
-from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.dataset import Ratings
 from shillwatch_models.signals.crowd import Crowd
 from shillwatch_models.signals.expectation import Expectation
 from shillwatch_models.signals.finding import Finding, Reason, Wording, evidence_of
@@ -51,8 +51,8 @@ def rating_style(survey: Survey) -> Finding:
     dishonest = _dishonest_habits(crowd)
     grid = _habit_grid(crowd, GENEROSITIES, SPREADS)
     honest, prevalence = fit_honest(dataset, _tallies, survey.expectation, _flat(grid), dishonest)
-    ratios = total(dataset.map_users(log_ratios, _tallies, survey.expectation, honest, dishonest))
-    top, bottom = total(dataset.map_users(_ends, crowd))
+    ratios = dataset.sum_users(log_ratios, _tallies, survey.expectation, honest, dishonest)
+    top, bottom = dataset.sum_users(_ends, crowd)
     ratios = _less_customs(ratios, prevalence)
     prior = np.log(np.clip(prevalence, *PRIORS))
     kinds, best = (ratios + prior).argmax(axis=1), ratios.max(axis=1)
