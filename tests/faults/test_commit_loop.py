@@ -27,6 +27,7 @@ from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
 from shillwatch_models.scale import Scale
 
+LISTS = ("wake", "queue", "decided")
 DEPLOYMENT = Deployment(started=0, scale="1:5", partitions=1, frequency_period=1, inbox_ids={})
 
 
@@ -102,7 +103,7 @@ class World:
                     self.faults += 1
 
     async def _maybe_lose_writes(self, agent):
-        keys = [f"{self.prefix}:{{{agent}:0}}:{n}" for n in ("meta", "records", "events", "wake")]
+        keys = [f"{self.prefix}:{{{agent}:0}}:{n}" for n in ("meta", "records", "events", *LISTS)]
         if self.chance.random() < 8 * self.rate:
             self.backups[agent] = {key: await self.redis.dump(key) for key in keys}
         elif self.chance.random() < 2 * self.rate:
@@ -116,7 +117,8 @@ class World:
         for agent in AGENTS:
             base = f"{self.prefix}:{{{agent}:0}}:"
             state[agent, "header"] = await self.redis.hget(base + "meta", "header")
-            state[agent, "wake"] = await self.redis.zrange(base + "wake", 0, -1, withscores=True)
+            for name in LISTS:
+                state[agent, name] = await self.redis.zrange(base + name, 0, -1, withscores=True)
             for table in ("records", "events"):
                 state[agent, table] = await self.redis.hgetall(base + table)
         return state
@@ -174,7 +176,8 @@ def undisturbed(redis_url, story):
 
 
 def test_the_story_has_every_kind_of_event(undisturbed):
-    _, events, faults = undisturbed
+    state, events, faults = undisturbed
+    assert all(state[name] for name in [("user", "queue"), ("user", "decided"), ("item", "queue")])
     values = [json.loads(value) for _, value in events if value]
     assert faults == 0
     assert ("u3", None) in events

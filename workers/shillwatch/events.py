@@ -8,6 +8,7 @@ import msgspec
 SCHEMA = 1
 
 Status = Literal["unknown", "ok", "suspect", "malicious"]
+FLAGGED = ("suspect", "malicious")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -101,6 +102,11 @@ def iso_time(seconds: float) -> str | None:
     if seconds != seconds:
         return None
     return (_EPOCH + timedelta(seconds=seconds // 1)).isoformat()[:-6] + "Z"
+
+
+def seconds_of(time: str | None) -> float:
+    """The reverse of `iso_time`."""
+    return float("nan") if time is None else datetime.fromisoformat(time).timestamp()
 
 
 def short(score: float) -> float | None:

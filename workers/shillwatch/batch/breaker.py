@@ -9,7 +9,7 @@ from shillwatch_models.arrays import Keys, Mask
 MIN_CHANGES = 20
 """On a small platform, a handful of verdicts is a large share and still nothing unusual."""
 
-ACCUSED, MEMORY, HELD = "accused", "generation", "held"
+ACCUSED, MEMORY, HELD, CASES = "accused", "generation", "held", "cases"
 """Names of the archive's state files."""
 
 
@@ -21,6 +21,7 @@ class Delivery(msgspec.Struct):
     """Per agent, each record's partition and value."""
     accused: bytes
     memory: bytes
+    cases: bytes = b""
 
 
 def accused_keys(archive: Archive) -> Keys:
@@ -57,3 +58,4 @@ def note_release(archive: Archive, delivery: Delivery) -> None:
     drop(archive)
     archive.remember(ACCUSED, delivery.accused)
     archive.remember(MEMORY, delivery.memory)
+    archive.remember(CASES, delivery.cases)

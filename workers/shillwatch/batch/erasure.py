@@ -9,6 +9,7 @@ from shillwatch.batch import breaker, cleaned_tables
 from shillwatch.batch.archive import Archive
 from shillwatch.batch.retirement import take_out
 from shillwatch.batch.tables import ERASURES
+from shillwatch.cases.casebook import Casebook
 from shillwatch_models.arrays import Mask
 
 
@@ -43,6 +44,10 @@ def erase(archive: Archive, labels: pa.Table, receive: Callable[[pa.Table], None
 
         archive.rewrite(kind, change)
     cleaned_tables.remove_users(archive.folder, labels["user_id"])
+    if stored := archive.recall(breaker.CASES):
+        cases = Casebook.decode(stored)
+        cases.remove(set(labels["user"].to_pylist()))
+        archive.remember(breaker.CASES, cases.encode())
     # A held generation names its users. The next one is judged afresh.
     breaker.drop(archive)
     take_out(archive, lambda rows: erasures.cover(rows, "sent"), ["user", "sent"], receive)

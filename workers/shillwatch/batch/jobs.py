@@ -15,6 +15,7 @@ from shillwatch.batch.lock import Lock
 from shillwatch.batch.runners import runner_for
 from shillwatch.batch.snapshot import Snapshot
 from shillwatch.broker.frame_producer import FrameProducer
+from shillwatch.config import Settings
 from shillwatch.engine.frames import ForgetFrame, Frame, route
 from shillwatch.engine.packing import pack_labels
 from shillwatch.engine.tuning import Tuning
@@ -74,7 +75,7 @@ class Jobs:
             return "There are no ratings to score yet."
         number = max(archive.manifest.generation, (await batch.read()).generation) + 1
         generation = await asyncio.to_thread(score, snapshot, number, Tuning.of(settings))
-        delivery = await asyncio.to_thread(delivery_of, snapshot, generation, settings.partitions)
+        delivery = await asyncio.to_thread(delivery_of, snapshot, generation, settings)
 
         # The number is spent before any row is sent, so that no two results can share it.
         archive.manifest.generation = number
@@ -148,11 +149,15 @@ class Jobs:
         await self._lock.commit(self._archive)
 
 
-def delivery_of(snapshot: Snapshot, generation: "Generation", partitions: int) -> Delivery:
+def delivery_of(snapshot: Snapshot, generation: "Generation", settings: Settings) -> Delivery:
+    from shillwatch.cases.building import build_casebook
+
+    partitions = settings.partitions
     frames = {"item": generation.items, "user": generation.users}
     return Delivery(
         number=generation.users.generation,
         frames={agent: list(route(frame, partitions)) for agent, frame in frames.items()},
         accused=snapshot.dataset.user_keys[generation.suspect | generation.malicious].tobytes(),
         memory=generation.memory,
+        cases=build_casebook(snapshot, generation, Tuning.of(settings)).encode(),
     )

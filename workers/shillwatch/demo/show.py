@@ -14,10 +14,9 @@ from shillwatch.broker.tail import read_topic, verdict_line
 from shillwatch.demo.stage import Stage, set_stage
 from shillwatch.demo.story import ATTACKS, Story, write_story
 from shillwatch.errors import ShillwatchError
-from shillwatch.events import UserEvent
+from shillwatch.events import FLAGGED, UserEvent
 from shillwatch.names import Names
 
-FLAGGED = ("suspect", "malicious")
 SHOWN_PER_REASON = 2
 PATIENCE = 300.0
 """Seconds. It takes far less, unless the hot loops have not been compiled yet."""

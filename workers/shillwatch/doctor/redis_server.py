@@ -34,6 +34,8 @@ _IDLE_COMMANDS: tuple[tuple[Any, ...], ...] = (
     ("ZADD", _KEY, "XX", 0, "member"),
     ("ZREM", _KEY, "member"),
     ("ZRANGEBYSCORE", _KEY, 0, 0),
+    ("ZREVRANGE", _KEY, 0, 0),
+    ("ZCARD", _KEY),
     ("EVALSHA", "0" * 40, 1, _KEY),
     ("SCRIPT LOAD", "this is no Lua"),
 )

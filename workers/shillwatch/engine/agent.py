@@ -16,6 +16,8 @@ from shillwatch_models.arrays import Floats, Keys, Records
 
 RECORDS = "records"
 """The name of an agent's main table."""
+QUEUE, DECIDED = "queue", "decided"
+"""Lists for the console: the keys that wait for review, and those that a person has labelled."""
 
 
 @dataclass
@@ -26,6 +28,8 @@ class Output:
     """Id and event, oldest first. None is a tombstone."""
     wake: dict[int, float | None] = field(default_factory=dict)
     """Per key, the time at which it wants a tick, or None for no longer."""
+    listed: dict[tuple[str, int], float | None] = field(default_factory=dict)
+    """Per list and key, the time that orders it there, or None to take it off."""
     counts: Counter[tuple[str, ...]] = field(default_factory=Counter)
     """For metrics: a counter's name and labels, and how much it rose."""
     sent_times: list[Floats] = field(default_factory=list)

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from shillwatch.engine import item_record, retries
-from shillwatch.engine.agent import RECORDS, Output, distinct, merged, reseed
+from shillwatch.engine.agent import QUEUE, RECORDS, Output, distinct, merged, reseed
 from shillwatch.engine.frames import (
     DELETED,
     EVIDENCE,
@@ -22,7 +22,7 @@ from shillwatch.engine.frames import (
 from shillwatch.engine.item_events import ItemNotes, item_events
 from shillwatch.engine.item_record import ITEM, PLATFORM, VIEW
 from shillwatch.engine.state import Header, Table
-from shillwatch.events import Event
+from shillwatch.events import Event, seconds_of
 from shillwatch_models.arrays import Counts, Keys, Records
 from shillwatch_models.incident_state import OPEN, OUTCOME
 from shillwatch_models.scale import Scale
@@ -172,6 +172,10 @@ class ItemAgent:
             notes.append(items.notes[slot])
         events = item_events(news, [items.ids[slot] for slot in places], notes, self._scale)
         output.events += [(event.item_id, event) for event in events]
+        for row in [row for row, event in enumerate(events) if event.incidents]:
+            output.listed[QUEUE, int(items.keys[places[row]])] = seconds_of(
+                events[row].incidents[-1].end
+            )
 
 
 def _forget(items: Table, frame: ForgetFrame) -> None:

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from shillwatch.engine import user_record
-from shillwatch.engine.agent import RECORDS, Output, distinct, merged, reseed
+from shillwatch.engine.agent import DECIDED, QUEUE, RECORDS, Output, distinct, merged, reseed
 from shillwatch.engine.frames import (
     EVIDENCE,
     IMPORTED,
@@ -20,20 +20,22 @@ from shillwatch.engine.frames import (
 from shillwatch.engine.state import Header, Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_events import STATUSES, user_events
-from shillwatch.engine.user_notes import BatchNotes, IncidentNote, UserNotes
+from shillwatch.engine.user_history import note_change, note_points
+from shillwatch.engine.user_notes import BatchNotes, Cause, IncidentNote, UserNotes
 from shillwatch.engine.user_record import (
     ALARM,
     APPLIED,
     NEW_STATUS,
     NEWS,
     PLATFORM,
+    TRACED,
     USER,
     VIOLATION,
 )
-from shillwatch.events import Event
+from shillwatch.events import FLAGGED, Event, UserEvent
 from shillwatch.intake.labels import Label
-from shillwatch_models.arrays import Counts, Keys, Record, Records
-from shillwatch_models.verdict import FRAUD, HONEST, NO_LABEL
+from shillwatch_models.arrays import Counts, Floats, Keys, Record, Records
+from shillwatch_models.verdict import FRAUD, HONEST, NO_LABEL, SUSPECT
 
 KEPT_INCIDENTS = 8
 """Per user, for their reasons and to know an incident when it is told twice."""
@@ -114,7 +116,7 @@ class _Step:
         outcome = user_record.apply_incident(
             users.records, self.platform, slot, float(row["strength"]), start, version, self._tuning
         )
-        self._publish(users.records[slot : slot + 1], np.array([slot]), np.array([outcome]))
+        self._publish_one(slot, outcome, "incident", float(row["sent"]))
 
     def _apply_ratings(self, rows: Records, ids: list[str], slots: Counts, version: int) -> None:
         news = np.empty(len(rows), USER)
@@ -122,7 +124,12 @@ class _Step:
             self._users.records, self.platform, slots, rows, version, self._tuning, news
         )
         self._name(slots, ids, outcomes)
-        self._publish(news, slots, outcomes)
+        if (outcomes & TRACED).any():
+            copied = np.flatnonzero(outcomes & (NEWS | TRACED))
+            traced = np.flatnonzero(outcomes[copied] & TRACED)
+            note_points(self._users, slots[copied[traced]], rows[copied[traced]], news[traced])
+            news = news[np.flatnonzero(outcomes[copied] & NEWS)]
+        self._publish(news, slots, outcomes, "rating", rows["sent"])
         for counter, bit in (("ratings", APPLIED), ("alarms", ALARM), ("violations", VIOLATION)):
             self.output.counts[counter,] += int(np.count_nonzero(outcomes & bit))
         live = (outcomes & APPLIED != 0) & (rows["flags"] & IMPORTED == 0)
@@ -149,7 +156,7 @@ class _Step:
                 notes = UserNotes.decode(stored[slot])
                 notes.batch = msgspec.msgpack.decode(note, type=BatchNotes) if note else None
                 stored[slot] = notes.encode()
-        self._publish(news, slots, outcomes)
+        self._publish(news, slots, outcomes, "generation", np.full(len(frame), frame.as_of))
 
     def _apply_label(self, label: Label, slot: int, version: int) -> None:
         user = self._users.records[slot]
@@ -160,7 +167,7 @@ class _Step:
             user["label_time"] = label.time
             if label.label != "clear" or user["version"]:
                 self._users.ids[slot] = label.user_id
-                self._set_label(label if is_standing(label, label.time) else None, slot, version)
+                self._set_label(label, slot, version, label.time)
 
     def _wake(self, time: float, slot: int, version: int) -> None:
         label = UserNotes.decode(self._users.notes[slot]).label
@@ -169,18 +176,21 @@ class _Step:
         else:
             self._wake_at(slot, label)
 
-    def _set_label(self, label: Label | None, slot: int, version: int, time: float = 0.0) -> None:
+    def _set_label(self, given: Label | None, slot: int, version: int, time: float) -> None:
+        """`given` is None when the label expires."""
         users = self._users
+        label = given if given and is_standing(given, time) else None
         notes = UserNotes.decode(users.notes[slot])
         notes.label = label
         users.notes[slot] = notes.encode()
         self._wake_at(slot, label)
         code = NO_LABEL if label is None else FRAUD if label.label == "fraud" else HONEST
-        time = time or float(users.records[slot]["label_time"])
         outcome = user_record.apply_label(
             users.records, self.platform, slot, code, time, version, self._tuning
         )
-        self._publish(users.records[slot : slot + 1], np.array([slot]), np.array([outcome]))
+        self._publish_one(slot, outcome, "label" if given else "expiry", time, given)
+        if given:
+            self._list(DECIDED, slot, time)
 
     def _erase(self, label: Label, slot: int) -> None:
         """Keep only the key and the time, so that ratings from before it stay out."""
@@ -194,7 +204,12 @@ class _Step:
         user["erased_at"] = label.time
         users.ids[slot], users.notes[slot] = "", b""
         self._wake_at(slot, None)
+        for name in (QUEUE, DECIDED):
+            self._list(name, slot, None)
         self.output.events.append((label.user_id, None))
+
+    def _list(self, name: str, slot: int, time: float | None) -> None:
+        self.output.listed[name, int(self._users.keys[slot])] = time
 
     def _wake_at(self, slot: int, label: Label | None) -> None:
         self.output.wake[int(self._users.keys[slot])] = label.expires if label else None
@@ -205,17 +220,51 @@ class _Step:
             slots, ids = slots[applied], [ids[row] for row in applied.tolist()]
         self._users.name(slots, ids)
 
-    def _publish(self, news: Records, slots: Counts, outcomes: Counts) -> None:
+    def _publish_one(
+        self, slot: int, outcome: int, cause: Cause, time: float, label: Label | None = None
+    ) -> None:
+        news = self._users.records[slot : slot + 1]
+        self._publish(news, np.array([slot]), np.array([outcome]), cause, np.array([time]), label)
+
+    def _publish(
+        self,
+        news: Records,
+        slots: Counts,
+        outcomes: Counts,
+        cause: Cause,
+        times: Floats,
+        label: Label | None = None,
+    ) -> None:
         rows = np.flatnonzero(outcomes & NEWS)
         if not len(rows):
             return
         users, places = self._users, slots[rows].tolist()
         ids, notes = [users.ids[p] for p in places], [users.notes[p] for p in places]
         events = user_events(news[: len(rows)], ids, notes, self._tuning)
-        for event, outcome in zip(events, outcomes[rows].tolist(), strict=True):
+        by_label = cause in ("label", "expiry")
+        for index, (event, outcome) in enumerate(zip(events, outcomes[rows].tolist(), strict=True)):
             self.output.events.append((event.user_id, event))
             if outcome & NEW_STATUS:
                 self.output.counts["verdicts", event.status] += 1
+            elif not by_label:
+                continue
+            if event.status in FLAGGED or users.notes[places[index]] or by_label:
+                time = float(np.nan_to_num(times[rows[index]]))
+                self._note(places[index], news[index], event, cause, time, label)
+
+    def _note(
+        self,
+        slot: int,
+        user: Record,
+        event: UserEvent,
+        cause: Cause,
+        time: float,
+        label: Label | None,
+    ) -> None:
+        notes = self._users.notes
+        notes[slot] = note_change(notes[slot], user, event, cause, time, label)
+        waits = user["status"] >= SUSPECT and user["label"] == NO_LABEL
+        self._list(QUEUE, slot, time if waits else None)
 
 
 def is_standing(label: Label, time: float) -> bool:

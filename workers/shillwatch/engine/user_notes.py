@@ -1,9 +1,11 @@
 """What is kept about a user beside the fixed record. Most users have no notes."""
 
+from typing import Literal
+
 import msgspec
 import numpy as np
 
-from shillwatch.events import Reason
+from shillwatch.events import Reason, Status
 from shillwatch.intake.labels import Label
 
 POINT = np.dtype(
@@ -29,11 +31,32 @@ class IncidentNote(msgspec.Struct, array_like=True):
     size: int
 
 
+Cause = Literal["rating", "incident", "generation", "label", "expiry"]
+
+
+class Change(msgspec.Struct, array_like=True):
+    """A new status, or a person's label, and what was known then."""
+
+    time: float
+    """When its cause entered Kafka."""
+    cause: Cause
+    status: Status
+    rule: str
+    reputation: float
+    generation: int | None
+    reasons: list[str]
+    label: Label | None
+
+
 class UserNotes(msgspec.Struct, omit_defaults=True):
     label: Label | None = None
     batch: BatchNotes | None = None
     incidents: list[IncidentNote] = []
     """The latest first."""
+    history: list[Change] = []
+    """The oldest first."""
+    points: bytes = b""
+    """POINT records of the latest ratings that were given while flagged."""
 
     @classmethod
     def decode(cls, stored: bytes) -> "UserNotes":

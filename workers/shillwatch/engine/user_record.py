@@ -52,8 +52,8 @@ PLATFORM = np.dtype(
     ]
 )
 
-# What became of a row. NEWS is the only outcome that copies the record.
-APPLIED, NEWS, ALARM, VIOLATION, NEW_STATUS = 1, 2, 4, 8, 16
+# What became of a row. Only NEWS and TRACED, a flagged user's rating, copy the record.
+APPLIED, NEWS, ALARM, VIOLATION, NEW_STATUS, TRACED = 1, 2, 4, 8, 16, 32
 
 
 @compiled
@@ -80,8 +80,10 @@ def apply_ratings(
         if not row["flags"] & REPEATED:
             outcome |= _check(user, platform, row, tuning)
         outcome |= settle(user, platform, tuning, False, bool(row["flags"] & IMPORTED))
+        if user["status"] >= SUSPECT and not row["flags"] & REPEATED:
+            outcome |= TRACED
         outcomes[index] = outcome
-        if outcome & NEWS:
+        if outcome & (NEWS | TRACED):
             news[count] = user
             count += 1
     return outcomes

@@ -8,8 +8,12 @@ import msgspec
 import numpy as np
 from redis.asyncio import Redis
 
+from shillwatch.engine.agent import DECIDED, QUEUE
 from shillwatch.engine.state import Header, Table
 from shillwatch_models.arrays import Keys
+
+_LISTS = ("wake", QUEUE, DECIDED)
+"""Sorted sets, which are the second to the fourth key of a commit."""
 
 # Keys and values travel as one blob each, since the client's cost is per argument. The scripts
 # use plain Lua, and call in slices because `unpack` fails at 8,000 values.
@@ -30,8 +34,8 @@ return values
 _COMMIT = """
 if (redis.call('HGET', KEYS[1], 'cursor') or '0') ~= ARGV[1] then return false end
 redis.call('HSET', KEYS[1], 'cursor', ARGV[2], 'header', ARGV[3], 'outbox', ARGV[4])
-for k = 3, #KEYS do
-  local keys, sizes, values, at, batch = ARGV[3 * k - 4], ARGV[3 * k - 3], ARGV[3 * k - 2], 1, {}
+for k = 5, #KEYS do
+  local keys, sizes, values, at, batch = ARGV[3 * k - 10], ARGV[3 * k - 9], ARGV[3 * k - 8], 1, {}
   for i = 1, #keys / 8 do
     local a, b, c, d = sizes:byte(4 * i - 3, 4 * i)
     local size, key = a + 256 * (b + 256 * (c + 256 * d)), keys:sub(8 * i - 7, 8 * i)
@@ -48,9 +52,10 @@ for k = 3, #KEYS do
     end
   end
 end
-for i = 3 * #KEYS - 1, #ARGV, 2 do
-  if ARGV[i + 1] == '' then redis.call('ZREM', KEYS[2], ARGV[i])
-  else redis.call('ZADD', KEYS[2], ARGV[i + 1], ARGV[i]) end
+for i = 3 * #KEYS - 7, #ARGV, 3 do
+  local list = KEYS[2 + tonumber(ARGV[i])]
+  if ARGV[i + 2] == '' then redis.call('ZREM', list, ARGV[i + 1])
+  else redis.call('ZADD', list, ARGV[i + 2], ARGV[i + 1]) end
 end
 return 1
 """
@@ -80,6 +85,7 @@ class PartitionStore:
         self._base = f"{prefix}:{{{agent}:{partition}}}:"
         self._meta = self._base + "meta"
         self._wake = self._base + "wake"
+        self._lists = [self._base + name for name in _LISTS]
         self._load = redis.register_script(_LOAD)
         self._commit = redis.register_script(_COMMIT)
         self._acknowledge = redis.register_script(_ACKNOWLEDGE)
@@ -113,6 +119,7 @@ class PartitionStore:
         tables: Mapping[str, Table],
         wake: Mapping[int, float | None],
         outbox: bytes,
+        listed: Mapping[tuple[str, int], float | None] | None = None,
     ) -> None:
         arguments: list[bytes | float] = [
             cursor,
@@ -124,8 +131,10 @@ class PartitionStore:
             values = table.dump()
             arguments += table.keys.tobytes(), _sizes(values), b"".join(values)
         for key, time in wake.items():
-            arguments += key, b"" if time is None else time
-        names = [self._meta, self._wake, *(self._base + name for name in tables)]
+            arguments += 0, key, b"" if time is None else time
+        for (name, key), time in (listed or {}).items():
+            arguments += _LISTS.index(name), key, b"" if time is None else time
+        names = [self._meta, *self._lists, *(self._base + name for name in tables)]
         if not await self._commit(names, arguments):
             raise CursorMovedError
 
@@ -133,12 +142,17 @@ class PartitionStore:
         await self._acknowledge([self._meta], [cursor])
 
     async def delete(self, tables: Iterable[str]) -> None:
-        await self._redis.unlink(self._meta, self._wake, *(self._base + name for name in tables))
+        await self._redis.unlink(self._meta, *self._lists, *(self._base + name for name in tables))
 
     async def due(self, time: float, limit: int) -> list[int]:
         """Keys that asked to be woken by this time."""
         keys: Any = await self._redis.zrangebyscore(self._wake, "-inf", time, start=0, num=limit)
         return [int(key) for key in keys]
+
+    async def latest(self, name: str, limit: int) -> tuple[dict[int, float], int]:
+        """A list's latest keys with their times, and its whole length."""
+        found: Any = await self._redis.zrevrange(self._base + name, 0, limit - 1, withscores=True)
+        return {int(key): time for key, time in found}, await self._redis.zcard(self._base + name)
 
 
 def _sizes(values: Iterable[bytes]) -> bytes:

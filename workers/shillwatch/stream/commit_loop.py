@@ -88,7 +88,9 @@ class CommitLoop:
 
         # 3. Commit state, cursor and output together, unless the cursor has moved.
         started = time.perf_counter()
-        await store.commit(self.cursor, cursor, self.header, tables, output.wake, pending)
+        await store.commit(
+            self.cursor, cursor, self.header, tables, output.wake, pending, output.listed
+        )
         self.cursor = cursor
         self._metrics.observe(np.array([time.perf_counter() - started]), "commit", agent.name)
         self._metrics.add(output.counts)

@@ -163,7 +163,7 @@ async def _score(services: Services, replay: Replay, lock: Lock) -> None:
     if snapshot:
         number = max(archive.manifest.generation, (await lock.state.read()).generation) + 1
         generation = await asyncio.to_thread(score, snapshot, number, Tuning.of(settings))
-        delivery = delivery_of(snapshot, generation, settings.partitions)
+        delivery = delivery_of(snapshot, generation, settings)
         for agent, records in delivery.frames.items():
             await replay.send(agent, records)
         archive.manifest.generation = number

@@ -13,8 +13,8 @@ import numpy as np
 
 from shillwatch.cases.casebook import Bars, Rater
 from shillwatch.engine.user_notes import POINT
-from shillwatch.events import Incident
-from shillwatch.views.wording import day, minute, seconds_of
+from shillwatch.events import Incident, seconds_of
+from shillwatch.views.wording import day, minute
 from shillwatch_models.account import DAY
 
 SIDE = 1000

@@ -1,7 +1,6 @@
 """How ids, numbers and times are written on a page."""
 
 import math
-from datetime import datetime
 
 from shillwatch.events import iso_time
 from shillwatch.terminal import printable
@@ -39,14 +38,8 @@ def mean(value: float | None, scale: Scale) -> str:
     return f"{value:,.{max(math.ceil(2.2 - math.log10(scale.span)), 0)}f}"
 
 
-def seconds_of(time: str | float | None) -> float:
-    if time is None:
-        return math.nan
-    return datetime.fromisoformat(time).timestamp() if isinstance(time, str) else time
-
-
 def minute(time: str | float | None) -> str:
-    written = iso_time(seconds_of(time))
+    written = time if time is None or isinstance(time, str) else iso_time(time)
     return written[:16].replace("T", " ") if written else ""
 
 
