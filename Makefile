@@ -17,7 +17,7 @@ RUN = "$(or $(FOUND),$(error $(NO_PYTHON)))" -m
 .PHONY: help install demo test lint lock services services-down
 
 help:
-	@echo "make demo           watch the worker catch an attack on a simulated platform"
+	@echo "make demo           watch the worker catch a simulated attack; ARGS=--stay keeps the console up"
 	@echo "make test           run the tests; ARGS='-k scan' goes to pytest"
 	@echo "make lint           check style, types, imports and the lock file"
 	@echo "make install        set up .venv/, which the targets above do by themselves"
@@ -29,7 +29,7 @@ install:
 	@$(RUN) deploy.environment install $(if $(PYTHON),--exact-python)
 
 demo: install
-	@.venv/bin/python -m shillwatch.demo
+	@.venv/bin/python -m shillwatch.demo $(ARGS)
 
 test: install
 	.venv/bin/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)

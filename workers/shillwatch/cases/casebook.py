@@ -32,6 +32,11 @@ class RingCase(msgspec.Struct):
     """Per member from the first, and per target: their rating, or NaN."""
     window: tuple[float, float] | None
 
+    def remove(self, users: Container[int]) -> None:
+        pictured = zip(self.members, self.given, strict=False)
+        self.given = [row for key, row in pictured if key not in users]
+        self.members = [key for key in self.members if key not in users]
+
 
 class Bars(msgspec.Struct):
     """An item's ratings in equal steps from `start` to `end`, of time or else of the scale."""
@@ -116,9 +121,7 @@ class Casebook(msgspec.Struct, kw_only=True):
         for item in self.items:
             item.flagged = [rater for rater in item.flagged if rater.key not in users]
         for ring in self.rings:
-            pictured = zip(ring.members, ring.given, strict=False)
-            ring.given = [row for key, row in pictured if key not in users]
-            ring.members = [key for key in ring.members if key not in users]
+            ring.remove(users)
 
 
 class _Versioned(msgspec.Struct):

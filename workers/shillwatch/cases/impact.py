@@ -6,7 +6,13 @@ points that it added or took away.
 
 import numpy as np
 
-from shillwatch_models.arrays import Floats
+from shillwatch_models.arrays import Floats, Records
+
+
+def account_impact(users: Records) -> Floats:
+    """From live user records."""
+    impact: Floats = users["charted"] * users["distance_mean"].astype(np.float64)
+    return impact
 
 
 def item_impact(shift: Floats, ratings: Floats) -> Floats:

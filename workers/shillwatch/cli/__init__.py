@@ -11,6 +11,7 @@ from shillwatch.cli.dead_letters import dead_letters
 from shillwatch.cli.doctor import doctor
 from shillwatch.cli.erase import erase
 from shillwatch.cli.evaluate import evaluate
+from shillwatch.cli.explain import explain
 from shillwatch.cli.rebuild import rebuild
 from shillwatch.cli.recommend import recommend
 from shillwatch.cli.scan import scan
@@ -26,6 +27,7 @@ COMMANDS = (
     batch,
     send,
     tail,
+    explain,
     scan,
     simulate,
     evaluate,

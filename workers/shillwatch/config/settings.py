@@ -9,10 +9,12 @@ from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource
 from shillwatch.config.connections import ConnectionSettings
 from shillwatch.config.values import (
     PREFIX,
+    SHORTEST_TOKEN,
     Address,
     HostAndPort,
     KafkaName,
     Listed,
+    NamedTokens,
     Positive,
     TopicName,
     variable,
@@ -43,9 +45,10 @@ class Settings(ConnectionSettings):
         1, 5
     )
     http: HostAndPort = Address("127.0.0.1", 6066)
-    reader_tokens: Annotated[list[Annotated[SecretStr, Field(min_length=16)]], NoDecode, Listed] = (
-        Field(default_factory=list)
-    )
+    reader_tokens: Annotated[
+        list[Annotated[SecretStr, Field(min_length=SHORTEST_TOKEN)]], NoDecode, Listed
+    ] = Field(default_factory=list)
+    reviewer_tokens: NamedTokens = Field(default_factory=list)
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], BeforeValidator(lambda v: str(v).lower())
     ] = "info"

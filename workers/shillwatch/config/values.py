@@ -3,10 +3,11 @@
 import re
 from typing import Annotated, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SecretStr
 from pydantic_settings import NoDecode
 
 PREFIX = "SHILLWATCH_"
+SHORTEST_TOKEN = 16
 
 
 def variable(field: str) -> str:
@@ -38,8 +39,23 @@ def _kafka_name(name: str) -> str:
     return name
 
 
+def _named_tokens(entries: list[SecretStr]) -> list[SecretStr]:
+    form = rf"[\w.@+-]{{1,64}}:(\S{{{SHORTEST_TOKEN},}})"
+    matches = [re.fullmatch(form, entry.get_secret_value()) for entry in entries]
+    tokens = [match[1] for match in matches if match]
+    if len(tokens) < len(entries):
+        raise ValueError(
+            f"write each as NAME:TOKEN, with no spaces and a token of {SHORTEST_TOKEN} characters "
+            "or more. The name goes into the audit trail"
+        )
+    if len(set(tokens)) < len(tokens):
+        raise ValueError("give each reviewer a token of their own")
+    return entries
+
+
 HostAndPort = Annotated[Address, NoDecode, PlainValidator(_address)]
 KafkaName = Annotated[str, AfterValidator(_kafka_name)]
 TopicName = Annotated[KafkaName, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Listed = BeforeValidator(_listed)
+NamedTokens = Annotated[list[SecretStr], NoDecode, Listed, AfterValidator(_named_tokens)]

@@ -1,13 +1,18 @@
+import argparse
 import signal
 import sys
 
 from shillwatch.demo.show import run_demo
 from shillwatch.errors import ShillwatchError
 
+parser = argparse.ArgumentParser("python -m shillwatch.demo")
+parser.add_argument("--stay", action="store_true", help="stay up with the console until Ctrl-C")
+options = parser.parse_args()
+
 # Leaving by an exception lets the demo stop its worker.
 signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 try:
-    run_demo()
+    run_demo(options.stay)
 except ShillwatchError as error:
     sys.exit(f"shillwatch: {error}")
 except KeyboardInterrupt:

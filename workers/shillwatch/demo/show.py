@@ -5,6 +5,8 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from shutil import get_terminal_size
 
 import msgspec
@@ -15,23 +17,53 @@ from shillwatch.demo.stage import Stage, set_stage
 from shillwatch.demo.story import ATTACKS, Story, write_story
 from shillwatch.errors import ShillwatchError
 from shillwatch.events import FLAGGED, UserEvent
+from shillwatch.intake.files import FileOptions
 from shillwatch.names import Names
+from shillwatch.offline.scan_command import write_results
+from shillwatch.web.desk import CONSOLE
 
+RESULTS = Path("demo-results")
 SHOWN_PER_REASON = 2
 PATIENCE = 300.0
 """Seconds. It takes far less, unless the hot loops have not been compiled yet."""
 
 
-def run_demo() -> None:
+def run_demo(stay: bool) -> None:
     story = write_story()
-    with set_stage(len(story.records)) as stage, ThreadPoolExecutor(1) as sender:
+    with set_stage(len(story.rows)) as stage, ThreadPoolExecutor(1) as sender:
         print(f"Starting a worker on {stage.kafka} and {stage.redis}.")
-        print(f"Sending a year of a simulated platform: {len(story.records):,} ratings.")
+        print(f"Sending a year of a simulated platform: {len(story.rows):,} ratings.")
         print("Hidden among them:", *(f"{n} {what}" for _, n, what in ATTACKS), sep="\n  ")
         topic = Names.of(stage.settings).ratings
-        sending = sender.submit(send_records, stage.settings, topic, story.records)
+        sending = sender.submit(send_records, stage.settings, topic, story.records())
         verdicts = _narrate(_events(stage, sending), len(story.attack_of))
-    print("", *_outcome(story, verdicts), sep="\n")
+        print("", *_outcome(story, verdicts), sep="\n", flush=True)
+        report = _write_report(story, RESULTS)
+        if not stay:
+            print("\nTo stay up with the console, run `make demo ARGS=--stay`.")
+        print(f"\nThe report on these ratings: {report.resolve().as_uri()}", flush=True)
+        if stay:
+            _stay(stage)
+
+
+def _write_report(story: Story, folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        story.save(folder / "ratings.csv")
+    except OSError as error:
+        raise ShillwatchError(f"cannot write to {folder}: {error.strerror}") from None
+    write_results(folder / "ratings.csv", folder, None, FileOptions(), seed=0)
+    return folder / "report.html"
+
+
+def _stay(stage: Stage) -> None:
+    print(f"The console: http://{stage.settings.http}{CONSOLE}")
+    if stage.token:
+        print(f"To confirm or clear accounts, sign in with the token {stage.token}")
+    print("Ctrl-C ends the demo.", flush=True)
+    with suppress(KeyboardInterrupt):
+        stage.worker.wait()
+        stage.check_worker()
 
 
 def _events(stage: Stage, sending: Future[None]) -> Iterator[UserEvent]:

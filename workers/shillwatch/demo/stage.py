@@ -28,6 +28,8 @@ class Stage:
     """These two say, for a person, which servers are in use."""
     worker: subprocess.Popen[bytes]
     log: Path
+    token: str
+    """A reviewer's, made for this run. Empty if the settings name reviewers."""
 
     def check_worker(self) -> None:
         if self.worker.poll() is not None:
@@ -46,6 +48,9 @@ def set_stage(ratings: int) -> Iterator[Stage]:
         namespace = ".".join(filter(None, [given.namespace, f"demo-{secrets.token_hex(3)}"]))
         _apply({"namespace": namespace, "scale": SCALE, "archive": folder / "archive"})
         _apply({"batch_interval": 86_400, "batch_ratings": ratings})
+        token = "" if given.reviewer_tokens else secrets.token_urlsafe(16)
+        if token:
+            _apply({"reviewer_tokens": f"demo:{token}"})
         if "http" not in given.model_fields_set:
             _apply({"http": f"127.0.0.1:{_free_port()}"})
         kafka = f"Kafka at {given.kafka_brokers[0]} in the namespace {namespace}"
@@ -62,7 +67,7 @@ def set_stage(ratings: int) -> Iterator[Stage]:
         command = [sys.executable, "-m", "shillwatch", "worker"]
         worker = subprocess.Popen(command, stderr=stack.enter_context(log.open("w")))
         try:
-            yield Stage(settings, kafka, redis, worker, log)
+            yield Stage(settings, kafka, redis, worker, log, token)
         finally:
             worker.terminate()
             worker.wait()

@@ -1,15 +1,18 @@
 """The simulated platform, and who really attacks it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from shillwatch.csv_output import write_csv
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
 from shillwatch_models.scale import Scale
 
 SCALE = Scale(1, 5)
+FIELDS = ("user_id", "item_id", "rating", "timestamp")
 ATTACKS = (
     ("bomb", 40, "one-rating accounts that bomb an item in a day"),
     ("bandwagon", 30, "accounts that push items under cover of popular ones"),
@@ -19,10 +22,20 @@ ATTACKS = (
 
 @dataclass(frozen=True)
 class Story:
-    records: list[tuple[bytes, bytes]]
-    """Keys and values for the ratings topic, in time order."""
+    rows: list[tuple[str, str, float, float]]
+    """FIELDS, in time order."""
     attack_of: dict[str, str | None]
     """Per user id: the attack that they are part of, if any. The worker never sees this."""
+
+    def records(self) -> list[tuple[bytes, bytes]]:
+        """Keys and values for the ratings topic."""
+        return [
+            (row[0].encode(), msgspec.json.encode(dict(zip(FIELDS, row, strict=True))))
+            for row in self.rows
+        ]
+
+    def save(self, path: Path) -> None:
+        write_csv(path, FIELDS, self.rows)
 
 
 def write_story() -> Story:
@@ -40,11 +53,7 @@ def write_story() -> Story:
         ratings.time.tolist(),
         strict=True,
     )
-    fields = ("user_id", "item_id", "rating", "timestamp")
     return Story(
-        [
-            (row[0].encode(), msgspec.json.encode(dict(zip(fields, row, strict=True))))
-            for row in rows
-        ],
+        list(rows),
         {f"user-{user}": roles[user] for user in np.unique(ratings.user)},
     )

@@ -12,6 +12,8 @@ LabelKind = Literal["fraud", "honest", "clear", "erase"]
 
 MAX_NOTE_LENGTH = 2000
 """Characters kept of an author or a reason, since both are stored with the user."""
+LAST_EXPIRY = 253_402_300_799.0
+"""The end of the year 9999. A later time means never, and cannot be written as a date."""
 
 
 class Label(msgspec.Struct, frozen=True):
@@ -34,9 +36,13 @@ def decode_label(record: KafkaRecord) -> Label:
         label=_kind(fields.get("label")),
         author=_note(fields.get("author"), "author"),
         reason=_note(fields.get("reason"), "reason"),
-        expires=None if expires in (None, "") else parse_moment(expires, "expires"),
+        expires=None if expires in (None, "") else _expiry(expires),
         time=time_of(record) or 0.0,
     )
+
+
+def _expiry(value: object) -> float:
+    return min(max(parse_moment(value, "expires"), 0.0), LAST_EXPIRY)
 
 
 def _kind(value: object) -> LabelKind:

@@ -22,6 +22,15 @@ FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv"
 def run_scan(
     file: Path, out: Path, labels_file: Path | None, options: FileOptions, seed: int
 ) -> None:
+    print(*write_results(file, out, labels_file, options, seed), sep="\n")
+    print(f"Wrote {', '.join(FILES)} to {out}")
+    print(f"Open {out / 'report.html'} to see what was found.")
+
+
+def write_results(
+    file: Path, out: Path, labels_file: Path | None, options: FileOptions, seed: int
+) -> list[str]:
+    """Return the summary's lines."""
     tuning = Tuning.of(load_settings())
     _refuse_to_overwrite([file, labels_file], out)
     encode = msgspec.json.Encoder().encode
@@ -48,9 +57,7 @@ def run_scan(
             write_report(out / "report.html", scan, tuning, file.name, statuses, notes)
         except OSError as error:
             raise ShillwatchError(f"cannot write to {out}: {error.strerror or error}") from None
-    print(*notes, sep="\n")
-    print(f"Wrote {', '.join(FILES)} to {out}")
-    print(f"Open {out / 'report.html'} to see what was found.")
+    return notes
 
 
 def _refuse_to_overwrite(inputs: list[Path | None], out: Path) -> None:

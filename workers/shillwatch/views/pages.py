@@ -15,6 +15,7 @@ from shillwatch.events import ItemEvent, UserEvent
 from shillwatch.views import drawing, wording
 from shillwatch_models.scale import Scale
 
+_FILTERS = ("cause_of", "clipped", "counted", "day", "figure", "minute", "reputation", "sentence")
 _STYLE = files(__package__).joinpath("templates/style.css").read_text("utf-8")
 POLICY = (
     "default-src 'none'; img-src data:; base-uri 'none'; form-action 'self'; style-src "
@@ -63,8 +64,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    written = (wording.clipped, wording.counted, wording.reputation, wording.minute, wording.day)
-    environment.filters |= {function.__name__: function for function in written}
+    environment.filters |= {name: getattr(wording, name) for name in _FILTERS}
     environment.filters["thousands"] = "{:,}".format
     environment.globals |= {"draw": drawing, "style": Markup(_STYLE), "policy": POLICY}
     return environment

@@ -1,12 +1,22 @@
 """How ids, numbers and times are written on a page."""
 
 import math
+from typing import TYPE_CHECKING
 
 from shillwatch.events import iso_time
 from shillwatch.terminal import printable
 from shillwatch_models.scale import Scale
 
+if TYPE_CHECKING:
+    from shillwatch.cases.explanation import HistoryEntry
+
 SHORT_ID = 48
+DECISIONS = {"fraud": "confirmed fraud", "honest": "cleared it", "clear": "withdrew the label"}
+CAUSES = {
+    "rating": "The machine judged a new rating",
+    "incident": "The machine found it in an incident",
+    "expiry": "The label expired",
+}
 
 
 def clipped(text: str, length: int = SHORT_ID) -> str:
@@ -36,6 +46,17 @@ def mean(value: float | None, scale: Scale) -> str:
     if value is None or not 1e-4 < scale.span < 1e9:
         return figure(value)
     return f"{value:,.{max(math.ceil(2.2 - math.log10(scale.span)), 0)}f}"
+
+
+def sentence(message: str) -> str:
+    return f"{message[:1].upper()}{message[1:].removesuffix('.')}."
+
+
+def cause_of(entry: "HistoryEntry") -> str:
+    if label := entry.label:
+        until = f" until {minute(label.expires)}" if label.expires else ""
+        return f"{label.author or 'A person'} {DECISIONS[label.label]}{until}"
+    return CAUSES.get(entry.cause, f"The machine scored generation {entry.generation}")
 
 
 def minute(time: str | float | None) -> str:

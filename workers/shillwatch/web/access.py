@@ -1,40 +1,83 @@
-"""Who may read verdicts."""
+"""Who may read verdicts, and who may change them."""
 
-import hmac
 import ipaddress
+from dataclasses import dataclass
 
 from aiohttp import web
-from aiohttp.typedefs import Handler, Middleware
 
 from shillwatch.config import Settings, variable
+from shillwatch.names import Names
+from shillwatch.web.refusals import RefusedError
+from shillwatch.web.tokens import Holder, Tokens
 
 
-def guard(settings: Settings) -> Middleware:
-    tokens = [token.get_secret_value().encode() for token in settings.reader_tokens]
-    on_loopback = _is_loopback(settings.http.host)
+@dataclass(frozen=True)
+class Visitor:
+    holder: Holder | None
+    form_key: str = ""
+    """Their forms carry it, and another site cannot know it."""
 
-    @web.middleware
-    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        # The Host header matters too: a web page can point a name of its own at this address.
-        if not request.path.startswith("/v1") or (on_loopback and _is_loopback(_host(request))):
-            return await handler(request)
-        if not tokens:
-            return refusal(
-                403, f"/v1 is closed off loopback until {variable('reader_tokens')} is set"
-            )
+
+class Access:
+    def __init__(self, settings: Settings) -> None:
+        self.tokens = Tokens(settings)
+        # A browser shares a host's cookies among all its ports, and so among deployments.
+        self.cookie = f"{Names.of(settings).prefix}.session"
+        self._settings = settings
+
+    def visitor(self, request: web.Request) -> Visitor:
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        offered = given.strip().encode(errors="replace")
-        if scheme.lower() == "bearer" and any(hmac.compare_digest(offered, t) for t in tokens):
-            return await handler(request)
-        response = refusal(401, "send a token as Authorization: Bearer TOKEN")
-        response.headers["WWW-Authenticate"] = "Bearer"
-        return response
+        holder = self.tokens.by_token(given) if scheme.lower() == "bearer" else None
+        session = request.cookies.get(self.cookie, "")
+        if holder is None and not request.path.startswith("/v1"):
+            holder = self.tokens.by_session(session)
+        return Visitor(holder, holder.sign(f"form {session}") if holder else "")
 
-    return check
+    def require_reader(self, request: web.Request) -> None:
+        # The Host header matters too: a web page can point a name of its own at this address.
+        on_loopback = _is_loopback(self._settings.http.host) and _is_loopback(_host(request))
+        if on_loopback or self.visitor(request).holder:
+            return
+        self.require_tokens()
+        raise RefusedError(401, "send a token as Authorization: Bearer TOKEN")
+
+    def require_tokens(self) -> None:
+        if not self.tokens.holders:
+            raise RefusedError(
+                403,
+                f"this is closed off loopback until {variable('reader_tokens')} or "
+                f"{variable('reviewer_tokens')} is set",
+            )
+
+    def require_reviewer(self, request: web.Request) -> str:
+        """Their name."""
+        if closed := self.why_nobody_decides():
+            raise RefusedError(403, closed)
+        holder = self.visitor(request).holder
+        if holder is None:
+            raise RefusedError(401, "send a reviewer's token as Authorization: Bearer TOKEN")
+        if holder.reviewer is None:
+            raise RefusedError(403, "this needs a reviewer's token, and yours is a reader's")
+        return holder.reviewer
+
+    def why_nobody_decides(self) -> str:
+        if self._settings.shadow:
+            return "a shadow takes no decisions, since its labels topic is the real deployment's"
+        if not self._settings.reviewer_tokens:
+            return f"nothing can be decided here until {variable('reviewer_tokens')} is set"
+        return ""
 
 
-def refusal(status: int, message: str) -> web.Response:
-    return web.json_response({"error": message}, status=status)
+def refuse_other_sites(request: web.Request) -> None:
+    """A browser says which site made it send a request. Other programs say nothing."""
+    site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
+    if site:
+        own = site in ("same-origin", "none")
+    else:
+        hosts = request.host, request.headers.get("X-Forwarded-Host")
+        own = origin is None or origin.partition("://")[2] in hosts
+    if not own:
+        raise RefusedError(403, "this request came from another site")
 
 
 def _host(request: web.Request) -> str:

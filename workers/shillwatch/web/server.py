@@ -1,18 +1,30 @@
 """The HTTP server. It is not Faust's, so that probes are answered before Faust has started."""
 
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Protocol
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from shillwatch.config import variable
 from shillwatch.errors import ShillwatchError
 from shillwatch.metrics import Metrics
 from shillwatch.services import Services
-from shillwatch.web.access import guard
-from shillwatch.web.records import record_routes
+from shillwatch.web.api import api_routes
+from shillwatch.web.audit_pages import audit_routes
+from shillwatch.web.case_pages import CasePages
+from shillwatch.web.desk import Desk
+from shillwatch.web.guard import add_headers, guard
+from shillwatch.web.queue_pages import queue_routes
+from shillwatch.web.sign_in import sign_in_routes
+
+MAX_BODY = 64 * 1024
+"""Bytes. A decision with the longest id and reason fits, however it is escaped."""
+MAX_LINE = 16 * 1024
+"""So does an address with the longest id."""
 
 
 class Health(Protocol):
@@ -40,12 +52,22 @@ async def serving(services: Services, health: Health, metrics: Metrics) -> Async
         return web.Response(body=metrics.render(), headers=headers)
 
     address = services.settings.http
-    app = web.Application(middlewares=[guard(services.settings)])
+    desk = Desk(services)
+    app = web.Application(middlewares=[guard(desk)], client_max_size=MAX_BODY)
+    app.on_response_prepare.append(add_headers)
     app.add_routes(
         [web.get("/healthz", healthz), web.get("/readyz", readyz), web.get("/metrics", scrape)]
     )
-    app.add_routes(record_routes(services))
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
+    app.add_routes([*api_routes(desk), *sign_in_routes(desk), *queue_routes(desk)])
+    app.add_routes([*CasePages(desk).routes(), *audit_routes(desk)])
+    logging.getLogger("aiohttp.server").addFilter(_quotes_no_request)
+    runner = web.AppRunner(
+        app,
+        access_log=None,
+        shutdown_timeout=1.0,
+        max_line_size=MAX_LINE,
+        max_field_size=MAX_LINE + 256,
+    )
     await runner.setup()
     try:
         try:
@@ -58,3 +80,8 @@ async def serving(services: Services, health: Health, metrics: Metrics) -> Async
         yield
     finally:
         await runner.cleanup()
+
+
+def _quotes_no_request(record: logging.LogRecord) -> bool:
+    """aiohttp logs the line of a request that it cannot parse, which may hold a token."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))

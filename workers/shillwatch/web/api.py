@@ -1,0 +1,52 @@
+"""The routes under /v1."""
+
+import msgspec
+from aiohttp import web
+
+from shillwatch.agents import AGENTS
+from shillwatch.cases.decisions import Decision, decide
+from shillwatch.cases.explanation import explain
+from shillwatch.cases.live import key_of
+from shillwatch.web.desk import Desk
+from shillwatch.web.refusals import RefusedError
+
+ANY_ID = r"{id:[\s\S]+}"
+"""An id is any text, slashes and line breaks included."""
+
+
+def api_routes(desk: Desk) -> list[web.RouteDef]:
+    def record_route(agent: str) -> web.RouteDef:
+        async def record(request: web.Request) -> web.Response:
+            key = key_of(request.match_info["id"])
+            if not (events := await desk.live.events(agent, [key])):
+                raise RefusedError(404, f"no such {agent} has been seen")
+            return _json(events[key])
+
+        return web.get(f"/v1/{agent}s/{ANY_ID}", record)
+
+    async def explanation(request: web.Request) -> web.Response:
+        account = await desk.account(key_of(request.match_info["id"]))
+        return _json(await explain(desk.live, desk.filed, desk.services.settings.scale, account))
+
+    async def labels(request: web.Request) -> web.Response:
+        reviewer = desk.access.require_reviewer(request)
+        try:
+            decision = msgspec.json.decode(await request.read(), type=Decision)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise RefusedError(400, str(error)) from None
+        if decision.user_id is not None:
+            keys = [(await desk.account(key_of(decision.user_id))).key]
+        else:
+            keys = (await desk.ring(decision.ring_id or "")).members
+        return _json({"labelled": len(await decide(desk.services, decision, reviewer, keys))}, 202)
+
+    return [
+        *map(record_route, AGENTS),
+        web.get(f"/v1/explanations/{ANY_ID}", explanation),
+        web.post("/v1/labels", labels),
+    ]
+
+
+def _json(value: object, status: int = 200) -> web.Response:
+    body = msgspec.json.encode(value)
+    return web.Response(body=body, status=status, content_type="application/json")

@@ -1,0 +1,51 @@
+"""The audit trail, as a page and as a file."""
+
+import csv
+import io
+from itertools import groupby
+
+from aiohttp import web
+
+from shillwatch.cases.audit import labels_in, whole_trail
+from shillwatch.cases.live import key_of
+from shillwatch.csv_output import escape_formula
+from shillwatch.events import iso_time
+from shillwatch.intake.labels import Label
+from shillwatch.web.desk import CONSOLE, Desk
+from shillwatch.web.forms import Paging
+
+ROWS, ROWS_AT_ONCE = 200, 2000
+COLUMNS = ("time", "user_id", "label", "author", "reason", "expires")
+
+
+def audit_routes(desk: Desk) -> list[web.RouteDef]:
+    async def page(request: web.Request) -> web.Response:
+        trail = await whole_trail(desk.live, desk.filed)
+        paging = Paging.of(request, len(trail), ROWS)
+        labels = await labels_in(desk.live, trail[paging.rows])
+        # A decision on a ring is one row.
+        runs = groupby(labels, lambda a: (a.time // 60, a.label, a.author, a.reason, a.expires))
+        decisions = [[(key_of(label.user_id), label) for label in run] for _, run in runs]
+        return await desk.page(request, "audit", decisions=decisions, paging=paging)
+
+    async def download(_: web.Request) -> web.Response:
+        trail, text = await whole_trail(desk.live, desk.filed), io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(COLUMNS)
+        for start in range(0, len(trail), ROWS_AT_ONCE):
+            writer.writerows(
+                map(_row, await labels_in(desk.live, trail.slice(start, ROWS_AT_ONCE)))
+            )
+        headers = {"Content-Disposition": 'attachment; filename="audit.csv"'}
+        return web.Response(text=text.getvalue(), content_type="text/csv", headers=headers)
+
+    return [web.get(f"{CONSOLE}/audit", page), web.get(f"{CONSOLE}/audit.csv", download)]
+
+
+def _row(label: Label) -> list[str | None]:
+    texts = map(escape_formula, (label.user_id, label.label, label.author, label.reason))
+    return [
+        iso_time(label.time),
+        *texts,
+        None if label.expires is None else iso_time(label.expires),
+    ]
