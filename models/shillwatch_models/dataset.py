@@ -23,10 +23,13 @@ ONE_SHARD = 250_000
 """Up to this many ratings, a second thread saves less than it costs."""
 
 
+def key_of(text: str) -> bytes:
+    return hashlib.blake2b(text.encode(), digest_size=8).digest()
+
+
 def keys_of(ids: Iterable[str]) -> Keys:
     """A stable 64-bit key for each id. It picks partitions and samples, and names stored state."""
-    digests = [hashlib.blake2b(text.encode(), digest_size=8).digest() for text in ids]
-    return np.frombuffer(b"".join(digests), dtype="<u8")
+    return np.frombuffer(b"".join(map(key_of, ids)), dtype="<u8")
 
 
 @dataclass(frozen=True)

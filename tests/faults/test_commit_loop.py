@@ -85,7 +85,7 @@ class World:
 
     async def drain(self):
         for agent in AGENTS:
-            store = PartitionStore(self.redis, self.prefix, agent, 0)
+            store = PartitionStore(self.redis, self.prefix, agent, 0, 60_000 * bool(self.rate))
             store, outlet = (Unreliable(part, self.chance, self.rate) for part in (store, self))
             while True:
                 loop = CommitLoop(

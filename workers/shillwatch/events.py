@@ -1,6 +1,6 @@
 """The events that consumers read."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any, Literal
 
 import msgspec
@@ -10,7 +10,7 @@ SCHEMA = 1
 Status = Literal["unknown", "ok", "suspect", "malicious"]
 FLAGGED = ("suspect", "malicious")
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = datetime(1970, 1, 1)
 
 
 class Reason(msgspec.Struct, frozen=True):
@@ -101,7 +101,7 @@ def iso_time(seconds: float) -> str | None:
     """A time in UTC, to the second. NaN stands for no time."""
     if seconds != seconds:
         return None
-    return (_EPOCH + timedelta(seconds=seconds // 1)).isoformat()[:-6] + "Z"
+    return (_EPOCH + timedelta(0, int(seconds // 1))).isoformat() + "Z"
 
 
 def seconds_of(time: str | None) -> float:

@@ -35,8 +35,8 @@ class Services:
     archive: Archive
     """As it was at connection. Only under the batch lock is it sure to stay so."""
 
-    def store(self, agent: str, partition: int) -> PartitionStore:
-        return PartitionStore(self.redis, self.names.prefix, agent, partition)
+    def store(self, agent: str, partition: int, cache_bytes: int = 0) -> PartitionStore:
+        return PartitionStore(self.redis, self.names.prefix, agent, partition, cache_bytes)
 
     def stores(self, agent: str) -> list[PartitionStore]:
         return [self.store(agent, partition) for partition in range(self.settings.partitions)]

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from shillwatch.batch.scoring import Generation
 
 DECIDE = "Run `shillwatch batch --release` or `shillwatch batch --drop`."
+DELIVERY_PAUSE = 0.07
+"""Seconds between a partition's frames of scores, so that live ratings pass between them."""
+LONGEST_DELIVERY = 120.0
 
 
 class Jobs:
@@ -144,7 +147,9 @@ class Jobs:
     async def _deliver(self, delivery: Delivery) -> None:
         await wait_for_item_agent(self._services, self._archive.manifest.offsets)
         for agent, records in delivery.frames.items():
-            await self._producer.send(self._services.names.inbox(agent), records)
+            waves = len(records) / self._settings.partitions + 1
+            pause = min(DELIVERY_PAUSE, LONGEST_DELIVERY / waves)
+            await self._producer.send(self._services.names.inbox(agent), records, pause)
         breaker.note_release(self._archive, delivery)
         await self._lock.commit(self._archive)
 

@@ -19,8 +19,10 @@ class FrameProducer:
     def __init__(self, producer: AIOKafkaProducer) -> None:
         self._producer = producer
 
-    async def send(self, topic: str, frames: Iterable[tuple[int, bytes]]) -> None:
-        """Return once Kafka has acknowledged every (partition, value).
+    async def send(
+        self, topic: str, frames: Iterable[tuple[int, bytes]], pause: float = 0.0
+    ) -> None:
+        """Return once Kafka has acknowledged every (partition, value), sent `pause` seconds apart.
 
         A partition gets a frame only after the one before is acknowledged. If a later frame landed
         past a failed one, its receiver's high-water mark would shut the failed one out for good.
@@ -34,6 +36,8 @@ class FrameProducer:
                 for partition, value in filter(None, wave)
             ]
             await asyncio.gather(*acknowledgements)
+            if pause:
+                await asyncio.sleep(pause)
 
 
 @asynccontextmanager

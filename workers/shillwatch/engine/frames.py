@@ -1,6 +1,7 @@
 """Frames: many rows in one Kafka record, because Faust's cost is per record."""
 
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from typing import Any, ClassVar, Self
 
 import msgspec
@@ -30,6 +31,8 @@ class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
     """
 
     ROW: ClassVar[np.dtype[Any]]
+    MOST_ROWS: ClassVar[int] = 20_000
+    """In one Kafka record."""
     data: bytes
     sender: str = ""
 
@@ -43,7 +46,9 @@ class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
     def take(self, index: Counts) -> Self:
         places = index.tolist()
         columns = {
-            name: [column[place] for place in places]
+            name: list(itemgetter(*places)(column))
+            if len(places) > 1
+            else [column[p] for p in places]
             for name in self.__struct_fields__
             if isinstance(column := getattr(self, name), list)
         }
@@ -117,6 +122,7 @@ class TickFrame(Frame, tag="tick"):
 class ScoreFrame(Frame):
     """Part of a generation. Each key takes it once, and never after a later generation."""
 
+    MOST_ROWS = 250  # Each may make an event, and live ratings wait meanwhile.
     ids: list[str]
     notes: list[bytes]
     generation: int
@@ -167,8 +173,8 @@ def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
     destination = frame.rows["key"] % np.uint64(partitions)
     for partition in range(partitions):
         index = np.flatnonzero(destination == partition)
-        if len(index):
-            for value in _encode_within_limit(frame.take(index)):
+        for start in range(0, len(index), frame.MOST_ROWS):
+            for value in _encode_within_limit(frame.take(index[start : start + frame.MOST_ROWS])):
                 yield partition, value
 
 

@@ -73,7 +73,7 @@ class ItemAgent:
 
     def _counted(self, frame: RatingFrame, buckets: Table, output: Output) -> RatingFrame:
         """The frame without retries, and without deletes, which wait for the next generation."""
-        events = np.ascontiguousarray(frame.rows["event"])
+        events = frame.rows["event"].copy()
         slots = buckets.slots(retries.buckets_of(events))
         retried = retries.find_retries(buckets.records, slots, events)
         output.counts["retries",] += int(retried.sum())

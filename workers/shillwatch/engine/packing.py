@@ -1,5 +1,8 @@
 """Decoded ratings and labels become frames."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+
 import numpy as np
 
 from shillwatch.engine.frames import DELETED, LabelFrame, RatingFrame
@@ -7,15 +10,17 @@ from shillwatch.intake.labels import Label
 from shillwatch.intake.records import Decoded
 from shillwatch.table import RatingTable
 from shillwatch_models.arrays import Counts, Keys
-from shillwatch_models.dataset import keys_of
+from shillwatch_models.dataset import key_of, keys_of
+
+_recent_key = lru_cache(maxsize=65_536)(key_of)
 
 
 def pack_records(decoded: Decoded, sender: str) -> RatingFrame:
     rows = np.zeros(len(decoded), RatingFrame.ROW)
-    rows["key"] = keys_of(decoded.item_ids)
+    rows["key"] = _recurring_keys(decoded.item_ids)
     # One record may hold two rows: an update that moves a rating deletes the old one.
     rows["position"] = 2 * decoded.offset + (np.diff(decoded.offset, prepend=-1) == 0)
-    rows["user"] = keys_of(decoded.user_ids)
+    rows["user"] = _recurring_keys(decoded.user_ids)
     rows["rating"] = decoded.rating
     rows["time"] = decoded.time
     rows["sent"] = decoded.record_time
@@ -70,6 +75,10 @@ def pack_labels(labels: list[Label], offsets: list[int], sender: str) -> LabelFr
     rows["key"] = keys_of(label.user_id for label in labels)
     rows["position"] = np.multiply(offsets, 2)
     return LabelFrame(data=rows.tobytes(), sender=sender, labels=labels)
+
+
+def _recurring_keys(ids: Sequence[str]) -> Keys:
+    return np.frombuffer(b"".join(map(_recent_key, ids)), "<u8")
 
 
 def _optional_keys(ids: list[str | None]) -> Keys:

@@ -10,6 +10,7 @@ from redis.asyncio import Redis
 
 from shillwatch.engine.agent import DECIDED, QUEUE
 from shillwatch.engine.state import Header, Table
+from shillwatch.store.cache import RecordCache
 from shillwatch_models.arrays import Keys
 
 _LISTS = ("wake", QUEUE, DECIDED)
@@ -79,8 +80,11 @@ class Saved:
 
 
 class PartitionStore:
-    def __init__(self, redis: Redis, prefix: str, agent: str, partition: int) -> None:
+    def __init__(
+        self, redis: Redis, prefix: str, agent: str, partition: int, cache_bytes: int = 0
+    ) -> None:
         self._redis = redis
+        self._cache = RecordCache(cache_bytes)
         # The braces are a hash tag, which keeps a partition's keys on one node of a cluster.
         self._base = f"{prefix}:{{{agent}:{partition}}}:"
         self._meta = self._base + "meta"
@@ -91,6 +95,7 @@ class PartitionStore:
         self._acknowledge = redis.register_script(_ACKNOWLEDGE)
 
     async def read(self) -> Saved:
+        self._cache.clear()
         fields: Any = await self._redis.hmget(self._meta, "cursor", "header", "outbox")
         cursor, header, outbox = fields
         header = msgspec.msgpack.decode(header, type=Header) if header else None
@@ -102,13 +107,14 @@ class PartitionStore:
 
     async def load(self, table: str, keys: Keys, cursor: int | None = None) -> list[bytes]:
         """Each key's stored value, empty if it has none. A cursor, if given, must still hold."""
-        if not len(keys):
-            return []
-        values: list[bytes] | None = await self._load(
-            [self._meta, self._base + table], [keys.tobytes(), "" if cursor is None else cursor]
-        )
-        if values is None:
-            raise CursorMovedError
+        values: list[Any] = self._cache.get(table, keys, cursor)
+        if missing := [place for place, value in enumerate(values) if value is None]:
+            arguments = [keys[missing].tobytes(), "" if cursor is None else cursor]
+            found = await self._load([self._meta, self._base + table], arguments)
+            if found is None:
+                raise CursorMovedError
+            for place, value in zip(missing, found, strict=True):
+                values[place] = value
         return values
 
     async def commit(
@@ -127,9 +133,9 @@ class PartitionStore:
             msgspec.msgpack.encode(header),
             outbox,
         ]
-        for table in tables.values():
-            values = table.dump()
-            arguments += table.keys.tobytes(), _sizes(values), b"".join(values)
+        dumps = {name: table.dump() for name, table in tables.items()}
+        for name, values in dumps.items():
+            arguments += tables[name].keys.tobytes(), _sizes(values), b"".join(values)
         for key, time in wake.items():
             arguments += 0, key, b"" if time is None else time
         for (name, key), time in (listed or {}).items():
@@ -137,6 +143,9 @@ class PartitionStore:
         names = [self._meta, *self._lists, *(self._base + name for name in tables)]
         if not await self._commit(names, arguments):
             raise CursorMovedError
+        self._cache.advance(cursor, new_cursor)
+        for name, values in dumps.items():
+            self._cache.put(name, tables[name].keys, values)
 
     async def acknowledge(self, cursor: int) -> None:
         await self._acknowledge([self._meta], [cursor])

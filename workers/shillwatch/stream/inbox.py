@@ -13,6 +13,8 @@ from shillwatch.stream.outlet import KafkaOutlet
 
 ROWS_PER_TURN = 10_000
 """Enough to hide a turn's fixed costs, while the event loop is held for only a moment."""
+LINGER = 0.008
+"""Seconds. A round's frames come from several senders, moments apart, and share one turn."""
 IDLE_CHECK = 3.0
 FINISH_TIMEOUT = 3.0
 """Seconds to let a turn end. Cutting it short is safe, and only repeats work."""
@@ -77,6 +79,8 @@ class Inbox:
                     await self._arrived.wait()
             except TimeoutError:
                 await self.loop.check()
+            else:
+                await asyncio.sleep(LINGER)
         return not self._closing
 
     def _take(self) -> list[frames.Frame]:

@@ -17,6 +17,8 @@ from shillwatch.stream.outlet import KafkaOutlet
 
 MAX_QUEUED_BYTES = 16 * 1024 * 1024
 """Past this, the worker fetches no more frames, and the backlog waits in Kafka."""
+CACHE_BYTES = 48 * 1024 * 1024
+"""For recent records, in a worker that owns every partition."""
 
 
 class Inboxes:
@@ -69,7 +71,9 @@ class Inboxes:
         name = "item" if tp.topic == services.names.by_item else "user"
         agent = agent_for(services.settings, name, tp.partition)
         outlet = KafkaOutlet(services, self._frames, agent.name, tp.partition)
-        store = services.store(agent.name, tp.partition)
+        store = services.store(
+            agent.name, tp.partition, CACHE_BYTES // (2 * services.settings.partitions)
+        )
         loop = CommitLoop(agent, store, outlet, services.deployment, self._metrics)
         return Inbox(_name(tp), loop, outlet, self._changed.set)
 

@@ -19,8 +19,9 @@ from shillwatch.stream.decoding import Decoding
 from shillwatch.stream.outages import Backoff, raise_if_lasting
 from shillwatch.stream.source import Source
 
-SHORTEST_ROUND = 0.02
-"""Seconds. A trickle waits this long for company, which makes frames fuller and far cheaper."""
+ROUND = 0.07
+"""Seconds. Each round costs every partition a commit and a transaction, however few its ratings, so
+intake waits for company unless it is behind. Rounds start on the clock, for all workers at once."""
 COMMIT_INTERVAL = 0.5
 
 
@@ -56,7 +57,8 @@ class Intake:
                 if started - committed_at >= COMMIT_INTERVAL:
                     await self.source.commit()
                     committed_at = started
-                await asyncio.sleep(max(started + SHORTEST_ROUND - time.monotonic(), 0.0))
+                hurry = fetch.behind or time.monotonic() - started > ROUND
+                await asyncio.sleep(0.0 if hurry else -time.time() % ROUND)
             await self.source.commit()
 
     async def _forward(

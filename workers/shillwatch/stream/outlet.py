@@ -1,8 +1,14 @@
 """Where one state partition's output enters Kafka."""
 
 import asyncio
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import zip_longest
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.partitioner import murmur2
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.frame_producer import FrameProducer, close
@@ -40,16 +46,37 @@ class KafkaOutlet:
         await self._frames.send(self._inbox, outbox.frames)
         if outbox.events:
             assert self._events
+            partitions = len(await self._events.partitions_for(self._topic))
             await self._events.begin_transaction()
             acknowledgements = [
-                await self._events.send(self._topic, value, key.encode())
-                for key, value in outbox.events
+                await self._events.send_batch(batch, self._topic, partition=partition)
+                for partition, batch in _batches(self._events, outbox.events, partitions)
             ]
             # A transaction would commit without a record that the broker refused.
-            await asyncio.gather(*set(acknowledgements))
+            await asyncio.gather(*acknowledgements)
             await self._events.commit_transaction()
 
     async def close(self) -> None:
         if self._events:
             producer, self._events = self._events, None
             await close(producer)
+
+
+def _batches(
+    producer: AIOKafkaProducer, events: list[tuple[str, bytes | None]], partitions: int
+) -> Iterator[tuple[int, BatchBuilder]]:
+    """Sending events one by one costs several times as much. The partitions take turns."""
+    queues: defaultdict[int, list[tuple[int, BatchBuilder]]] = defaultdict(list)
+    for key, value in events:
+        partition = _key_hash(key) % partitions
+        queue, encoded = queues[partition], key.encode()
+        while not (queue and queue[-1][1].append(timestamp=None, key=encoded, value=value)):
+            queue.append((partition, producer.create_batch()))
+    for wave in zip_longest(*queues.values()):
+        yield from filter(None, wave)
+
+
+@lru_cache(maxsize=16_384)
+def _key_hash(key: str) -> int:
+    """As Kafka's own clients do it, so that the topic can be joined with others by key."""
+    return int(murmur2(key.encode()) & 0x7FFFFFFF)

@@ -19,6 +19,7 @@ from shillwatch.services import Services
 from shillwatch.stream.outages import raise_if_lasting
 
 RECORDS_PER_FETCH = 20_000
+TOP_UP_MS = 10
 
 
 @dataclass
@@ -36,6 +37,8 @@ class Fetch:
     records: list[tuple[TopicPartition, str, Sequence[KafkaRecord]]] = field(default_factory=list)
     """Partition, the name of its rows' sender, and records."""
     reached: list[tuple[Claim, int]] = field(default_factory=list)
+    behind: bool = False
+    """Kafka had more to give."""
 
     def done(self) -> None:
         for claim, offset in self.reached:
@@ -79,7 +82,7 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         try:
             if not self._placed:
                 await self._place()
-            batches = await self.consumer.getmany(timeout_ms=250, max_records=RECORDS_PER_FETCH)
+            batches = await self._records()
         except KafkaError as error:
             self._placed = False
             if isinstance(error, NoOffsetForPartitionError | OffsetOutOfRangeError):
@@ -92,8 +95,22 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         # Unlike the last record's offset, the position passes transaction markers.
         for tp, claim in list(self.claims.items()) if self._placed else ():
             with suppress(KafkaError):
-                fetch.reached.append((claim, await self.consumer.position(tp)))
+                position = await self.consumer.position(tp)
+                fetch.reached.append((claim, position))
+                fetch.behind |= tp in batches and position < (
+                    self.consumer.last_stable_offset(tp) or 0
+                )
         return fetch
+
+    async def _records(self) -> dict[TopicPartition, list[KafkaRecord]]:
+        """The consumer fetched ahead as the last round began, so ask again for what came since."""
+        batches: dict[TopicPartition, list[KafkaRecord]]
+        batches = await self.consumer.getmany(timeout_ms=250, max_records=RECORDS_PER_FETCH)
+        if batches and (room := RECORDS_PER_FETCH - sum(map(len, batches.values()))):
+            newer = await self.consumer.getmany(timeout_ms=TOP_UP_MS, max_records=room)
+            for tp, records in newer.items():
+                batches.setdefault(tp, []).extend(records)
+        return batches
 
     async def commit(self) -> None:
         offsets = {tp: (claim.offset, claim.log_id) for tp, claim in self.claims.items()}

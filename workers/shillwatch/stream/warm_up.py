@@ -4,7 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from shillwatch.engine.frames import Frame, ItemScoreFrame, RatingFrame, TickFrame, UserScoreFrame
+from shillwatch.engine.frames import (
+    EVIDENCE,
+    Frame,
+    ItemScoreFrame,
+    RaterFrame,
+    RatingFrame,
+    TickFrame,
+    UserScoreFrame,
+)
 from shillwatch.engine.packing import pack_labels
 from shillwatch.engine.tuning import Tuning
 from shillwatch.intake.labels import Label
@@ -15,6 +23,9 @@ from shillwatch_models.scale import Scale
 def warm_up() -> None:
     engine = LocalEngine(Scale(0, 1), Tuning(), lambda event: None)
     engine.to_items(RatingFrame(data=_row(RatingFrame), item_ids=["?"], user_ids=["?"]))
+    evidence = np.zeros(1, RaterFrame.ROW)
+    evidence["flags"], evidence["strength"] = EVIDENCE, 1.0
+    engine.to_users(RaterFrame(data=evidence.tobytes(), ids=["?"]))
     engine.to_items(pack_labels([Label("?", "fraud")], [0], "?"))
     scores: dict[str, Any] = {
         "ids": ["?"],
@@ -27,6 +38,7 @@ def warm_up() -> None:
     engine.to_users(UserScoreFrame(data=_row(UserScoreFrame), **scores))
     for send in (engine.to_items, engine.to_users):
         send(TickFrame(data=_row(TickFrame), time=0.0))
+    list(engine.items.describe(np.zeros(1, np.uint64)))
 
 
 def _row(kind: type[Frame]) -> bytes:
