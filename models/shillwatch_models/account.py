@@ -69,15 +69,20 @@ def remember(user: Record, time: float, honest: bool) -> None:
 
 
 @compiled
-def follow_chart(user: Record, gap: float, usual_gap: float, alarm: bool, accused: bool) -> None:
+def follow_chart(
+    user: Record, value: float, expected: float, usual_gap: float, alarm: bool, accused: bool
+) -> None:
     """A CUSUM of ratings that are out of control on the chart and far from the user's own leaning.
 
-    `gap` is the rating less what the crowd expected. A harsh critic alarms the chart all the time,
-    but is as harsh on everything, which this allows for.
+    A harsh critic alarms the chart all the time, but is as harsh on everything, which this allows
+    for. Where nearly every rating is the top one, being harsh also means varying more.
     """
-    usual_gap = max(usual_gap, LEAST_USUAL_GAP)
+    gap, usual_gap = value - expected, max(usual_gap, LEAST_USUAL_GAP)
     limit = OWN_LEANING * usual_gap
-    distance = abs(gap - min(max(user["leaning"], -limit), limit)) / usual_gap
+    own = expected + min(max(user["leaning"], -limit), limit)
+    # A rating of mean m on the unit scale has a variance of at most m (1 - m).
+    room = own * (1 - own) / max(expected * (1 - expected), usual_gap**2)
+    distance = abs(value - own) / usual_gap / math.sqrt(max(room, 1.0))
     fall = SLOW_FALL if accused else STEEPEST_FALL
     step = min(max(NATS_PER_UNIT * (distance - FAR), fall), STEEPEST_RISE if alarm else 0.0)
     if step > 0 or user["chart_sum"] > 0:

@@ -12,6 +12,7 @@ from shillwatch_models.detectors import DETECTORS, HABIT, IMPACT
 from shillwatch_models.learning import Lesson, learn
 from shillwatch_models.propagation import Propagation, propagate
 from shillwatch_models.signals.finding import WORTH_TELLING, Finding, Reason, Wording
+from shillwatch_models.signals.incident_raters import bystanders
 from shillwatch_models.signals.paper_scores import in_spam_cluster, near_fraud, outlying_scores
 from shillwatch_models.signals.survey import Survey
 from shillwatch_models.verdict import CORROBORATED, FRAUD, HONEST, bar_of, judge
@@ -21,6 +22,7 @@ ACCOUNT = np.dtype(
     + account.LIVE_EVIDENCE_FIELDS
     + verdict.BATCH_FIELDS
     + verdict.VERDICT_FIELDS
+    + verdict.HINDSIGHT_FIELDS
 )
 
 
@@ -101,6 +103,7 @@ def _histories(survey: Survey) -> Records:
     accounts = np.zeros(survey.dataset.n_users, ACCOUNT)
     accounts["honest_ratings"] = survey.dataset.user_counts
     accounts["active_days"], accounts["first_time"], accounts["last_time"] = survey.lifetimes
+    accounts["bystander_until"] = np.where(bystanders(survey), accounts["last_time"], np.nan)
     return accounts
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Indices, Record, Records
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask, Record, Records
 from shillwatch_models.compiled import compiled
 from shillwatch_models.dataset import Dataset, Ratings, total
 from shillwatch_models.incident_onset import MIN_RATERS
@@ -60,6 +60,13 @@ def find_incidents(dataset: Dataset) -> IncidentHistory:
     raters["incident"] = np.argsort(order)[raters["incident"]]
     raters = raters[np.argsort(raters["incident"], kind="stable")]
     return IncidentHistory(incidents[order], raters, platform, latest)
+
+
+def honest_share(raters: Records, dropped: Mask) -> Floats:
+    """Per rater, the chance that their rating is honest, given that the `dropped` ones are not."""
+    level = raters["incident"].astype(np.int64) * BINS + bins_of(raters["value"].copy())
+    honest, kept = np.bincount(level, 1.0 - raters["strength"]), np.bincount(level, ~dropped)
+    return np.asarray(np.minimum(honest[level] / np.maximum(kept[level], 1.0), 1.0))
 
 
 def _survey(shard: Ratings) -> tuple[Floats, float]:

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Indices, Mask, Records
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.incident_replay import IncidentHistory
-from shillwatch_models.incident_state import BINS, bins_of
+from shillwatch_models.incident_replay import IncidentHistory, honest_share
 from shillwatch_models.lasting_change import without_lasting_changes
 
 PRIOR_WEIGHT = 0.5
@@ -90,7 +89,7 @@ def weigh(dataset: Dataset, history: IncidentHistory, standing: Standing) -> Wei
     # Taking part has cost these raters reputation, and must not count against the rating twice.
     usual = np.median(user[trusted]) if trusted.any() else 0.0
     weight = np.maximum(user[rater], usual * trusted[rater])
-    weight *= _honest_share(raters, planted | standing.malicious[rater])
+    weight *= honest_share(raters, planted | standing.malicious[rater])
     pairs = _pairs(rater, raters["item"], dataset.n_items)
     order = np.argsort(pairs)
     return Weights(user, standing.ring, targets, pairs[order], weight[order])
@@ -99,13 +98,6 @@ def weigh(dataset: Dataset, history: IncidentHistory, standing: Standing) -> Wei
 def weighted_sums(dataset: Dataset, weights: Weights) -> WeightedSums:
     weight, value = dataset.sum_items(_sum_shard, weights)
     return WeightedSums(weight, value)
-
-
-def _honest_share(raters: Records, dropped: Mask) -> Floats:
-    """Ratings that are dropped anyway are part of the excess, so the others bear only the rest."""
-    level = raters["incident"].astype(np.int64) * BINS + bins_of(raters["value"].copy())
-    honest, kept = np.bincount(level, 1.0 - raters["strength"]), np.bincount(level, ~dropped)
-    return np.asarray(np.minimum(honest[level] / np.maximum(kept[level], 1.0), 1.0))
 
 
 def _sum_shard(shard: Ratings, weights: Weights) -> Floats:

@@ -8,7 +8,7 @@ So history orders the accounts against which there is nothing, and hardly excuse
 
 import math
 
-from shillwatch_models.account import DAY
+from shillwatch_models.account import DAY, ONE_RATING
 from shillwatch_models.arrays import Record
 from shillwatch_models.compiled import compiled
 
@@ -68,6 +68,8 @@ BATCH_FIELDS = [
     ("other_witnesses", "u1"),  # How many of the other signals would accuse on their own.
     ("learned_odds", "<f4"),  # 0 where no learned model is in use.
 ]
+HINDSIGHT_FIELDS = [("bystander_until", "<f8")]
+"""For an account that only rated alongside a ring, the time of its last rating; else NaN."""
 VERDICT_FIELDS = [
     ("reputation", "<f8"),
     ("status", "u1"),
@@ -91,17 +93,21 @@ def evidence_and_odds(user: Record, rushed: bool, bar: float) -> tuple[float, fl
     # The live checks and the batch look at the same ratings, so only the louder counts.
     live = max(user["chart_evidence"] - habit, 0.0) + max(user["incident_evidence"] - impact, 0.0)
     live += RUSH_EVIDENCE * rushed
+    # One incident may not accuse an established account, which may only have changed its mind.
+    # Yet such accounts are the first to review, so it counts twice in the odds.
+    review = min(user["incident_evidence"], ONE_RATING)
     if user["learned_odds"] > 0:
         # The labels may hold no example of today's attack, so what would accuse still counts.
         unexplained = max(batch + live - bar, 0.0)
-        odds = user["learned_odds"] + _odds_of(unexplained)
+        odds = user["learned_odds"] + _odds_of(max(batch + live + review - bar, 0.0))
         return max(math.log1p(user["learned_odds"]), unexplained), odds
     # Time counts only as far as the account was active in it.
     later_days = max(user["active_days"] - 1.0, 0.0)
     age = min((user["last_time"] - user["first_time"]) / DAY, LONGEST_PAUSE * later_days) / SEASON
     history = (1 + age) * (1 + later_days / DAYS_TO_HALVE)
     history *= 1 + max(user["honest_ratings"] - 1.0, 0.0) / RATINGS_TO_HALVE
-    return batch + live, 1 / history + _odds_of(batch + live) / min(1 + age**2, MOST_EXCUSE)
+    excuse = min(1 + age**2, MOST_EXCUSE)
+    return batch + live, 1 / history + _odds_of(batch + live + review) / excuse
 
 
 @compiled

@@ -5,7 +5,7 @@ from itertools import count, groupby
 
 import numpy as np
 import pytest
-from tests.support.accounts import items_by_mean, platform, with_group
+from tests.support.accounts import items_by_mean, platform, with_group, with_rows
 from tests.support.data import table_of as table_of_rows
 
 from shillwatch.batch.scoring import score
@@ -99,6 +99,15 @@ def test_a_harsh_critic_alarms_the_chart_and_is_not_accused(live):
     assert live.statuses("critic") == ["ok"]
 
 
+def test_a_choosy_rater_is_not_accused_where_nearly_all_thumbs_are_up():
+    rng, events = np.random.default_rng(0), []
+    rows = [(f"crowd{n % 997}", str(n % 400), rng.random() < 0.94, START + n) for n in range(8000)]
+    rows += [("choosy", str(n), rng.random() < 0.6, START + DAY + n) for n in range(200)]
+    engine = LocalEngine(Scale(0, 1), Tuning(), events.append)
+    engine.to_items(TablePacker(table_of_rows(rows, Scale(0, 1))).pack(np.arange(len(rows))))
+    assert {e.status for e in events if getattr(e, "user_id", "") == "choosy"} == {"ok"}
+
+
 def test_a_contrarian_is_suspect_at_once_and_recovers_only_by_rating(live):
     user = live.rate("troll", contrary, 12, pause=5)
     assert user.status == "suspect"
@@ -133,7 +142,7 @@ def test_a_bomb_accuses_new_accounts_and_only_marks_established_ones(live):
         assert (bot.reasons[0].figures["items"], bot.reasons[0].figures["kind"]) == (["0"], "bomb")
     veteran = live.user(veterans[0])
     assert (veteran.status, veteran.reasons[0].code) == ("ok", "incident")
-    assert veteran.reputation < before
+    assert veteran.reputation < 0.15 < before
 
 
 def test_a_label_beats_the_machine_until_it_expires(live):
@@ -167,6 +176,27 @@ def test_a_generation_gives_a_ring_its_id_status_and_reasons(ring):
         assert {"ring", "incident"} <= {reason.code for reason in user.reasons}
         assert user.reasons[-1].figures["rule"] == "corroborated"
     assert sum(user.status in ACCUSED for user in scan.users) <= len(members) + 5
+
+
+def test_a_bystander_is_cleared_with_the_ring_found_unless_it_has_rated_since():
+    targets = items_by_mean()[5:10]
+    ratings, members = with_group(platform(), 150, targets, [1.0], cover=0, days=2)
+    fan, now = members[-1] + 1, ratings.time.max()
+    own = [(fan, item, 1.0 - n % 3 / 4, now - DAY) for n, item in enumerate(items_by_mean()[-20:])]
+    others = [(fan + n, targets[0], 0.25, now - DAY - n * 3600) for n in range(1, 7)]
+    ratings = with_rows(ratings, [*own, *others, (fan, targets[0], 1.0, now - DAY)])
+    events, table = [], table_of(ratings, Scale(1, 5))
+    scan = scan_table(table, publish=events.append)
+    fan_id = table.user_ids[fan]
+    told = [e.status for e in events if isinstance(e, UserEvent) and e.user_id == fan_id]
+    assert "suspect" in told
+    assert scan.users[fan].status == "ok"
+
+    engine = LocalEngine(table.scale, Tuning(), lambda event: None)
+    later = with_rows(ratings, [(fan, items_by_mean()[-21], 1.0, now)])
+    engine.to_items(TablePacker(table_of(later, table.scale)).pack(np.argsort(later.time)))
+    engine.to_users(scan.generation.users)
+    assert next(engine.users.describe(keys_of([fan_id]))).status == "suspect"
 
 
 def test_a_ring_id_is_handed_from_one_generation_to_the_next(ring):

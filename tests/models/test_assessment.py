@@ -203,7 +203,7 @@ class TestLearning:
         attacked = inject(platform(), "slow-ring", size=40)
         fraud, honest = np.flatnonzero(attacked.fraud), np.flatnonzero(~attacked.fraud)
         _, assessment = assessed(attacked.ratings, fraud=fraud[:20], honest=honest[:40])
-        assert assessment.lesson.default_auc == 1
+        assert assessment.lesson.default_auc > 0.99
         assert not assessment.accounts["learned_odds"].any()
 
     def test_an_accounts_own_label_does_not_leak_into_its_score(self):

@@ -13,6 +13,7 @@ from shillwatch_models.signals.finding import Wording
 from shillwatch_models.signals.survey import Survey
 
 TARGETS = items_by_mean()[5:11]
+BEST = items_by_mean()[-6:]
 
 
 def rings_of(ratings, earlier=()):
@@ -49,6 +50,21 @@ def test_a_slow_ring_whose_members_hit_only_some_targets():
     hits = ratings.sum_by_user(np.isin(ratings.item, items_by_mean()[-12:]) & (ratings.value == 0))
     assert np.isin(members[hits[members] >= 6], ring.members).all()
     assert len(ring.members) >= 30
+
+
+@pytest.mark.parametrize(("items", "values"), [(TARGETS, [1.0, 0.75]), (BEST, [0.0, 0.25])])
+def test_a_ring_that_mixes_two_levels_is_found_without_times(items, values):
+    ratings, members = with_group(platform(), 40, items, values)
+    (ring,) = rings_of(replace(ratings, time=None))
+    assert set(ring.members) == set(members)
+    own = ratings.take(np.isin(ratings.user, members))
+    assert set(ring.targets) == set(items)
+    assert ring.values == pytest.approx([own.value[own.item == t].mean() for t in ring.targets])
+
+
+def test_fans_who_all_give_one_of_the_top_two_levels_are_no_ring():
+    niche = platform().n_items + np.arange(15)
+    assert rings_of(with_group(platform(), 50, niche, [1.0, 0.75])[0]) == []
 
 
 def test_the_real_users_whom_a_ring_copies_are_not_members():

@@ -38,6 +38,13 @@ class Cells(NamedTuple):
     def cells_of(self, user: int) -> Indices:
         return self.user_cells[self.user_starts[user] : self.user_starts[user + 1]]
 
+    def with_levels(self, new_level: Counts) -> "Cells":
+        """The same ratings, each moved to its level's new one."""
+        user = np.repeat(np.arange(len(self.users)), np.diff(self.user_starts))
+        level = self.user_cells % self.n_levels
+        cell = self.user_cells - level + new_level[level]
+        return _indexed(self.users, self.items, self.n_levels, user, cell)
+
 
 def sample_cells(dataset: Dataset, crowd: Crowd, priority: Floats) -> Cells:
     counts = dataset.item_counts

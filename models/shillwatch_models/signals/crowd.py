@@ -9,12 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from shillwatch_models.arrays import Floats, Mask
+from shillwatch_models.arrays import Counts, Floats, Mask
 from shillwatch_models.dataset import Dataset
 from shillwatch_models.levels import Levels, level_shares
 
 OUTER = 0.2
 """A rating this far from the middle of the scale can push or sink an item: 2 or 4 of 1 to 5."""
+NEAR_END = 0.11
+"""On a fine scale, this much of it counts as one step."""
+FEWEST_TO_FOLD = 5
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,21 @@ class Crowd:
     @property
     def outer(self) -> Mask:
         return np.abs(self.levels.values - 0.5) >= OUTER - 1e-9
+
+    @property
+    def folded(self) -> Counts:
+        """Each level, with those just short of an end of the scale taken for that end."""
+        level, values = np.arange(len(self.levels)), self.levels.values
+        top = len(level) - 1
+        if len(level) < FEWEST_TO_FOLD:
+            return level
+        low, high = (
+            (level <= 1) | (values <= NEAR_END),
+            (level >= top - 1) | (values >= 1 - NEAR_END),
+        )
+        return np.select(
+            [self.outer & low & (values < 0.5), self.outer & high & (values > 0.5)], [0, top], level
+        )
 
     @property
     def cuts(self) -> Floats:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from shillwatch_models.account import DAY, ESTABLISHED_AFTER, REGULAR_DAYS
-from shillwatch_models.arrays import Counts, Floats
+from shillwatch_models.arrays import Counts, Floats, Mask
 from shillwatch_models.dataset import Ratings
+from shillwatch_models.incident_replay import honest_share
 from shillwatch_models.signals.finding import Finding, Reason, Wording, incident_reason
 from shillwatch_models.signals.forgiveness import one_rating, remaining
 from shillwatch_models.signals.survey import Survey
@@ -17,7 +18,10 @@ def incident_raters(survey: Survey) -> Finding | None:
     pairs = raters["user"].astype(np.int64) * dataset.n_items + raters["item"]
     order = np.argsort(pairs)
     pairs, raters = pairs[order], raters[order]
-    surprise = -np.log(np.maximum(1 - raters["strength"].astype(np.float64), 1e-6))
+    in_ring = survey.in_ring[raters["user"]]
+    # A ring's ratings are the first to fill an excess, which leaves less of it to bystanders.
+    honest = np.where(in_ring, 1 - raters["strength"], honest_share(raters, in_ring))
+    surprise = -np.log(np.maximum(honest, 1e-6))
     starts = incidents["start"][raters["incident"]]
 
     def explain(user: int, wording: Wording) -> Reason:
@@ -35,6 +39,17 @@ def incident_raters(survey: Survey) -> Finding | None:
 
     evidence = dataset.sum_users(_evidence, pairs, surprise, starts)
     return Finding(evidence * survey.unpardoned, explain)
+
+
+def bystanders(survey: Survey) -> Mask:
+    """Accounts outside any ring, all of whose incidents were mostly a ring's doing."""
+    raters, n_users = survey.incidents.raters, survey.dataset.n_users
+    sizes = survey.incidents.incidents["size"]
+    by_rings = np.bincount(raters["incident"], survey.in_ring[raters["user"]], len(sizes))
+    unexplained = (by_rings < sizes / 2)[raters["incident"]]
+    bystander = np.bincount(raters["user"], minlength=n_users) > 0
+    bystander[raters["user"][unexplained]] = False
+    return bystander & ~survey.in_ring
 
 
 def _evidence(shard: Ratings, pairs: Counts, surprise: Floats, starts: Floats) -> Floats:

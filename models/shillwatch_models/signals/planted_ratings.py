@@ -6,7 +6,8 @@ item anyway, and a lavish one at that level, so their odds are lower in proporti
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats
+from shillwatch_models.arrays import Counts, Floats, Mask
+from shillwatch_models.averages import ratio
 from shillwatch_models.dataset import Ratings, total
 from shillwatch_models.signals.crowd import Crowd
 from shillwatch_models.signals.finding import Finding, Reason, Wording, listed
@@ -21,7 +22,10 @@ def planted_ratings(survey: Survey) -> Finding:
     share = np.where(survey.excess.share > NEGLIGIBLE, survey.excess.share, 0.0).ravel()
     log_activity = dataset.sum_users(_log_activity, crowd)
     usual = np.exp(log_activity / np.maximum(crowd.counts.ravel(), 1))
-    parts = dataset.map_users(_evidence, crowd, share, usual)
+    ratings, by_rings = crowd.counts.ravel(), dataset.sum_users(_held, crowd, survey.in_ring)
+    # A ring's ratings are the first to fill an excess, which leaves less of it to bystanders.
+    left = ratio(np.maximum(share * ratings - by_rings, 0.0), ratings - by_rings, 0.0)
+    parts = dataset.map_users(_evidence, crowd, np.stack([left, share]), survey.in_ring, usual)
     evidence, hits = total([sums for sums, _ in parts])
     worst = total([cell for _, cell in parts])
 
@@ -62,9 +66,17 @@ def _log_activity(shard: Ratings, crowd: Crowd) -> Floats:
     return np.bincount(cell, np.log(activity), crowd.counts.size).astype(np.float64)
 
 
-def _evidence(shard: Ratings, crowd: Crowd, share: Floats, usual: Floats) -> tuple[Floats, Counts]:
+def _held(shard: Ratings, crowd: Crowd, users: Mask) -> Floats:
+    cell, _ = _cells(shard.take(users[shard.user]), crowd)
+    return np.bincount(cell, minlength=crowd.counts.size).astype(np.float64)
+
+
+def _evidence(
+    shard: Ratings, crowd: Crowd, shares: Floats, in_ring: Mask, usual: Floats
+) -> tuple[Floats, Counts]:
     cell, activity = _cells(shard, crowd)
-    odds = share[cell] / (1 - share[cell]) * np.minimum(usual[cell] / activity, 1.0)
+    share = shares[in_ring[shard.user].astype(np.int8), cell]
+    odds = share / (1 - share) * np.minimum(usual[cell] / activity, 1.0)
     evidence = one_rating(np.log1p(odds)) * remaining(shard)
     rows = np.flatnonzero(evidence)
     rows = rows[np.argsort(evidence[rows], kind="stable")]

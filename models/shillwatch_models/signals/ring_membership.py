@@ -32,8 +32,8 @@ def ring_membership(survey: Survey) -> Finding:
         start, end = map(instant, ring.window) if ring.window else (None, None)
         when = f" from {day(ring.window[0])} to {day(ring.window[1])}" if ring.window else ""
         text = (
-            f"With {others} other accounts it forms {ring.id}, which gave the same ratings to "
-            f"{named}{when}. It gave {hits[user]} of those {len(items)} ratings."
+            f"With {others} other accounts it forms {ring.id}, which rated these alike{when}: "
+            f"{named}. It joined in on {hits[user]} of the {len(items)}."
         )
         figures = {
             "ring_id": ring.id,

@@ -2,6 +2,9 @@
 
 Accounts picked for agreeing will of course agree. So a ring is judged one target at a time, by how
 the accounts that the *other* targets pick out have rated it.
+
+A second, *loose* search takes each end of the scale and the level next to it as one, for rings
+that mix the two. So do fans, so there a target counts only if its other raters mostly disagree.
 """
 
 import math
@@ -10,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from shillwatch_models.arrays import Counts, Floats, Indices
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.signals.cells import Cells
 from shillwatch_models.signals.crowd import Crowd
 from shillwatch_models.signals.excess import Excess
@@ -42,6 +45,11 @@ LIKELY_ENOUGH = -2.0
 """The log odds of belonging from which an account's rating of a target is taken as the ring's."""
 STRAY_HITS = 0.97
 """No target is taken to be hit by more of the members, so that one miss does not clear anyone."""
+FEWEST_DISSENTERS = 5
+LOOSE_DOUBT = 5.0
+"""Taken off a loose ring's log likelihood ratio: honest groups often agree to within a level."""
+MOSTLY_EXACT = 0.8
+"""A loose ring adds only bystanders to an exact one that has this share of its members."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +61,30 @@ class Candidate:
     """Of each member's belonging."""
     targets: Counts
     unanimity: float
+    loose: bool
 
 
 def search_rings(cells: Cells, crowd: Crowd, excess: Excess) -> list[Candidate]:
-    """Strongest seed first. Candidates may overlap."""
-    search = _Search(cells, crowd, excess)
+    """Candidates may overlap."""
+    counts, folded = crowd.counts[cells.items], crowd.folded
+    exact = _candidates(_Search(cells, crowd.outer, counts, excess.share[cells.items], loose=False))
+    mixed = np.bincount(folded, minlength=cells.n_levels) > 1
+    if not mixed.any():
+        return exact
+    counts = counts @ np.eye(cells.n_levels)[folded]
+    search = _Search(cells.with_levels(folded), mixed, counts, np.zeros_like(counts), loose=True)
+    known = np.full(len(cells.users), -1)
+    for number in np.argsort([len(candidate.members) for candidate in exact], kind="stable"):
+        known[exact[number].members] = number
+    return exact + [
+        candidate
+        for candidate in _candidates(search)
+        if np.bincount(known[candidate.members] + 1)[1:].max(initial=0)
+        < MOSTLY_EXACT * len(candidate.members)
+    ]
+
+
+def _candidates(search: "_Search") -> list[Candidate]:
     found: list[Candidate] = []
     claimed: set[int] = set()
     failures = 0
@@ -77,19 +104,21 @@ def search_rings(cells: Cells, crowd: Crowd, excess: Excess) -> list[Candidate]:
 
 
 class _Search:
-    def __init__(self, cells: Cells, crowd: Crowd, excess: Excess) -> None:
-        self.cells, outer = cells, crowd.outer
+    def __init__(
+        self, cells: Cells, outer: Mask, counts: Floats, planted: Floats, *, loose: bool
+    ) -> None:
+        """`counts` and the `planted` share of them are per item and level."""
+        self.cells, self.loose, planted = cells, loose, planted.ravel()
         self.sizes = np.diff(cells.cell_starts)
         self.anchors = np.flatnonzero(
             (self.sizes >= FEWEST_MEMBERS) & np.tile(outer, len(cells.items))
         )
         # Any cell might be shared by luck, but one with an excess was singled out beforehand.
         luck = 1 / (len(self.anchors) + 1)
-        planted = excess.share[cells.items].ravel()
         self.baseline = Baseline(
             level_totals=cells.activity.sum(axis=0) + 1,
             outer=outer,
-            natural=crowd.counts[cells.items].ravel() * (1 - planted),
+            natural=counts.ravel() * (1 - planted),
             cost=-np.log(luck + EXCESS_IS_TARGET * planted),
         )
         self.scratch = (
@@ -161,12 +190,11 @@ class _Table:
         best = np.argsort(-ratios, kind="stable")
         gains = ratios[best] - np.log(np.maximum(self._choices() / np.arange(1, len(best) + 1), 1))
         kept = best[: int(np.argmax(np.cumsum(gains))) + 1]
-        strength = float(gains[: len(kept)].sum())
+        strength = float(gains[: len(kept)].sum()) - LOOSE_DOUBT * self.search.loose
         if strength < LEAST_UNANIMITY or np.count_nonzero(ratios > 0) < 2:
             return None
-        return Candidate(
-            self.members, self.log_odds[self.belongs], self.targets[ratios > 0], strength
-        )
+        log_odds, targets = self.log_odds[self.belongs], self.targets[ratios > 0]
+        return Candidate(self.members, log_odds, targets, strength, self.search.loose)
 
     def _choices(self) -> int:
         """How many items enough of the members rated for one to have become a target."""
@@ -191,6 +219,8 @@ class _Table:
         usual = search.baseline.level_totals[level] / (search.baseline.level_totals.sum() + 1)
         others = min(search.sizes[target] - agree, search.baseline.natural[target])
         dissenters = end - first - search.sizes[target] - (raters - agree)
+        if search.loose and dissenters < max(others, FEWEST_DISSENTERS):
+            return 0.0, 0.0, 0.5
         chance = (others + PLATFORM_WEIGHT * usual) / (others + dissenters + PLATFORM_WEIGHT)
         # Accounts that give this level to most things agree for that reason.
         activity, hits = cells.activity[self.users[picked]], self.hit[picked]

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Keys
+from shillwatch_models.arrays import Counts, Floats, Keys, Mask
 from shillwatch_models.dataset import Dataset, Ratings, keys_of
 from shillwatch_models.signals.cells import Cells
 from shillwatch_models.signals.crowd import Crowd
@@ -38,11 +39,18 @@ class Ring:
     targets: Counts
     """Items, the most rated by the ring first."""
     values: Floats
-    """Per target: the ring's rating, on the unit scale."""
+    """Per target: the ring's rating, on the unit scale; the mean, if it mixes two levels."""
     holders: Counts
     """Per target: how many members gave that rating."""
     window: tuple[float, float] | None
     """When they did; None where the data has no times."""
+
+
+class _Group(NamedTuple):
+    belief: dict[int, float]
+    """Each member's evidence."""
+    targets: set[int]
+    loose: bool
 
 
 def find_rings(
@@ -54,15 +62,19 @@ def find_rings(
         return []
     ring_of = np.full(dataset.n_users, -1)
     ordered = []
-    for number, (belief, targets) in enumerate(groups):
+    for number, (belief, targets, loose) in enumerate(groups):
         ring_of[cells.users[list(belief)]] = number
         items, levels = np.divmod(np.array(sorted(targets)), cells.n_levels)
+        levels = crowd.folded[levels] if loose else levels
         ordered.append(number * crowd.counts.size + cells.items[items] * cells.n_levels + levels)
-    hits = np.concatenate(dataset.map_users(_hits, crowd, ring_of, np.concatenate(ordered)))
+    is_loose = np.array([group.loose for group in groups])
+    hits = np.concatenate(
+        dataset.map_users(_hits, crowd, ring_of, is_loose, np.concatenate(ordered))
+    )
     hits = hits[np.argsort(ring_of[hits[:, 0].astype(int)], kind="stable")]
     starts = np.searchsorted(ring_of[hits[:, 0].astype(int)], np.arange(1, len(groups)))
 
-    keys = [dataset.user_keys[cells.users[list(belief)]] for belief, _ in groups]
+    keys = [dataset.user_keys[cells.users[list(belief)]] for belief, _, _ in groups]
     return [
         _ring(
             dataset,
@@ -72,29 +84,29 @@ def find_rings(
             np.array(list(belief.values())),
             its_hits,
         )
-        for name, (belief, _), its_hits in zip(
+        for name, (belief, _, _), its_hits in zip(
             _names(keys, previous), groups, np.split(hits, starts), strict=True
         )
     ]
 
 
-def _merged(found: list[Candidate]) -> list[tuple[dict[int, float], set[int]]]:
-    """Each ring's evidence per member, and its cells. An account is in one ring at most."""
-    groups: list[tuple[dict[int, float], set[int]]] = []
+def _merged(found: list[Candidate]) -> list[_Group]:
+    """An account is in one ring at most. Loose rings go first, and take in their exact parts."""
+    groups: list[_Group] = []
     group_of: dict[int, int] = {}
-    for candidate in sorted(found, key=lambda candidate: -candidate.unanimity):
+    for candidate in sorted(found, key=lambda each: (not each.loose, -each.unanimity)):
         members = candidate.members.tolist()
         shared = Counter(group_of[user] for user in members if user in group_of).most_common(1)
         if shared and shared[0][1] >= SAME_RING * min(len(members), len(groups[shared[0][0]][0])):
             number = shared[0][0]
         elif sum(user not in group_of for user in members) >= SAME_RING * len(members):
             number = len(groups)
-            groups.append(({}, set()))
+            groups.append(_Group({}, set(), candidate.loose))
         else:
             continue
         # A member is no surer than the ring itself.
         doubt = np.logaddexp(-candidate.log_odds, LEAST_UNANIMITY - candidate.unanimity)
-        belief, targets = groups[number]
+        belief, targets, _ = groups[number]
         targets.update(candidate.targets.tolist())
         for user, evidence in zip(members, evidence_of(-doubt).tolist(), strict=True):
             if group_of.setdefault(user, number) == number:
@@ -102,13 +114,19 @@ def _merged(found: list[Candidate]) -> list[tuple[dict[int, float], set[int]]]:
     return sorted(groups, key=lambda group: -len(group[0]))
 
 
-def _hits(shard: Ratings, crowd: Crowd, ring_of: Counts, ordered: Counts) -> Floats:
-    """The members' ratings of their ring's targets: user, cell, time, and what remains of it."""
+def _hits(shard: Ratings, crowd: Crowd, ring_of: Counts, loose: Mask, ordered: Counts) -> Floats:
+    """The members' ratings of their ring's targets.
+
+    The columns are user, cell, time, what remains of it, and its distance from the cell's level.
+    """
     shard = shard.take(ring_of[shard.user] >= 0)
-    cell = shard.item.astype(np.int64) * len(crowd.levels) + crowd.levels.index(shard.value)
+    given = crowd.levels.index(shard.value)
+    level = np.where(loose[ring_of[shard.user]], crowd.folded[given], given)
+    cell = shard.item.astype(np.int64) * len(crowd.levels) + level
     hit = np.isin(ring_of[shard.user] * crowd.counts.size + cell, ordered)
     time = np.zeros(len(shard)) if shard.time is None else shard.time
-    return np.column_stack([shard.user, cell, time, remaining(shard)])[hit]
+    distance = crowd.levels.values[given] - crowd.levels.values[level]
+    return np.column_stack([shard.user, cell, time, remaining(shard), distance])[hit]
 
 
 def _ring(
@@ -130,13 +148,14 @@ def _ring(
     evidence = np.minimum(evidence, MOST_EVIDENCE + np.log1p(evidence) / 10) * fresh
     surest = np.lexsort((dataset.user_keys[members], -evidence))[: np.count_nonzero(count)]
 
-    cells, holders = np.unique(hits[:, 1].astype(np.int64), return_counts=True)
-    items, level = np.divmod(cells, len(levels))
+    cells, cell, holders = np.unique(hits[:, 1], return_inverse=True, return_counts=True)
+    items, level = np.divmod(cells.astype(np.int64), len(levels))
+    values = levels.values[level] + np.bincount(cell, hits[:, 4]) / holders
     first = np.lexsort((dataset.item_keys[items], -holders))
     window = (float(hits[:, 2].min()), float(hits[:, 2].max())) if dataset.timed else None
     return Ring(
         name, members[surest], evidence[surest], count[surest],
-        items[first], levels.values[level[first]], holders[first], window,
+        items[first], values[first], holders[first], window,
     )  # fmt: skip
 
 

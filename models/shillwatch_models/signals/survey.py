@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from shillwatch_models.arrays import Floats, Keys
+import numpy as np
+
+from shillwatch_models.arrays import Floats, Keys, Mask
 from shillwatch_models.dataset import Dataset
 from shillwatch_models.incident_replay import IncidentHistory, find_incidents
 from shillwatch_models.signals.cells import Cells, sample_cells
@@ -53,3 +55,10 @@ class Survey:
     @cached_property
     def rings(self) -> list[Ring]:
         return find_rings(self.dataset, self.crowd, self.excess, self.cells, self.earlier_rings)
+
+    @cached_property
+    def in_ring(self) -> Mask:
+        member = np.zeros(self.dataset.n_users, bool)
+        for ring in self.rings:
+            member[ring.members] = True
+        return member

@@ -52,10 +52,7 @@ def twins(survey: Survey) -> Finding:
     _, prevalence = mixture_weights(np.column_stack([np.zeros(len(tested)), tested]))
     evidence = np.zeros(survey.dataset.n_users)
     evidence[cells.users] = (ratios > 0) * evidence_of(tested + logit(np.clip(prevalence, *PRIORS)))
-    in_ring = np.zeros(len(evidence), bool)
-    for ring in survey.rings:
-        in_ring[ring.members] = True
-    evidence = np.where(in_ring, evidence, at_most(evidence, OUTSIDE_A_RING))
+    evidence = np.where(survey.in_ring, evidence, at_most(evidence, OUTSIDE_A_RING))
     place = np.zeros(survey.dataset.n_users, np.int64)
     place[cells.users] = np.arange(len(cells.users))
 

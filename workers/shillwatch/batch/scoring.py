@@ -76,7 +76,7 @@ def score(
     rows["key"] = dataset.user_keys
     rows["replaced"] = snapshot.received.by_user - dataset.user_counts
     rows["scores"] = _storable(np.column_stack([scores[name] for name in BATCH_SCORES]))
-    for field, _ in verdict.BATCH_FIELDS:
+    for field, _ in verdict.BATCH_FIELDS + verdict.HINDSIGHT_FIELDS:
         rows[field] = assessment.accounts[field]
     users = UserScoreFrame(
         data=rows.tobytes(),

@@ -120,6 +120,9 @@ def apply_scores(
         user["other_evidence"] = row["other_evidence"]
         user["other_witnesses"] = row["other_witnesses"]
         user["learned_odds"] = row["learned_odds"]
+        if user["last_time"] <= row["bystander_until"]:
+            # The generation saw all of its ratings, and knows who was behind those incidents.
+            user["incident_evidence"] = min(user["incident_evidence"], row["impact_evidence"])
         outcomes[index] = APPLIED | settle(user, platform, tuning, recounted, False)
         if outcomes[index] & NEWS:
             news[count] = user
@@ -200,10 +203,10 @@ def _was_erased(user: Record, time: float) -> bool:
 
 @compiled
 def _check(user: Record, platform: Record, row: Record, tuning: Tuning) -> int:
-    gap = np.float64(row["value"]) - row["expected"]
-    alarm = chart(user, platform, abs(gap), tuning.ewma_weight, tuning.ewma_width)
+    value, expected = np.float64(row["value"]), np.float64(row["expected"])
+    alarm = chart(user, platform, abs(value - expected), tuning.ewma_weight, tuning.ewma_width)
     usual_gap = math.sqrt(platform["distance_mean"] ** 2 + platform["distance_variance"])
-    follow_chart(user, gap, usual_gap, alarm, user["machine_status"] >= SUSPECT)
+    follow_chart(user, value, expected, usual_gap, alarm, user["machine_status"] >= SUSPECT)
     remember(user, row["time"], not alarm)
     outcome = ALARM * alarm
     user["scores"][EWMA] = user["alarms"] / user["charted"]

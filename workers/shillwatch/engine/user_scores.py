@@ -3,7 +3,7 @@
 import numpy as np
 
 from shillwatch.events import Scores
-from shillwatch_models.verdict import BATCH_FIELDS
+from shillwatch_models.verdict import BATCH_FIELDS, HINDSIGHT_FIELDS
 
 BATCH_SCORES = Scores.__struct_fields__[2:]
 
@@ -13,5 +13,6 @@ USER_SCORES = np.dtype(
         ("replaced", "<u4"),  # Ratings ever received that no longer count.
         ("scores", "<f4", (len(BATCH_SCORES),)),
         *BATCH_FIELDS,
+        *HINDSIGHT_FIELDS,
     ]
 )
