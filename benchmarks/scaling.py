@@ -34,9 +34,9 @@ def prepare(options, times, giant, path):
 
 
 def generation(location, scheduler=None):
-    from shillwatch.native import limit_threads
+    from shillwatch.process_tuning import tune_process
 
-    limit_threads()
+    tune_process()
 
     from shillwatch.batch.archive import Archive, read_manifest
     from shillwatch.batch.cleaned import write_cleaned_parquet
@@ -44,6 +44,7 @@ def generation(location, scheduler=None):
     from shillwatch.batch.history import snapshot_of
     from shillwatch.batch.jobs import delivery_of
     from shillwatch.batch.scoring import score
+    from shillwatch.config import Settings
     from shillwatch.engine.tuning import Tuning
 
     folder, runner = Folder(location), None
@@ -53,7 +54,7 @@ def generation(location, scheduler=None):
         runner = Cluster.connect(scheduler, folder)
     snapshot = snapshot_of(Archive(folder, read_manifest(folder)), time.time(), runner)
     result = score(snapshot, 1, Tuning())
-    delivery_of(snapshot, result, 4)
+    delivery_of(snapshot, result, Settings())
     write_cleaned_parquet(folder.filesystem, folder.path("cleaned"), snapshot, result, 0)
     if runner:
         size = sum(snapshot.dataset.map_users(sys.getsizeof)) * 2

@@ -158,7 +158,14 @@ def test_results_do_not_depend_on_where_batches_are_cut():
             wake |= output.wake
             for frame in output.frames:
                 passed, ids = passed + frame.data, ids + frame.ids
-        return items.header, items.stored, events, passed, ids, wake
+        return (
+            items.header,
+            [vars(store) for store in items.stored.values()],
+            events,
+            passed,
+            ids,
+            wake,
+        )
 
     whole = run(0)
     assert len(whole[2][-1][1].incidents) == 3
@@ -176,12 +183,12 @@ def test_a_bomb_that_fans_answer_is_contested(items):
 
 def test_an_erased_user_is_forgotten_and_nothing_else_changes(items):
     before, (user, unseen) = film(items), keys_of(["old99", "unseen"])
-    assert user.tobytes() in items.stored["records"][KEY[0]]
+    assert user.tobytes() in items.stored["records"].get(KEY.tolist())[0]
     rows = np.array([(KEY[0], user), (unseen, user)], ForgetFrame.ROW)
     output = items.step([ForgetFrame(data=rows.tobytes())])
-    assert user.tobytes() not in items.stored["records"][KEY[0]]
+    assert user.tobytes() not in items.stored["records"].get(KEY.tolist())[0]
     assert (output.events, output.frames, film(items)) == ([], [], before)
-    assert not items.stored["records"][unseen]
+    assert not items.stored["records"].get([unseen])[0]
 
 
 def test_an_item_keeps_only_its_latest_incidents(items):
@@ -189,7 +196,7 @@ def test_an_item_keeps_only_its_latest_incidents(items):
     for wave in range(70):
         later = wave * 10 * DAY
         items.step([frame_of([(f"{u}-{wave}", i, r, t + later) for u, i, r, t in BOMB[:20]])])
-        sizes.append(len(items.stored["records"][KEY[0]]))
+        sizes.append(len(items.stored["records"].get(KEY.tolist())[0]))
     assert [incident.state for incident in film(items).incidents] == ["closed"] * 49 + ["open"]
     assert sizes[-1] == sizes[-10] < 5000
 

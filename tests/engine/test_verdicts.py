@@ -145,6 +145,18 @@ def test_a_bomb_accuses_new_accounts_and_only_marks_established_ones(live):
     assert veteran.reputation < 0.15 < before
 
 
+def test_every_incident_reaches_the_record_but_only_news_is_published(live):
+    bots, items = [f"bot{n}" for n in range(30)], [0, 4, 8, 12]
+    for item in items:
+        live.send([(bot, item, 1.0) for bot in bots], 60)
+    assert live.user("bot7").reasons[0].figures["items"] == ["12", "8", "4", "0"]
+    events = [e for e in live.events if isinstance(e, UserEvent) and e.user_id == "bot7"]
+    told = [r.figures["items"] for e in events for r in e.reasons if r.code == "incident"]
+    assert ["0"] in told
+    assert len(told) < len(items)
+    assert live.user("bot7").reputation < events[-1].reputation
+
+
 def test_a_label_beats_the_machine_until_it_expires(live):
     live.rate("troll", contrary, 12)
     live.label("troll", "honest", expires=live.now + DAY)

@@ -155,7 +155,7 @@ def story():
             ("item", pack_labels(labels, [0, 1, 2], "labels:0")),
             ("item", halves[1]),
         ],
-        [("item", generation.items), ("user", generation.users)],
+        [("item", generation.items), ("user", next(generation.users.frames()))],
         [("item", tick(table.item_ids)), ("user", tick(["u1", "u2"]))],
     ]
 

@@ -1,7 +1,10 @@
 """The circuit breaker: a generation that changes unusually many verdicts waits for a person."""
 
+from collections.abc import Iterable, Iterator
+
 import msgspec
 import numpy as np
+import pyarrow as pa
 
 from shillwatch.batch.archive import Archive
 from shillwatch_models.arrays import Keys, Mask
@@ -17,11 +20,23 @@ class Delivery(msgspec.Struct):
     """A generation, ready to send."""
 
     number: int
-    frames: dict[str, list[tuple[int, bytes]]]
-    """Per agent, each record's partition and value."""
+    frames: dict[str, list[bytes]]
+    """Per agent, lists of records as `packed` leaves them."""
     accused: bytes
     memory: bytes
     cases: bytes = b""
+
+    def records(self) -> Iterator[tuple[str, list[tuple[int, bytes]]]]:
+        """An agent, and some of its records as partition and value."""
+        for agent, parts in self.frames.items():
+            for part in parts:
+                data = pa.input_stream(pa.py_buffer(part), compression="zstd").read()
+                yield agent, msgspec.msgpack.decode(data, type=list[tuple[int, bytes]])
+
+
+def packed(records: Iterable[tuple[int, bytes]]) -> bytes:
+    """Reasons are much alike, and all of them wait in memory for the breaker's decision."""
+    return bytes(pa.compress(msgspec.msgpack.encode(list(records)), "zstd", asbytes=True))
 
 
 def accused_keys(archive: Archive) -> Keys:

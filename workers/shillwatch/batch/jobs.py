@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -146,8 +147,8 @@ class Jobs:
 
     async def _deliver(self, delivery: Delivery) -> None:
         await wait_for_item_agent(self._services, self._archive.manifest.offsets)
-        for agent, records in delivery.frames.items():
-            waves = len(records) / self._settings.partitions + 1
+        for agent, records in delivery.records():
+            waves = len(delivery.frames[agent]) * (len(records) / self._settings.partitions + 1)
             pause = min(DELIVERY_PAUSE, LONGEST_DELIVERY / waves)
             await self._producer.send(self._services.names.inbox(agent), records, pause)
         breaker.note_release(self._archive, delivery)
@@ -157,11 +158,16 @@ class Jobs:
 def delivery_of(snapshot: Snapshot, generation: "Generation", settings: Settings) -> Delivery:
     from shillwatch.cases.building import build_casebook
 
-    partitions = settings.partitions
-    frames = {"item": generation.items, "user": generation.users}
+    frames: dict[str, Iterable[Frame]] = {
+        "item": [generation.items],
+        "user": generation.users.frames(),
+    }
     return Delivery(
         number=generation.users.generation,
-        frames={agent: list(route(frame, partitions)) for agent, frame in frames.items()},
+        frames={
+            agent: [breaker.packed(route(frame, settings.partitions)) for frame in its_frames]
+            for agent, its_frames in frames.items()
+        },
         accused=snapshot.dataset.user_keys[generation.suspect | generation.malicious].tobytes(),
         memory=generation.memory,
         cases=build_casebook(snapshot, generation, Tuning.of(settings)).encode(),

@@ -11,6 +11,7 @@ from shillwatch.broker.frame_producer import frame_producer
 from shillwatch.config import load_settings
 from shillwatch.errors import ShillwatchError
 from shillwatch.logs import log, start_logging
+from shillwatch.process_tuning import tune_process
 from shillwatch.services import connect
 
 NICENESS = 10
@@ -39,6 +40,7 @@ def _exit_with_supervisor() -> None:
 
 def main() -> None:
     os.nice(NICENESS)
+    tune_process()
     threading.Thread(target=_exit_with_supervisor, daemon=True).start()
     try:
         print(asyncio.run(_run(*sys.argv[1:])))

@@ -8,13 +8,12 @@ import numpy as np
 
 from shillwatch.batch.item_scoring import item_scores
 from shillwatch.batch.snapshot import Snapshot
+from shillwatch.batch.user_scoring import Explainer, UserScores
 from shillwatch.engine.frames import ItemScoreFrame, UserScoreFrame
 from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user_notes import BatchNotes
-from shillwatch.engine.user_reasons import published
 from shillwatch.engine.user_scores import BATCH_SCORES
 from shillwatch_models import crowd, ewma, verdict
-from shillwatch_models.arrays import Floats, Indices, Keys, Mask
+from shillwatch_models.arrays import Floats, Keys, Mask
 from shillwatch_models.assessment import Assessment, assess
 from shillwatch_models.dataset import Dataset
 from shillwatch_models.deviation_ranking import deviation_ranking
@@ -31,7 +30,7 @@ from shillwatch_models.trusted_mean import Standing, Weights, weigh
 
 @dataclass(frozen=True)
 class Generation:
-    users: UserScoreFrame
+    users: UserScores
     items: ItemScoreFrame
     suspect: Mask
     """Per user, by the batch's own evidence and the labels. These three drive the cleaning."""
@@ -78,14 +77,15 @@ def score(
     rows["scores"] = _storable(np.column_stack([scores[name] for name in BATCH_SCORES]))
     for field, _ in verdict.BATCH_FIELDS + verdict.HINDSIGHT_FIELDS:
         rows[field] = assessment.accounts[field]
-    users = UserScoreFrame(
-        data=rows.tobytes(),
-        ids=snapshot.user_ids,
-        notes=_notes(snapshot, assessment, survey.rings, standing.ring, budget),
-        generation=number,
-        as_of=snapshot.as_of,
-        platform=_platform(dataset, tuning),
+    explainer = Explainer(
+        assessment,
+        Wording(snapshot.item_ids, snapshot.scale),
+        wanted=assessment.worth_explaining(budget) | (standing.ring >= 0),
+        ring_ids=[ring.id for ring in survey.rings],
+        ring_of=standing.ring,
     )
+    platform = _platform(dataset, tuning)
+    users = UserScores(rows, snapshot.user_ids, number, snapshot.as_of, platform, explainer)
     items = item_scores(snapshot, number, assessment.propagation.items, survey.incidents, weights)
     return Generation(
         users=users,
@@ -116,17 +116,6 @@ def _standing(assessment: Assessment, rings: list[Ring]) -> Standing:
         target_ring=np.repeat(np.arange(len(rings), dtype=np.int32), sizes),
         target_item=np.array([item for ring in rings for item in ring.targets], np.int32),
     )
-
-
-def _notes(
-    snapshot: Snapshot, assessment: Assessment, rings: list[Ring], ring_of: Indices, budget: float
-) -> list[bytes]:
-    notes, wording = [b""] * len(ring_of), Wording(snapshot.item_ids, snapshot.scale)
-    for user in np.flatnonzero(assessment.worth_explaining(budget) | (ring_of >= 0)).tolist():
-        ring_id = rings[ring_of[user]].id if ring_of[user] >= 0 else None
-        reasons = [published(reason) for reason in assessment.reasons(user, wording)]
-        notes[user] = msgspec.msgpack.encode(BatchNotes(ring_id, reasons))
-    return notes
 
 
 def _memorise(rings: list[Ring], user_keys: Keys) -> bytes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from shillwatch.batch.threads import Threads
 from shillwatch.table import RatingTable
-from shillwatch_models.arrays import Floats, Indices, Mask
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.dataset import Dataset, keys_of, shard_count
 from shillwatch_models.scale import Scale
 
@@ -53,11 +53,13 @@ class Snapshot:
         received: Received,
         labels: Mapping[str, str],
         as_of: float,
-        previous: bytes = b"",
+        *,
+        rows: Counts | None = None,
     ) -> "Snapshot":
+        """`rows` are the table's current ones in any order, if they are known already."""
         keys, shards = (keys_of(table.user_ids), keys_of(table.item_ids)), shard_count(len(table))
         return cls(
-            dataset=Dataset(table.current(), *keys, shards=shards, runner=Threads()),
+            dataset=Dataset(table.current(rows), *keys, shards=shards, runner=Threads()),
             user_ids=table.user_ids,
             item_ids=table.item_ids,
             scale=table.scale,
@@ -65,7 +67,6 @@ class Snapshot:
             as_of=as_of,
             fraud=labelled(table.user_ids, labels, "fraud"),
             honest=labelled(table.user_ids, labels, "honest"),
-            previous=previous,
         )
 
 

@@ -20,7 +20,7 @@ from shillwatch.cli.simulate import simulate
 from shillwatch.cli.tail import tail
 from shillwatch.cli.worker import worker
 from shillwatch.errors import ShillwatchError
-from shillwatch.native import limit_threads
+from shillwatch.process_tuning import tune_process
 
 COMMANDS = (
     worker,
@@ -48,7 +48,7 @@ def _root() -> None:
 
 
 def main() -> None:
-    limit_threads()
+    tune_process()
     for command in COMMANDS:
         app.command()(command)
     try:

@@ -1,6 +1,8 @@
 """An item's record and notes, as the event that consumers read."""
 
-from typing import Literal, Self
+from functools import lru_cache
+from operator import attrgetter
+from typing import Literal, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -63,23 +65,39 @@ def _incidents(view: Record, stored: bytes) -> list[Incident]:
     """The live incidents, and those that only the batch found."""
     notes = ItemNotes.decode(stored)
     ongoing = view["incident"].tobytes() if view["incident"]["state"] == OPEN else b""
-    live, batch = (np.frombuffer(part, INCIDENT) for part in (notes.ended + ongoing, notes.batch))
-    same = (
-        (batch["start"][:, None] <= live["end"])
-        & (batch["end"][:, None] >= live["start"])
-        & (batch["direction"][:, None] == live["direction"])
+    live, batch = _each(notes.ended + ongoing), _each(notes.batch)
+    found = live + [b for b in batch if not any(map(b.overlaps, live))]
+    return [shown.incident for shown in sorted(found, key=attrgetter("start"))[-MAX_INCIDENTS:]]
+
+
+class _Shown(NamedTuple):
+    start: float
+    end: float
+    incident: Incident
+
+    def overlaps(self, other: "_Shown") -> bool:
+        meet = self.start <= other.end and self.end >= other.start
+        return meet and self.incident.direction == other.incident.direction
+
+
+def _each(packed: bytes) -> list[_Shown]:
+    size = INCIDENT.itemsize
+    return [_shown(packed[first : first + size]) for first in range(0, len(packed), size)]
+
+
+@lru_cache(maxsize=2**15)
+def _shown(packed: bytes) -> _Shown:
+    """Cached, because each event of an item repeats all its earlier incidents."""
+    record = np.frombuffer(packed, INCIDENT)[0]
+    start, end, band = float(record["start"]), float(record["end"]), int(record["band"])
+    incident = Incident(
+        state=_STATES[record["state"]],
+        direction="up" if record["direction"] > 0 else "down",
+        contested=bool(band & LOW_BINS and band & HIGH_BINS),
+        start=iso_time(start),
+        end=iso_time(end),
+        size=round(record["size"]),
+        raters=int(record["raters"]),
+        usual_share=round(float(record["expected"]), 3),
     )
-    found = sorted([*live, *batch[~same.any(axis=1)]], key=lambda incident: incident["start"])
-    return [
-        Incident(
-            state=_STATES[incident["state"]],
-            direction="up" if incident["direction"] > 0 else "down",
-            contested=bool(incident["band"] & LOW_BINS and incident["band"] & HIGH_BINS),
-            start=iso_time(incident["start"]),
-            end=iso_time(incident["end"]),
-            size=round(incident["size"]),
-            raters=int(incident["raters"]),
-            usual_share=round(float(incident["expected"]), 3),
-        )
-        for incident in found[-MAX_INCIDENTS:]
-    ]
+    return _Shown(start, end, incident)

@@ -1,7 +1,7 @@
 """The user agent checks each rating, and is the only writer of verdicts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -68,6 +68,17 @@ def users_by_status(header: Header) -> dict[str, int]:
     return dict(zip(STATUSES, counts, strict=True))
 
 
+class _Evidence(NamedTuple):
+    """Fields of a `RaterFrame` row."""
+
+    time: float
+    sent: float
+    start: float
+    strength: float
+    size: int
+    direction: int
+
+
 class _Step:
     def __init__(self, header: Header, users: Table, tuning: Tuning) -> None:
         self.output = Output()
@@ -92,48 +103,65 @@ class _Step:
 
     def _apply_raters(self, frame: RaterFrame, slots: Counts, version: int) -> None:
         """Evidence changes the notes, so the ratings before it are published first."""
-        rows, ids, first = frame.rows, frame.ids, 0
-        for row in [*np.flatnonzero(rows["flags"] & EVIDENCE).tolist(), len(rows)]:
-            if first < row:
-                self._apply_ratings(
-                    rows[first:row], ids[first:row], slots[first:row], version + first
-                )
-            if row < len(rows):
-                self._apply_incident(rows[row], ids[row], int(slots[row]), version + row)
-            first = row + 1
-
-    def _apply_incident(self, row: Record, item_id: str, slot: int, version: int) -> None:
-        users, start, end = self._users, float(row["start"]), float(row["time"])
-        user, notes = users.records[slot], UserNotes.decode(users.notes[slot])
-        erased_since = not user["received"] or (user["erased_at"] and user["first_time"] > end)
-        if erased_since or not row["strength"]:
-            return
-        if any((n.item_id, n.start) == (item_id, start) for n in notes.incidents):
-            return
-        note = IncidentNote(item_id, int(row["direction"]), start, end, int(row["size"]))
-        notes.incidents = [note, *notes.incidents[: KEPT_INCIDENTS - 1]]
-        users.notes[slot] = notes.encode()
-        outcome = user_record.apply_incident(
-            users.records, self.platform, slot, float(row["strength"]), start, version, self._tuning
+        rows, ids, users = frame.rows, frame.ids, self._users
+        sent, outcomes, copies = (
+            rows["sent"],
+            np.zeros(len(rows), np.int64),
+            np.empty(len(rows), USER),
         )
-        self._publish_one(slot, outcome, "incident", float(row["sent"]))
+        places = np.flatnonzero(rows["flags"] & EVIDENCE)
+        evidence = rows[places][list(_Evidence._fields)].tolist()
+        first = copied = 0
+        # In an attack the runs of ratings are a row or two long, so each does as little as it can.
+        for end, told in zip([*places.tolist(), len(rows)], [*evidence, None], strict=True):
+            if first < end:
+                run = slice(first, end)
+                outcomes[run] = own = user_record.apply_ratings(
+                    users.records, self.platform, slots[run], rows[run], version + first,
+                    self._tuning, copies[copied:],
+                )  # fmt: skip
+                self._name(slots[run], ids[run], own)
+                is_news = own[own & (NEWS | TRACED) != 0] & NEWS != 0
+                if np.count_nonzero(is_news):
+                    news = copies[copied : copied + len(is_news)][is_news]
+                    self._publish(news, slots[run], own, "rating", sent[run])
+                copied += len(is_news)
+            if told:
+                self._apply_incident(_Evidence(*told), ids[end], int(slots[end]), version + end)
+            first = end + 1
 
-    def _apply_ratings(self, rows: Records, ids: list[str], slots: Counts, version: int) -> None:
-        news = np.empty(len(rows), USER)
-        outcomes = user_record.apply_ratings(
-            self._users.records, self.platform, slots, rows, version, self._tuning, news
-        )
-        self._name(slots, ids, outcomes)
-        if (outcomes & TRACED).any():
-            copied = np.flatnonzero(outcomes & (NEWS | TRACED))
-            traced = np.flatnonzero(outcomes[copied] & TRACED)
-            note_points(self._users, slots[copied[traced]], rows[copied[traced]], news[traced])
-            news = news[np.flatnonzero(outcomes[copied] & NEWS)]
-        self._publish(news, slots, outcomes, "rating", rows["sent"])
+        kept = np.flatnonzero(outcomes & (NEWS | TRACED))
+        if len(traced := np.flatnonzero(outcomes[kept] & TRACED)):
+            note_points(users, slots[kept[traced]], rows[kept[traced]], copies[traced])
         for counter, bit in (("ratings", APPLIED), ("alarms", ALARM), ("violations", VIOLATION)):
             self.output.counts[counter,] += int(np.count_nonzero(outcomes & bit))
         live = (outcomes & APPLIED != 0) & (rows["flags"] & IMPORTED == 0)
-        self.output.sent_times.append(rows["sent"][live])
+        self.output.sent_times.append(sent[live])
+
+    def _apply_incident(self, told: _Evidence, item_id: str, slot: int, version: int) -> None:
+        users, start, end = self._users, told.start, told.time
+        user, notes = users.records[slot], UserNotes.decode(users.notes[slot])
+        erased_since = not user["received"] or (user["erased_at"] and user["first_time"] > end)
+        if erased_since or not told.strength:
+            return
+        if any(n.start == start and n.item_id == item_id for n in notes.incidents):
+            return
+        is_first = not notes.incidents
+        note = IncidentNote(item_id, told.direction, start, end, told.size)
+        notes.incidents = [note, *notes.incidents[: KEPT_INCIDENTS - 1]]
+        users.notes[slot] = notes.encode()
+        outcome = user_record.apply_incident(
+            users.records,
+            self.platform,
+            slot,
+            told.strength,
+            start,
+            is_first,
+            version,
+            self._tuning,
+        )
+        if outcome & NEWS:
+            self._publish_one(slot, outcome, "incident", told.sent)
 
     def _apply_scores(self, frame: UserScoreFrame, slots: Counts, version: int) -> None:
         reseed(self._header, self.platform, frame)
@@ -215,8 +243,8 @@ class _Step:
         self.output.wake[int(self._users.keys[slot])] = label.expires if label else None
 
     def _name(self, slots: Counts, ids: list[str], outcomes: Counts) -> None:
-        applied = np.flatnonzero(outcomes & APPLIED)
-        if len(applied) < len(ids):
+        if np.count_nonzero(outcomes) < len(ids):
+            applied = np.flatnonzero(outcomes)
             slots, ids = slots[applied], [ids[row] for row in applied.tolist()]
         self._users.name(slots, ids)
 

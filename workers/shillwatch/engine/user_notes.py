@@ -60,7 +60,12 @@ class UserNotes(msgspec.Struct, omit_defaults=True):
 
     @classmethod
     def decode(cls, stored: bytes) -> "UserNotes":
-        return msgspec.msgpack.decode(stored, type=cls) if stored else cls()
+        return _decode(stored) if stored else cls()
 
     def encode(self) -> bytes:
-        return b"" if self == UserNotes() else msgspec.msgpack.encode(self)
+        return b"" if self == _NONE else _encode(self)
+
+
+_NONE = UserNotes()
+_decode = msgspec.msgpack.Decoder(UserNotes).decode
+_encode = msgspec.msgpack.Encoder().encode

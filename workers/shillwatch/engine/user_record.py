@@ -153,13 +153,15 @@ def apply_incident(
     slot: int,
     strength: float,
     start: float,
+    is_first: bool,
     version: int,
     tuning: Tuning,
 ) -> int:
     user = users[slot]
     user["version"] = version
     add_incident(user, strength, start)
-    return settle(user, platforms[0], tuning, True, False)
+    # The first gives the user a new reason. Later ones are news only if they move the verdict.
+    return settle(user, platforms[0], tuning, is_first, False)
 
 
 @compiled

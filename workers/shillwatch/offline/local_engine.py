@@ -1,4 +1,4 @@
-"""Both agents in one process, with their state in memory."""
+"""Both agents in one process, with no service behind them."""
 
 from collections.abc import Callable, Iterator
 
@@ -11,6 +11,7 @@ from shillwatch.engine.state import Header, Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_agent import UserAgent
 from shillwatch.events import Event
+from shillwatch.offline.record_store import RecordStore
 from shillwatch_models.arrays import Counts, Keys, Records
 from shillwatch_models.scale import Scale
 
@@ -22,18 +23,18 @@ class LocalPartition:
     def __init__(self, agent: Agent) -> None:
         self.agent = agent
         self.header = Header.start()
-        self.stored: dict[str, dict[int, bytes]] = {name: {} for name in agent.tables}
+        self.stored = {name: RecordStore() for name in agent.tables}
 
     def step(self, frames: list[Frame]) -> Output:
         frames = drop_repeats(frames, self.header.marks)
         tables = {name: self.load(name, keys) for name, keys in self.agent.keys(frames).items()}
         output = self.agent.step(self.header, tables, frames)
         for name, table in tables.items():
-            self.stored[name].update(zip(table.keys.tolist(), table.dump(), strict=True))
+            self.stored[name].put(table.keys.tolist(), table.dump())
         return output
 
     def load(self, name: str, keys: Keys) -> Table:
-        return Table(self.agent.tables[name], keys, list(map(self.stored[name].get, keys.tolist())))
+        return Table(self.agent.tables[name], keys, self.stored[name].get(keys.tolist()))
 
     def describe(self, keys: Keys) -> Iterator[Event | None]:
         """The current record of each of these distinct keys, in their order."""

@@ -15,6 +15,7 @@ from shillwatch.events import Event, ItemEvent, UserEvent
 from shillwatch.intake.labels import Label, LabelKind
 from shillwatch.offline.local_engine import ROWS_PER_STEP, LocalEngine
 from shillwatch.table import RatingTable
+from shillwatch_models.ordering import order_by
 from shillwatch_models.verdict import MALICIOUS, SUSPECT
 
 
@@ -27,7 +28,7 @@ class Scan:
     def users_by_reputation(self) -> Iterator[UserEvent]:
         """Every user's final record, the least trusted first."""
         keys = self.snapshot.dataset.user_keys
-        order = np.lexsort((keys, self.engine.users.column("reputation", keys)))
+        order = order_by(self.engine.users.column("reputation", keys), keys)
         return cast(Iterator[UserEvent], self.engine.users.describe(keys[order]))
 
     def each_item(self) -> Iterator[ItemEvent]:
@@ -56,27 +57,30 @@ def scan_table(
 ) -> Scan:
     """Labels of users who have no rating in the table are left out."""
     tuning = tuning or Tuning()
-    engine = LocalEngine(table.scale, tuning, publish)
     labels = {user: labels[user] for user in table.user_ids if user in labels} if labels else {}
+    rows, time = table.current_rows(), table.filled_time()
+    if time is not None:
+        rows = rows[order_by(time[rows])]
+
+    # Scoring comes first, so that its temporary arrays are gone before the agents' state grows.
+    received = Received.of(table, table.user[rows], table.item[rows], table.rating[rows])
+    as_of = np.nan if time is None else float(time.max())
+    snapshot = Snapshot.of(table, received, labels, as_of, rows=rows)
+    generation = score(snapshot, 1, tuning, seed=seed, announce=lambda stage: progress(stage, None))
+
+    engine = LocalEngine(table.scale, tuning, publish)
     given = [Label(user, cast(LabelKind, label)) for user, label in labels.items()]
     if given:
         engine.to_items(pack_labels(given, list(range(len(given))), "labels"))
-
-    rows, time = table.current_rows(), table.filled_time()
-    if time is not None:
-        rows = rows[np.argsort(time[rows], kind="stable")]
     packer = TablePacker(table)
     for start in range(0, len(rows), ROWS_PER_STEP):
         progress("live checks", start / len(rows))
         engine.to_items(packer.pack(rows[start : start + ROWS_PER_STEP]))
 
-    received = Received.of(table, table.user[rows], table.item[rows], table.rating[rows])
-    as_of = np.nan if time is None else float(time.max())
-    snapshot = Snapshot.of(table, received, labels, as_of)
-    generation = score(snapshot, 1, tuning, seed=seed, announce=lambda stage: progress(stage, None))
     progress("verdicts", None)
     engine.to_items(generation.items)
-    engine.to_users(generation.users)
+    for frame in generation.users.frames():
+        engine.to_users(frame)
     # The final statuses also know the live evidence, and the cleaned ratings must match them.
     status = engine.users.column("status", snapshot.dataset.user_keys)
     generation = replace(generation, suspect=status == SUSPECT, malicious=status == MALICIOUS)

@@ -164,7 +164,7 @@ async def _score(services: Services, replay: Replay, lock: Lock) -> None:
         number = max(archive.manifest.generation, (await lock.state.read()).generation) + 1
         generation = await asyncio.to_thread(score, snapshot, number, Tuning.of(settings))
         delivery = delivery_of(snapshot, generation, settings)
-        for agent, records in delivery.frames.items():
+        for agent, records in delivery.records():
             await replay.send(agent, records)
         archive.manifest.generation = number
         breaker.note_release(archive, delivery)

@@ -1,0 +1,28 @@
+from tests.support.crowd import contrarian, honest_crowd
+from tests.support.data import table_of
+
+from shillwatch.offline import record_store
+from shillwatch.offline.record_store import LARGE, RecordStore
+from shillwatch.offline.scan import scan_table
+
+
+def test_values_come_back_from_memory_and_from_disk(monkeypatch):
+    monkeypatch.setattr(record_store, "IN_MEMORY", 100)
+    store, expected = RecordStore(), {}
+    keys = [0, 2**64 - 1, *range(2**63 - 600, 2**63 + 600)]
+    for turn in range(4):
+        values = [bytes([turn]) * ((key + turn) % 3 * LARGE) for key in keys[turn:]]
+        store.put(keys[turn:], values)
+        expected |= zip(keys[turn:], values, strict=True)
+        assert store.get([*keys, 7]) == [*expected.values(), None]
+    assert sum(map(len, store._values.values())) < sum(map(len, expected.values())) / 2
+
+
+def test_a_scan_on_disk_gives_the_same_events(monkeypatch):
+    table = table_of(tuple(row.values()) for row in honest_crowd(40) + contrarian("liar"))
+    in_memory, on_disk = [], []
+    users = scan_table(table, publish=in_memory.append).users
+    monkeypatch.setattr(record_store, "IN_MEMORY", 0)
+    monkeypatch.setattr(record_store, "LARGE", 0)
+    assert scan_table(table, publish=on_disk.append).users == users
+    assert on_disk == in_memory
