@@ -1,0 +1,3 @@
+from tests.stream.conftest import deployment
+
+__all__ = ["deployment"]

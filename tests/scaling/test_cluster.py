@@ -1,0 +1,193 @@
+"""The batch job on a real Dask cluster, with its archive on a real S3 server."""
+
+import asyncio
+import os
+import sys
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from deploy.local.server import free_port
+from tests.support.crowd import honest_crowd
+from tests.support.deployment import eventually
+from tests.support.scale_out import S3, S3_ENVIRONMENT, dask_cluster
+from tests.support.services import running
+
+from shillwatch.batch import cluster as cluster_module
+from shillwatch.batch.archive import Archive, Manifest
+from shillwatch.batch.cleaned import write_cleaned_parquet
+from shillwatch.batch.cluster import Cluster
+from shillwatch.batch.folder import Folder
+from shillwatch.batch.history import snapshot_of
+from shillwatch.batch.runners import runner_for
+from shillwatch.batch.scoring import score
+from shillwatch.batch.tables import label_rows, rating_rows
+from shillwatch.config import Settings
+from shillwatch.engine.packing import TablePacker
+from shillwatch.engine.tuning import Tuning
+from shillwatch.errors import ShillwatchError
+from shillwatch.intake.labels import Label
+from shillwatch.lab.tables import table_of
+from shillwatch_models.lab.attacks import inject
+from shillwatch_models.lab.platform import synthetic_platform
+from shillwatch_models.scale import Scale
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in S3_ENVIRONMENT.items():
+            patch.setenv(name, value)
+        with running(S3, tmp_path_factory.mktemp("s3")) as server:
+            yield server
+
+
+@pytest.fixture(scope="module")
+def dask(s3, tmp_path_factory):
+    with dask_cluster(tmp_path_factory.mktemp("dask")) as cluster:
+        cluster.add_worker()
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def archive(s3):
+    """A ring, a review bomb, a label, and edits and deletes that name a database row."""
+    platform = synthetic_platform(users=600, items=200, ratings=12_000).ratings
+    attacked = inject(inject(platform, "bomb", size=60).ratings, "bandwagon", size=40)
+    table = table_of(attacked.ratings, Scale(1, 5))
+    rows = rating_rows([TablePacker(table).pack(np.arange(len(table)))])
+    row_keys = np.random.default_rng(0).integers(1, 2**64, len(rows), np.uint64)
+    rows = with_column(rows, "source_row", row_keys)
+    later = with_column(rows[:400], "sent", np.full(400, 2e9))
+    edits = with_column(later[:200], "rating", np.full(200, 3.0))
+    deletes = with_column(later[200:], "flags", np.ones(200, np.uint8))
+
+    archive = Archive(Folder(s3.url("scored")), Manifest.blank("test", "1:5", "", 1))
+    for part in (rows[:5000], edits, rows[5000:], deletes):
+        archive.append("ratings", part)
+    archive.append("labels", label_rows([Label(f"u{attacked.fraud.argmax()}", "fraud")]))
+    archive.commit()
+    return archive
+
+
+def with_column(table, name, values):
+    return table.set_column(table.column_names.index(name), name, pa.array(values))
+
+
+def generate(archive, name, runner=None, shards=None, announce=lambda stage: None):
+    snapshot, folder = snapshot_of(archive, 3e9, runner, shards), archive.folder
+    generation = score(snapshot, 1, Tuning(), announce=announce)
+    write_cleaned_parquet(folder.filesystem, folder.path(name), snapshot, generation, 0)
+    cleaned = pq.read_table(folder.path(name), filesystem=folder.filesystem)
+    return generation, cleaned.sort_by([("user_id", "ascending"), ("item_id", "ascending")])
+
+
+def test_scores_are_those_of_one_process_even_if_a_worker_is_killed(dask, archive):
+    doomed = dask.add_worker()
+    cluster = Cluster.connect(dask.address, archive.folder)
+    cluster._client.wait_for_workers(2)
+
+    def kill_half_way(stage):
+        if stage == "clustering":
+            held = cluster._client.run(lambda dask_worker: len(dask_worker.data))
+            assert len(held) == 2
+            assert min(held.values()) > 0
+            doomed.kill()
+
+    remote, remote_rows = generate(archive, "remote", cluster, 4, kill_half_way)
+    cluster.close()
+    assert doomed.wait(timeout=10) == -9
+    assert remote.rings
+    assert len(remote.history.incidents)
+
+    local, local_rows = generate(archive, "local", shards=4)
+    assert remote_rows == local_rows
+    assert [*remote.users.frames(), remote.items] == [*local.users.frames(), local.items]
+
+    # With one shard, only the order of additions differs.
+    whole, whole_rows = generate(archive, "whole", shards=1)
+    assert whole_rows.drop_columns("weight") == remote_rows.drop_columns("weight")
+    for kind in ("users", "items"):
+        ours, theirs = getattr(remote, kind).rows, getattr(whole, kind).rows
+        for field in ours.dtype.names:
+            np.testing.assert_allclose(ours[field], theirs[field], 1e-6, 1e-9, err_msg=field)
+
+
+def test_a_deployment_archives_scores_and_erases_on_s3(deployment, s3, dask):
+    deployment.values |= {"archive": s3.url("deployment"), "dask_scheduler": dask.address}
+    folder = Folder(deployment.values["archive"])
+
+    def files_naming(user):
+        folders = ["ratings", *folder.names_in("cleaned")]
+        names = [name for inside in folders for name in folder.names_in(inside)]
+        return [name for name in names if user in folder.read_table(name)["user_id"].to_pylist()]
+
+    deployment.produce(honest_crowd(users=30))
+    worker = deployment.start(archive_interval=1000).ready()
+    assert "Generation 1 scored 450 ratings by 30 users" in deployment.batch()
+    eventually(lambda: worker.user("honest-3").get("generation") == 1)
+    assert len(files_naming("honest-3")) == 2
+
+    deployment.label("honest-3", "erase")
+    summary = deployment.batch(cleaned_generations=1)
+    assert "Generation 2 scored 435 ratings by 29 users" in summary
+    assert files_naming("honest-3") == []
+    assert folder.names_in("cleaned") == ["cleaned/generation=2"]
+    assert len(files_naming("honest-4")) == 2
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("version", r"worker at tcp://\S+ has shillwatch 0\.0\.1, and this job has"),
+        ("credentials", r"worker at tcp://\S+ does not see the archive at ratings/scored"),
+    ],
+)
+def test_an_unfit_worker_is_named(dask, archive, tmp_path, fault, message):
+    (tmp_path / "shillwatch-0.0.1.dist-info").mkdir()
+    (tmp_path / "shillwatch-0.0.1.dist-info/METADATA").write_text(
+        "Name: shillwatch\nVersion: 0.0.1"
+    )
+    environments = {
+        "version": {"PYTHONPATH": f"{tmp_path}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"},
+        "credentials": {"AWS_SECRET_ACCESS_KEY": "mistyped"},
+    }
+    fit = Cluster.connect(dask.address, archive.folder)
+    unfit = dask.add_worker(**environments[fault])
+    try:
+        fit._client.wait_for_workers(2)
+        with pytest.raises(ShillwatchError, match=message):
+            Cluster.connect(dask.address, archive.folder)
+    finally:
+        unfit.kill()
+        eventually(lambda: len(fit._client.nthreads()) == 1)
+        fit.close()
+
+
+def test_a_lost_scheduler_is_one_message(dask, archive):
+    """Last of those that need the cluster."""
+    cluster = Cluster.connect(dask.address, archive.folder)
+    dataset = snapshot_of(archive, 3e9, cluster).dataset
+    dask.scheduler.kill()
+    with pytest.raises(ShillwatchError, match="the connection to the Dask cluster was lost"):
+        dataset.map_users(len)
+    cluster.close()
+
+
+async def enter(address, folder):
+    async with runner_for(Settings(dask_scheduler=address), Folder(str(folder))):
+        pass
+
+
+@pytest.mark.parametrize("form", ["tcp://127.0.0.1:{}", "http://127.0.0.1:{}", "127.0.0.1:x{}"])
+def test_an_unreachable_scheduler_is_one_message(form, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "PATIENCE", 0.3)
+    with pytest.raises(ShillwatchError, match=r"cannot reach .+ correct SHILLWATCH_DASK_SCHEDULER"):
+        asyncio.run(enter(form.format(free_port()), tmp_path))
+
+
+def test_a_missing_extra_is_one_message(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ShillwatchError, match=r"pip install 'shillwatch\[dask\]'"):
+        asyncio.run(enter(f"127.0.0.1:{free_port()}", tmp_path))
