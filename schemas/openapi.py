@@ -3,11 +3,13 @@
 from importlib.metadata import version
 
 from schemas.structs import Schema, components
+from shillwatch.cases.decisions import LONGEST_REASON, Decision
+from shillwatch.cases.explanation import Explanation
 from shillwatch.config import Settings
 from shillwatch.events import ItemEvent, UserEvent
 
 REFERENCE = "#/components/schemas/{name}"
-STRUCTS = (UserEvent, ItemEvent)
+STRUCTS = (UserEvent, ItemEvent, Explanation, Decision)
 
 
 def openapi() -> Schema:
@@ -24,6 +26,10 @@ def openapi() -> Schema:
         | {
             "/v1/users/{id}": _lookup("getUser", "An account's current record", UserEvent),
             "/v1/items/{id}": _lookup("getItem", "An item's current record", ItemEvent),
+            "/v1/explanations/{id}": _lookup(
+                "explainUser", "An account's verdict with its rule and history", Explanation
+            ),
+            "/v1/labels": {"post": _decide()},
         },
         "components": {
             "schemas": components(STRUCTS, REFERENCE)
@@ -70,6 +76,40 @@ def _lookup(name: str, summary: str, struct: type) -> Schema:
         "503": _refusal("A server that holds the answer is down."),
     }
     return _get(name, summary, answers, parameters=[key], security=[{"token": []}, {}])
+
+
+def _decide() -> Schema:
+    rules = {
+        "properties": {"reason": {"minLength": 1, "maxLength": LONGEST_REASON}},
+        "oneOf": [
+            {"required": [field], "properties": {field: {"type": "string"}}}
+            for field in ("user_id", "ring_id")
+        ],
+    }
+    body = _answer(
+        "For one account or one ring. An expiry is ISO 8601 or an epoch, in the future.",
+        {"allOf": [_named(Decision.__name__), rules]},
+    )
+    labelled = _object(labelled={"type": "integer"})
+    return {
+        "operationId": "decide",
+        "summary": "Label an account, or a ring's members",
+        "description": "It needs a reviewer's token, on loopback too.",
+        "security": [{"token": []}],
+        "requestBody": body | {"required": True},
+        "responses": {
+            "202": _answer("Kafka has this many labels. Verdicts follow in a moment.", labelled),
+            "400": _refusal("The body is wrong."),
+            "401": _refusal("The token is missing or unknown."),
+            "403": _refusal(
+                "The token is a reader's, no reviewer is set, the deployment is a shadow, or "
+                "another site made a browser send this."
+            ),
+            "404": _refusal("No such account or ring is known."),
+            "413": _refusal("The body is too large."),
+            "503": _refusal("A server is down, so the decision may not count. Repeat it."),
+        },
+    }
 
 
 def _get(name: str, summary: str, answers: Schema, **more: object) -> Schema:

@@ -1,4 +1,4 @@
-"""JSON Schemas of the structs that shillwatch sends."""
+"""JSON Schemas of the structs that shillwatch sends and takes."""
 
 import ast
 import inspect
@@ -17,13 +17,14 @@ def standalone(struct: type) -> Schema:
 
 
 def components(structs: Iterable[type], reference: str) -> dict[str, Schema]:
-    """These structs and all that they hold, by name. Each allows fields that come later."""
+    """These structs and all that they hold, by name."""
     held = list(dict.fromkeys(inner for struct in structs for inner in _structs_in(struct)))
     _, schemas = msgspec.json.schema_components(held, ref_template=reference)
     for struct in held:
         schema = schemas[struct.__name__]
-        # A field with a default is sent all the same.
-        schema["required"] = list(schema["properties"])
+        # Only a request refuses unknown fields. In an answer, one with a default is always there.
+        if schema.get("additionalProperties", True):
+            schema["required"] = list(schema["properties"])
         for field, text in _field_docstrings(struct):
             schema["properties"][field]["description"] = text
     return schemas

@@ -1,6 +1,7 @@
 """The schemas, the OpenAPI file and the example, against a real worker."""
 
 import asyncio
+import http.client
 import json
 import re
 import subprocess
@@ -33,6 +34,7 @@ from shillwatch.web.server import serving
 
 API = json.loads((FOLDER / "openapi.json").read_text())
 READER = "reader-token-0123456789"
+REVIEWER = "reviewer-token-0123456789"
 ODD_ID = "a/b c?é"
 
 
@@ -71,7 +73,8 @@ def example(deployment):
 def live(kafka, redis_url, tmp_path_factory):
     """After a liar, a review bomb, labels, a generation and an erasure."""
     with Deployment(kafka, redis_url, tmp_path_factory.mktemp("consumers")) as deployment:
-        deployment.worker = deployment.start(reader_tokens=READER).ready()
+        tokens = {"reader_tokens": READER, "reviewer_tokens": f"ana:{REVIEWER}"}
+        deployment.worker = deployment.start(**tokens).ready()
         usual = [rating(f"old{n}", "film", 4 + n % 2, START + n * DAY) for n in range(80)]
         bomb = [rating(f"bot{n}", "film", 1, START + 91 * DAY + n * 60) for n in range(40)]
         ratings = [*honest_crowd(), *usual, *bomb, *contrarian(ODD_ID), *contrarian("leaver")]
@@ -184,12 +187,44 @@ def test_real_events_fit_their_schema(live, topic, nested):
         ("/v1/users/{id}", "bot1", {"Host": "elsewhere"}, 401),
         ("/v1/items/{id}", "film", {"Host": "elsewhere", "Authorization": f"Bearer {READER}"}, 200),
         ("/v1/items/{id}", "unseen", {}, 404),
+        ("/v1/explanations/{id}", ODD_ID, {}, 200),
+        ("/v1/explanations/{id}", "honest-1", {}, 200),
+        ("/v1/explanations/{id}", "unseen", {}, 404),
     ],
 )
 def test_real_answers_fit_the_openapi_file(live, route, key, headers, status):
     got, body = live.worker.get(route.format(id=quote(key, safe="")), **headers)
     assert got == status
     assert_documented(route, status, body)
+
+
+@pytest.mark.parametrize(
+    ("changes", "token", "status"),
+    [
+        ({}, REVIEWER, 202),
+        ({"expires": "2099-01-01", "ring_id": None, "overrule": True}, REVIEWER, 202),
+        ({"ring_id": "a ring too"}, REVIEWER, 400),
+        ({"user_id": ...}, REVIEWER, 400),
+        ({"reason": ""}, REVIEWER, 400),
+        ({"label": "erase"}, REVIEWER, 400),
+        ({"author": "someone else"}, REVIEWER, 400),
+        ({}, "unknown", 401),
+        ({}, READER, 403),
+        ({"user_id": ..., "ring_id": "unseen"}, REVIEWER, 404),
+        ({"user_id": "u" * 70_000}, REVIEWER, 413),
+    ],
+)
+def test_real_decisions_fit_the_openapi_file(live, changes, token, status):
+    decision = changed({"user_id": "bot2", "label": "fraud", "reason": "a bot"}, changes)
+    (content,) = API["paths"]["/v1/labels"]["post"]["requestBody"]["content"].values()
+    fits = Validator(content["schema"] | {"components": API["components"]}).is_valid(decision)
+    assert fits == (status != 400)
+    with closing(http.client.HTTPConnection(HOST, live.worker.port, timeout=60)) as connection:
+        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        connection.request("POST", "/v1/labels", json.dumps(decision), headers)
+        answer = connection.getresponse()
+        assert answer.status == status
+        assert_documented("/v1/labels", status, answer.read(), "post")
 
 
 def test_the_openapi_file_has_every_route_and_the_answers_of_a_sick_worker(
@@ -216,6 +251,7 @@ def test_the_openapi_file_has_every_route_and_the_answers_of_a_sick_worker(
                 ("/healthz", {}, 503),
                 ("/readyz", {}, 503),
                 ("/v1/users/{id}", {}, 503),
+                ("/v1/explanations/{id}", {}, 503),
                 ("/v1/items/{id}", {"Host": "elsewhere"}, 403),
             ):
                 async with client.get(route.format(id="x"), headers=headers) as answer:
