@@ -152,7 +152,8 @@ def test_values_of_every_type_arrive_unchanged(default, settings_of):
         "cronJob": {"enabled": False},
         "settings": {"BATCH_RATINGS": 1_000_000, "SHADOW": True, "EWMA_WEIGHT": 0.25, "SCALE": None}
         | {"NAMESPACE": "007", "MAP": "user_id=author.id,rating=stars"},
-        "secrets": {"REDIS_PASSWORD": password, "READER_TOKENS": ["a" * 16, "b" * 16]},
+        "secrets": {"REDIS_PASSWORD": password, "READER_TOKENS": ["a" * 16, "b" * 16]}
+        | {"REVIEWER_TOKENS": ["ana:" + "c" * 16]},
         "existingSecret": "own",
         "archive": {"existingClaim": "history"},
         "workers": {"resources": {"limits": {"memory": "2.5Gi"}}},
@@ -164,6 +165,7 @@ def test_values_of_every_type_arrive_unchanged(default, settings_of):
     assert (worker.batch_interval, worker.batch_memory_mb) == (900, 1536)
     assert worker.redis_password.get_secret_value() == password
     assert [token.get_secret_value() for token in worker.reader_tokens] == ["a" * 16, "b" * 16]
+    assert worker.reviewer_tokens[0].get_secret_value() == "ana:" + "c" * 16
     assert worker.redis_url.get_secret_value() == "redis://own:6379/1"
     assert not {"CronJob", "PersistentVolumeClaim"} & set(objects)
     assert (
