@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from shillwatch_models.signals.all_praise import all_praise
 from shillwatch_models.signals.finding import Finding
 from shillwatch_models.signals.incident_raters import incident_raters
 from shillwatch_models.signals.item_choice import item_choice
@@ -21,6 +22,7 @@ DETECTORS: dict[str, Detector] = {
     "planted_ratings": planted_ratings,
     "twins": twins,
     "rating_style": rating_style,
+    "all_praise": all_praise,
     "item_choice": item_choice,
     "own_past": own_past,
 }

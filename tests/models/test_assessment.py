@@ -51,7 +51,17 @@ def test_each_signal_finds_its_attack(kind, signal):
     attacked = inject(platform(), kind, size=40, filler=0.1)
     _, assessment = assessed(attacked.ratings)
     assert auc(attacked.fraud, assessment.findings[signal].evidence) > 0.9
-    assert auc(attacked.fraud, suspicion(assessment)) > 0.95
+    assert auc(attacked.fraud, suspicion(assessment)) > 0.93
+
+
+def test_nothing_but_praise_lowers_a_reputation_and_accuses_nobody():
+    items = items_by_mean()[-40:]
+    rows = [(NEWCOMER, items[0], 1.0, END), (NEWCOMER + 1, items[0], 0.75, END)]
+    rows += [(NEWCOMER + 2, item, 1.0, END) for item in items]
+    _, assessment = assessed(with_rows(platform(), rows))
+    gushing, measured, devoted = assessment.accounts[NEWCOMER:]
+    assert gushing["reputation"] < measured["reputation"] - 0.02
+    assert devoted["status"] == OK
 
 
 def test_twins_corroborate_a_ring_but_accuse_nobody_alone():

@@ -20,9 +20,9 @@ SAME_RING = 0.5
 """Two groups are one ring if they share this much of the smaller's members."""
 CORE_TARGET = 0.5
 """A target has at least this share of the most rated one's members. The rest is cover."""
-UNIVERSAL = 0.85
-"""An account that misses every target which this share of members hit is no member. It is more
-likely the real user whose profile they copied as cover."""
+UNIVERSAL, RARE_MISS = 0.7, 0.025
+"""An account that misses every target which this share of members hit is no member, if a member
+would that rarely. It is more likely the real user whose profile they copied as cover."""
 MOST_EVIDENCE = 12.0
 """Past this, more shared ratings make membership no surer, and would only slow a recovery."""
 
@@ -138,7 +138,10 @@ def _ring(
         holders[cell] >= CORE_TARGET * holders.max(),
         holders >= UNIVERSAL * len(members),
     )
-    if np.count_nonzero(universal) > 1:
+    if (
+        np.count_nonzero(universal) > 1
+        and np.prod(1 - holders[universal] / len(members)) < RARE_MISS
+    ):
         kept &= np.isin(hits[:, 0], hits[universal[cell], 0])
     hits = hits[kept]
     by_index = np.argsort(members)

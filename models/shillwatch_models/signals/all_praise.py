@@ -1,0 +1,49 @@
+"""Nearly every rating is the highest: the commonest paid habit, and a common honest one too.
+
+An account's share of top ratings is beta-distributed, around the platform's if it is honest. Where
+most ratings are the top one, `rating_style` sees nothing in this, and yet fraud hides there.
+"""
+
+import numpy as np
+from scipy.special import betaln
+
+from shillwatch_models.arrays import Floats
+from shillwatch_models.dataset import Ratings
+from shillwatch_models.signals.crowd import Crowd
+from shillwatch_models.signals.finding import Finding, Reason, Wording, at_most, evidence_of
+from shillwatch_models.signals.survey import Survey
+
+PRIOR = 0.08
+"""The odds before looking are this times the platform's share of top ratings, the fraud's cover."""
+PAID = (9.0, 1.5)
+"""A paid account's beta: six ratings in seven are the highest."""
+HONEST_CONCENTRATION = 4.0
+"""People differ widely in how freely they praise."""
+MOST_EVIDENCE = 0.3
+"""People do rate only what they love, so this orders accounts and accuses nobody."""
+
+
+def all_praise(survey: Survey) -> Finding | None:
+    counts, usual = survey.dataset.user_counts, float(survey.crowd.shares[-1])
+    if usual >= PAID[0] / sum(PAID):
+        return None
+    highest = survey.dataset.sum_users(_highest, survey.crowd)
+
+    def log_likelihood(a: float, b: float) -> Floats:
+        result: Floats = betaln(a + highest, b + counts - highest) - betaln(a, b)
+        return result
+
+    honest = log_likelihood(HONEST_CONCENTRATION * usual, HONEST_CONCENTRATION * (1 - usual))
+    evidence = evidence_of(np.log(PRIOR * usual) + log_likelihood(*PAID) - honest)
+
+    def explain(user: int, wording: Wording) -> Reason:
+        top, count = int(highest[user]), int(counts[user])
+        text = f"{top} of its {count} ratings are the highest, against {usual:.0%} on the platform."
+        figures = {"ratings": count, "highest": top, "platform_share": round(usual, 3)}
+        return Reason("all_praise", text, figures)
+
+    return Finding(at_most(evidence, MOST_EVIDENCE), explain)
+
+
+def _highest(shard: Ratings, crowd: Crowd) -> Floats:
+    return shard.sum_by_user(crowd.levels.index(shard.value) == len(crowd.levels) - 1)
