@@ -2,11 +2,13 @@
 
 import argparse
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from benchmarks.disguises import Disguise, hedged, ordinary, untimed
+from benchmarks.odd_data import SHAPES
 from benchmarks.papers.common import markdown
 from tests.support.data import amazon, amazon_labels, movielens, movietweetings
 
@@ -14,7 +16,6 @@ from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_record import USER
 from shillwatch.lab.tables import table_of
 from shillwatch.offline.scan import Scan, scan_table
-from shillwatch.table import RatingTable
 from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Mask, Records
 from shillwatch_models.assessment import weigh_up
@@ -30,10 +31,12 @@ FIRST_SEED = 1001
 LONE = [name for name, kind in KINDS.items() if not kind.targets]
 TARGETED = [name for name, kind in KINDS.items() if kind.targets]
 RINGS = ["group-optimistic", "average", "takeover", "slow-ring"]
+NEW_RINGS = ["group-optimistic", "average", "slow-ring"]
+STYLES = ["random", "optimistic", "pessimistic"]
 LIVE_EVIDENCE = {"incident": "incident_evidence", "far_from_crowd": "chart_evidence"}
 SIGNALS = [
-    "ring", "incident", "planted_ratings", "twins", "rating_style", "item_choice", "own_past",
-    "far_from_crowd", "outlying_score", "spam_cluster", "near_fraud",
+    "ring", "incident", "planted_ratings", "twins", "rating_style", "all_praise", "item_choice",
+    "own_past", "far_from_crowd", "outlying_score", "spam_cluster", "near_fraud",
 ]  # fmt: skip
 
 
@@ -42,17 +45,20 @@ class Scenario:
     name: str
     kinds: list[str]
     options: dict[str, Any] = field(default_factory=dict)
-    timed: bool = True
+    disguises: tuple[Disguise, ...] = ()
 
 
 HARDER = [
     Scenario("rings of 10", RINGS, {"size": 10}),
     Scenario("rings of 500", RINGS, {"size": 500}),
-    Scenario("500 lone accounts", ["random", "optimistic", "pessimistic"], {"size": 500}),
+    Scenario("500 lone accounts", STYLES, {"size": 500}),
     Scenario("evasive, with targets", [*RINGS, "bomb"], {"evasive": True}),
-    Scenario("evasive, lone", ["random", "optimistic", "pessimistic"], {"evasive": True}),
+    Scenario("evasive, lone", STYLES, {"evasive": True}),
+    Scenario("ordinary profiles, with targets", NEW_RINGS, disguises=(ordinary,)),
+    Scenario("ordinary profiles, lone", LONE, disguises=(ordinary,)),
+    Scenario("mixed ratings, no times", RINGS, disguises=(hedged, untimed)),
     Scenario("one target", RINGS, {"targets": 1}),
-    Scenario("one target, no times", ["average", "bomb"], {"targets": 1}, timed=False),
+    Scenario("one target, no times", ["average", "bomb"], {"targets": 1}, (untimed,)),
     Scenario("three accounts taken over", ["takeover"], {"size": 3, "direction": -1}),
 ]
 
@@ -65,6 +71,8 @@ class Result:
     caught: float
     """The share of attackers who are suspect or malicious."""
     wronged: float
+    length_auc: float
+    """Of the number of ratings alone, in whichever direction is better: a control."""
 
     @classmethod
     def of(cls, users: Records, fraud: Mask) -> "Result":
@@ -74,11 +82,12 @@ class Result:
             recall_at_false_alarms(fraud, suspicion),
             float(accused[fraud].mean()),
             float(accused[~fraud].mean()),
+            max(auc(fraud, sign * users["received"]) for sign in (-1.0, 1.0)),
         )
 
     @classmethod
     def mean(cls, results: list["Result"]) -> "Result":
-        return cls(*np.mean([[r.auc, r.recall, r.caught, r.wronged] for r in results], axis=0))
+        return cls(*np.mean([astuple(result) for result in results], axis=0))
 
     def cells(self) -> list[str]:
         return [
@@ -86,12 +95,14 @@ class Result:
             f"{self.recall:.2f}",
             f"{self.caught:.0%}",
             f"{self.wronged:.2%}",
+            f"{self.length_auc:.2f}",
         ]
 
 
 Results = dict[str, Result]
 """Under "scan" the published verdicts; under "all" and each signal's name, those of `without`."""
-COLUMNS = ["AUC", "recall at 1%", "attackers accused", "honest accused"]
+Groups = dict[str, list[Results]]
+COLUMNS = ["AUC", "recall at 1%", "attackers accused", "honest accused", "AUC of length"]
 
 
 def records(scan: Scan) -> Records:
@@ -121,9 +132,24 @@ def attack(ratings: Ratings, scale: Scale, scenario: Scenario, seeds: range) -> 
     for kind in scenario.kinds:
         for seed in seeds:
             attacked = inject(ratings, kind, seed=seed, **scenario.options)
-            seen = attacked.ratings if scenario.timed else replace(attacked.ratings, time=None)
-            scan = scan_table(table_of(seen, scale))
+            for disguise in scenario.disguises:
+                attacked = replace(
+                    attacked, ratings=disguise(attacked, np.random.default_rng(seed))
+                )
+            scan = scan_table(table_of(attacked.ratings, scale))
             yield measure(scan, attacked.fraud, np.ones_like(attacked.fraud))
+
+
+def all_at_once(ratings: Ratings, scale: Scale, seed: int) -> Results:
+    """All 15 attacks on one platform, by a third of its accounts in all."""
+    fraud, size = np.zeros(ratings.n_users, bool), ratings.n_users // (2 * len(KINDS))
+    for kind in KINDS:
+        attacked = inject(ratings, kind, size=size, seed=seed)
+        ratings, fraud = (
+            attacked.ratings,
+            attacked.fraud | (attacked.origin >= 0) & fraud[attacked.origin],
+        )
+    return measure(scan_table(table_of(ratings, scale)), fraud, np.ones_like(fraud))
 
 
 def mean(runs: list[Results], variant: str = "scan") -> Result:
@@ -139,12 +165,11 @@ def sparse_platform() -> Ratings:
     return replace(ratings, time=ratings.time // DAY * DAY)
 
 
-def clean_rows(tables: dict[str, RatingTable]) -> Iterator[list[str]]:
-    for name, table in tables.items():
-        scan = scan_table(table)
-        status = records(scan)["status"]
-        shares = (f"{np.mean(status >= least):.2%}" for least in (MALICIOUS, SUSPECT))
-        yield [name, *shares, str(len(scan.generation.rings))]
+def accused_when_clean(ratings: Ratings, scale: Scale) -> str:
+    scan = scan_table(table_of(ratings, scale))
+    status = records(scan)["status"]
+    shares = (f"{np.mean(status >= least):.2%}" for least in (MALICIOUS, SUSPECT))
+    return " / ".join([*shares, str(len(scan.generation.rings))])
 
 
 def amazon_runs(folder: Path, share: float, seeds: range) -> Iterator[Results]:
@@ -161,13 +186,18 @@ def amazon_runs(folder: Path, share: float, seeds: range) -> Iterator[Results]:
         yield measure(scan, truth == "fraud", scored)
 
 
-def ablation_rows(groups: dict[str, list[Results]]) -> Iterator[list[str]]:
-    for signal in SIGNALS:
-        pairs = [(mean(runs, "all"), mean(runs, signal)) for runs in groups.values()]
-        yield [
-            f"`{signal}`",
-            *(f"{a.auc - b.auc:+.3f} / {100 * (a.caught - b.caught):+.0f}" for a, b in pairs),
-        ]
+def ablation_row(signal: str, usual: Groups, harder: Groups) -> list[str]:
+    def gain(runs: list[Results]) -> tuple[float, float]:
+        whole, rest = mean(runs, "all"), mean(runs, signal)
+        return whole.auc - rest.auc, whole.caught - rest.caught
+
+    def cell(runs: list[Results]) -> str:
+        more_auc, more_caught = gain(runs)
+        return f"{more_auc:+z.3f} / {100 * more_caught:+z.0f}"
+
+    best = max(harder, key=lambda name: sum(gain(harder[name])))
+    most = f"{cell(harder[best])}, {best}" if sum(gain(harder[best])) >= 0.001 else "none"
+    return [f"`{signal}`", *map(cell, usual.values()), most]
 
 
 def show(title: str, header: list[str], rows: list[list[str]]) -> None:
@@ -185,11 +215,13 @@ def main() -> None:
         "MovieLens 100K": movielens(options.data),
         "MovieTweetings": movietweetings(options.data),
     }
-    sparse = table_of(sparse_platform(), Scale(1, 5))
     show(
-        "No attack",
-        ["data", "malicious", "with suspect", "rings"],
-        list(clean_rows(real | {"sparse": sparse})),
+        "No attack: malicious / with suspect / rings",
+        ["data", *real],
+        [
+            [name, *(accused_when_clean(shape(t.current()), t.scale) for t in real.values())]
+            for name, shape in SHAPES.items()
+        ],
     )
 
     unlabelled = list(amazon_runs(options.data, 0.0, seeds[:1]))
@@ -200,7 +232,7 @@ def main() -> None:
         [["none", *mean(unlabelled).cells()], ["10%", *mean(labelled).cells()]],
     )
 
-    groups: dict[str, list[Results]] = {"lone": [], "with targets": []}
+    groups: Groups = {"lone": [], "with targets": []}
     for name, table in real.items():
         by_kind = {
             k: list(attack(table.current(), table.scale, Scenario(k, [k]), seeds)) for k in KINDS
@@ -211,22 +243,36 @@ def main() -> None:
         by_kind |= {"with targets": targeted, "all 15": lone + targeted}
         show(name, ["attack", *COLUMNS], [[k, *mean(runs).cells()] for k, runs in by_kind.items()])
 
-    cases = [(scenario, name, table) for scenario in HARDER for name, table in real.items()]
-    cases += [
-        (Scenario("with targets", TARGETED), "sparse", sparse),
-        (Scenario("lone", LONE), "sparse", sparse),
-    ]
+    harder: Groups = {}
     rows = []
-    for scenario, name, table in cases:
-        runs = list(attack(table.current(), table.scale, scenario, seeds[:1]))
-        rows.append([scenario.name, name, *mean(runs).cells()])
-        if name in real:
-            groups.setdefault(scenario.name, []).extend(runs)
+
+    def add(case: str, data: str, runs: list[Results]) -> None:
+        rows.append([case, data, *mean(runs).cells()])
+        harder.setdefault(case, []).extend(runs)
+
+    for scenario in HARDER:
+        for name, table in real.items():
+            add(
+                scenario.name, name, list(attack(table.current(), table.scale, scenario, seeds[:1]))
+            )
+    for name, table in real.items():
+        add("a third fraudulent", name, [all_at_once(table.current(), table.scale, seeds.start)])
+    synthetic = {
+        "J-shaped": synthetic_platform(seed=FIRST_SEED).ratings,
+        "sparse": sparse_platform(),
+    }
+    for name, ratings in synthetic.items():
+        for scenario in (Scenario("with targets", TARGETED), Scenario("lone", LONE)):
+            runs = list(attack(ratings, Scale(1, 5), scenario, seeds[:1]))
+            add(f"{name}, {scenario.name}", "synthetic", runs)
     show("Harder cases", ["case", "data", *COLUMNS], rows)
 
     groups["Amazon"] = unlabelled
-    title = "What each signal adds: AUC / points of attackers accused"
-    show(title, ["signal", *groups], list(ablation_rows(groups)))
+    show(
+        "What each signal adds: AUC / points of attackers accused",
+        ["signal", *groups, "most, in a harder case"],
+        [ablation_row(signal, groups, harder) for signal in SIGNALS],
+    )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Changes to a generated attack that take away what a detector might lean on."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +9,9 @@ from shillwatch_models.dataset import Ratings
 from shillwatch_models.lab.attacks import Attacked
 from shillwatch_models.lab.attacks.crowd import Crowd
 
+Disguise = Callable[[Attacked, np.random.Generator], Ratings]
+
 HEDGED_SHARE = 0.4
-
-
-def as_made(attacked: Attacked, rng: np.random.Generator) -> Ratings:
-    return attacked.ratings
 
 
 def untimed(attacked: Attacked, rng: np.random.Generator) -> Ratings:
