@@ -1,7 +1,8 @@
 from tests.support.crowd import contrarian, honest_crowd
 from tests.support.data import table_of
 
-from shillwatch.offline import record_store
+from shillwatch.offline import local_engine, record_store, scan
+from shillwatch.offline.local_tables import PackedTable
 from shillwatch.offline.record_store import LARGE, RecordStore
 from shillwatch.offline.scan import scan_table
 
@@ -26,3 +27,13 @@ def test_a_scan_on_disk_gives_the_same_events(monkeypatch):
     monkeypatch.setattr(record_store, "LARGE", 0)
     assert scan_table(table, publish=on_disk.append).users == users
     assert on_disk == in_memory
+
+
+def test_users_in_an_array_give_the_same_events_as_packed_ones(monkeypatch):
+    table = table_of(tuple(row.values()) for row in honest_crowd(40) + contrarian("liar"))
+    options, in_array, packed = {"labels": {"honest-1": "fraud"}}, [], []
+    monkeypatch.setattr(scan, "ROWS_PER_STEP", 50)
+    users = list(scan_table(table, publish=in_array.append, **options).users_by_reputation())
+    monkeypatch.setattr(local_engine, "ArrayTable", lambda dtype, keys: PackedTable(dtype))
+    assert list(scan_table(table, publish=packed.append, **options).users_by_reputation()) == users
+    assert packed == in_array

@@ -9,6 +9,7 @@ import numpy as np
 
 # A plain negative number is no formula. Apostrophes in front count, so that escaping can be undone.
 _FORMULA = re.compile(r"'*+(?!-[0-9]+(?:\.[0-9]+)?\Z)(?:[\t\r]|\s*+[=+\-@])")
+_FLOATS = (float, np.floating)
 
 
 def escape_formula(text: str) -> str:
@@ -28,8 +29,6 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return escape_formula(value)
-    if isinstance(value, float | np.floating):
+    if isinstance(value, _FLOATS):
         return "" if value != value else str(value).removesuffix(".0")
-    return value
+    return escape_formula(value) if value and isinstance(value, str) else value

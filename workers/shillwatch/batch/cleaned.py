@@ -30,7 +30,7 @@ SCHEMA = pa.schema(
         ("adjusted", pa.bool_()),
     ]
 )
-ROWS_AT_ONCE = 500_000
+ROWS_AT_ONCE = 250_000
 """Bounds the memory for spelled-out ids."""
 EXACT_DIGITS = 8
 """A share of the scale is kept to 9 digits, so 8 of them give the platform's own rating back."""
@@ -87,11 +87,14 @@ def _prepare(
     plan = plan_prevention(
         snapshot.dataset, generation.suspect, generation.malicious, weights.user, seed=seed
     )
-    user_ids, item_ids = (
-        pa.array([spell(text).encode(errors="replace") for text in ids], pa.large_string())
-        for ids in (snapshot.user_ids, snapshot.item_ids)
-    )
+    user_ids, item_ids = (_spelled(ids, spell) for ids in (snapshot.user_ids, snapshot.item_ids))
     return _Cleaning(plan, weights, user_ids, item_ids, snapshot.scale)
+
+
+def _spelled(ids: list[str], spell: Callable[[str], str]) -> pa.Array:
+    parts = (ids[first : first + ROWS_AT_ONCE] for first in range(0, len(ids), ROWS_AT_ONCE))
+    encoded = ([spell(text).encode(errors="replace") for text in part] for part in parts)
+    return pa.chunked_array(encoded, pa.large_string()).combine_chunks()
 
 
 def _csv_rows(

@@ -1,7 +1,7 @@
 """A user's record becomes an event."""
 
 from collections.abc import Sequence
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -13,13 +13,18 @@ from shillwatch_models.arrays import Records
 from shillwatch_models.verdict import SUSPECT
 
 STATUSES: tuple[Status, ...] = get_args(Status)
+FEW_SCORES = 64
+"""Up to this many, numpy's fixed costs are more than it saves."""
+_DECADES = np.array([float(f"1e{power}") for power in range(-6, 8)])
+_SHIFTS = np.array([np.nan, *(float(10**power) for power in range(12, -1, -1)), np.nan])
+"""For each range between those decades, what brings 7 digits before the point."""
 
 
 def user_events(
     records: Records, ids: Sequence[str], notes: Sequence[bytes], tuning: Tuning
 ) -> list[UserEvent]:
     ratings = np.maximum(records["received"].astype(np.int64) - records["replaced"], 0).tolist()
-    scores = records["scores"].tolist()
+    scores = all_short(records["scores"])
     columns = records[["version", "status", "reputation", "generation", "as_of"]].tolist()
     events = []
     for index, (version, status, reputation, generation, as_of) in enumerate(columns):
@@ -36,10 +41,24 @@ def user_events(
                 reputation=reputation,
                 ratings=ratings[index],
                 reasons=reasons,
-                scores=Scores(*map(short, scores[index])),
+                scores=Scores(*scores[index]),
                 ring_id=ring_id,
                 generation=generation or None,
                 as_of=iso_time(as_of),
             )
         )
     return events
+
+
+def all_short(scores: Records) -> list[list[Any]]:
+    """`short` of each 32-bit score in a table."""
+    if scores.size <= FEW_SCORES:
+        return [list(map(short, row)) for row in scores.tolist()]
+    exact = scores.astype(np.float64)
+    shift = _SHIFTS[np.searchsorted(_DECADES, np.abs(exact), "right")]
+    # The product is exact, so this rounds just as formatting does.
+    rounded = np.where(exact == 0, exact, np.rint(exact * shift) / shift)
+    result = np.where(np.isnan(exact), None, rounded)  # type: ignore[call-overload]
+    extreme = np.isnan(rounded) & ~np.isnan(exact)
+    result[extreme] = list(map(short, exact[extreme].tolist()))
+    return list(result.tolist())

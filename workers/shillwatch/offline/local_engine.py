@@ -7,12 +7,12 @@ import numpy as np
 from shillwatch.engine.agent import RECORDS, Agent, Output
 from shillwatch.engine.frames import Frame, drop_repeats
 from shillwatch.engine.item_agent import ItemAgent
-from shillwatch.engine.state import Header, Table
+from shillwatch.engine.state import Header
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_agent import UserAgent
 from shillwatch.events import Event
-from shillwatch.offline.record_store import RecordStore
-from shillwatch_models.arrays import Counts, Keys, Records
+from shillwatch.offline.local_tables import ArrayTable, PackedTable, in_parts
+from shillwatch_models.arrays import Keys, Records
 from shillwatch_models.scale import Scale
 
 ROWS_PER_STEP = 20_000
@@ -20,41 +20,43 @@ ROWS_PER_STEP = 20_000
 
 
 class LocalPartition:
-    def __init__(self, agent: Agent) -> None:
+    def __init__(self, agent: Agent, keys: Keys | None = None) -> None:
+        """`keys` are all that the main table will ever hold, if that is known."""
         self.agent = agent
         self.header = Header.start()
-        self.stored = {name: RecordStore() for name in agent.tables}
+        self.stored: dict[str, PackedTable | ArrayTable] = {
+            name: PackedTable(dtype) for name, dtype in agent.tables.items()
+        }
+        if keys is not None:
+            self.stored[RECORDS] = ArrayTable(agent.tables[RECORDS], keys)
 
     def step(self, frames: list[Frame]) -> Output:
         frames = drop_repeats(frames, self.header.marks)
-        tables = {name: self.load(name, keys) for name, keys in self.agent.keys(frames).items()}
+        tables = {name: self.stored[name].load(k) for name, k in self.agent.keys(frames).items()}
         output = self.agent.step(self.header, tables, frames)
         for name, table in tables.items():
-            self.stored[name].put(table.keys.tolist(), table.dump())
+            self.stored[name].save(table)
         return output
-
-    def load(self, name: str, keys: Keys) -> Table:
-        return Table(self.agent.tables[name], keys, self.stored[name].get(keys.tolist()))
 
     def describe(self, keys: Keys) -> Iterator[Event | None]:
         """The current record of each of these distinct keys, in their order."""
-        for table, slots in self._in_parts(keys):
+        for table, slots in in_parts(self.stored[RECORDS], keys):
             yield from map(self.agent.describe(table).__getitem__, slots.tolist())
 
     def column(self, field: str, keys: Keys) -> Records:
-        return np.concatenate([t.records[field][slots] for t, slots in self._in_parts(keys)])
-
-    def _in_parts(self, keys: Keys) -> Iterator[tuple[Table, Counts]]:
-        for start in range(0, len(keys), ROWS_PER_STEP):
-            part = keys[start : start + ROWS_PER_STEP]
-            table = self.load(RECORDS, np.sort(part))
-            yield table, table.slots(part)
+        return self.stored[RECORDS].column(field, keys)
 
 
 class LocalEngine:
-    def __init__(self, scale: Scale, tuning: Tuning, publish: Callable[[Event], None]) -> None:
+    def __init__(
+        self,
+        scale: Scale,
+        tuning: Tuning,
+        publish: Callable[[Event], None],
+        user_keys: Keys | None = None,
+    ) -> None:
         self.items = LocalPartition(ItemAgent(scale))
-        self.users = LocalPartition(UserAgent(tuning))
+        self.users = LocalPartition(UserAgent(tuning), user_keys)
         self._publish = publish
 
     def to_items(self, frame: Frame) -> None:

@@ -1,4 +1,4 @@
-"""Stands in for Redis in a scan."""
+"""Bytes by key, for a scan."""
 
 import sqlite3
 import weakref
@@ -6,8 +6,8 @@ from functools import cached_property
 
 IN_MEMORY = 256 * 2**20
 """Bytes of values, past which large ones go to a temporary file."""
-LARGE = 400
-"""More than a user's record. The rest is a flagged user's reasons and history."""
+LARGE = 200
+"""Smaller values cost little beside their keys. A flagged user's notes are several times this."""
 _ON_DISK = b"\xc1"
 """No MessagePack value starts with this."""
 _KEYS_AT_ONCE = 500
@@ -15,7 +15,7 @@ _SIGNED = 2**63
 
 
 class RecordStore:
-    """Stored records by key. Memory stays bounded per key, even if every user is flagged."""
+    """Memory stays bounded per key, even if every user is flagged."""
 
     def __init__(self) -> None:
         self._values: dict[int, bytes] = {}

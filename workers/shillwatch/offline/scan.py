@@ -68,7 +68,7 @@ def scan_table(
     snapshot = Snapshot.of(table, received, labels, as_of, rows=rows)
     generation = score(snapshot, 1, tuning, seed=seed, announce=lambda stage: progress(stage, None))
 
-    engine = LocalEngine(table.scale, tuning, publish)
+    engine = LocalEngine(table.scale, tuning, publish, snapshot.dataset.user_keys)
     given = [Label(user, cast(LabelKind, label)) for user, label in labels.items()]
     if given:
         engine.to_items(pack_labels(given, list(range(len(given))), "labels"))

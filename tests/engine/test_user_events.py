@@ -1,0 +1,13 @@
+import numpy as np
+
+from shillwatch.engine.user_events import all_short
+from shillwatch.events import short
+
+
+def test_many_scores_are_shortened_just_as_one_is():
+    random = np.random.default_rng(0)
+    decades = (10.0 ** np.arange(-9, 10)).astype(np.float32)
+    edges = [*decades, *np.nextafter(decades, np.float32(0)), 0, -0.0, np.nan, 3e38, 1234567.5, 0.5]
+    spread = random.normal(size=20_000) * 10.0 ** random.integers(-9, 10, 20_000)
+    scores = np.array([*edges, *spread], np.float32).reshape(-1, 2)
+    assert repr(all_short(scores)) == repr([list(map(short, row)) for row in scores.tolist()])
