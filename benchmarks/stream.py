@@ -12,31 +12,16 @@ import statistics
 import subprocess
 import sys
 import time
-import uuid
 from pathlib import Path
 
-import psutil
-from benchmarks.rig import Sender, encoded, movietweetings, rig
-from tests.support.deployment import eventually
-
-from shillwatch.broker.topics import ensure_topics
+from benchmarks.rig import Sender, cpu, encoded, fresh_namespace, handled, movietweetings, rig
 
 FAUST, QUIX = "plain Faust agent", "Quix Streams"
-
-
-def cpu(pid):
-    return sum(psutil.Process(pid).cpu_times()[:2])
 
 
 def peak_mb(pid):
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) / 1024
-
-
-def fresh_namespace(deployment):
-    name = uuid.uuid4().hex[:8]
-    deployment.values |= {"namespace": name, "archive": str(deployment.folder / name)}
-    ensure_topics(deployment.settings)
 
 
 def measure_worker(deployment, redis, sender, records):
@@ -45,7 +30,7 @@ def measure_worker(deployment, redis, sender, records):
     time.sleep(3)
     pid, before, redis_before = worker.process.pid, cpu(worker.process.pid), cpu(redis.pid)
     sender.send(deployment.names.ratings, records)
-    eventually(lambda: worker.metric("shillwatch_latency_seconds_count") == len(records), 600)
+    handled([worker], len(records))
     figures = {
         "shillwatch": (cpu(pid) - before, peak_mb(pid)),
         "  its Redis": (cpu(redis.pid) - redis_before, None),

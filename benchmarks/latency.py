@@ -1,0 +1,127 @@
+"""From a rating being sent until its verdict is read, at half of the peak load and during a batch.
+
+    .venv/bin/python -m benchmarks.latency DATA
+
+DATA is the test data folder. The sender, the reader, Kafka, Redis, the worker and the batch job all
+share this machine. The peak is the rate at which it gets 500,000 ratings through all of them.
+"""
+
+import argparse
+import gc
+import json
+import subprocess
+import time
+from collections import defaultdict
+
+import confluent_kafka
+import numpy as np
+from benchmarks.rig import Sender, cpu, encoded, fresh_namespace, handled, movietweetings, rig
+from tests.support.deployment import COMMAND, environment
+
+HISTORY = 100_000
+PEAK_RATINGS = 500_000
+LAST_WAIT = 2.0
+TICK = 0.005
+
+
+class Load:
+    def __init__(self, deployment, sender, records):
+        self._sender, self._records, self._topic = sender, records, deployment.names.ratings
+        self._next = HISTORY
+        self._reader = confluent_kafka.Consumer(
+            {
+                "bootstrap.servers": deployment.values["kafka_brokers"],
+                "group.id": "latency",
+                "isolation.level": "read_committed",
+                "fetch.wait.max.ms": 10,
+            }
+        )
+        topic, end = deployment.names.reputation, confluent_kafka.OFFSET_END
+        self._reader.assign([confluent_kafka.TopicPartition(topic, n, end) for n in range(4)])
+        self._reader.poll(1.0)
+
+    def run(self, rate, going):
+        """Send for as long as `going(seconds)`, and give the latency of each new user's verdict."""
+        first, started, read = self._next, time.monotonic(), []
+        while going(elapsed := time.monotonic() - started):
+            due = first + int(elapsed * rate)
+            assert due <= len(self._records), "the ratings ran out: raise --copies"
+            self._sender.offer(self._topic, self._records[self._next : due])
+            self._next = due
+            read.append((self._reader.consume(10_000, TICK), time.monotonic()))
+        sent = started + np.arange(self._next - first) / rate
+        while events := self._reader.consume(10_000, TICK) or self._reader.consume(1, LAST_WAIT):
+            read.append((events, time.monotonic()))
+        return self._latencies(first, sent, read)
+
+    def _latencies(self, first, sent, read):
+        """A new user's first event names the count of ratings that caused it."""
+        times = defaultdict(list)
+        for (user, _), at in zip(self._records[first : self._next], sent, strict=True):
+            times[user].append(at)
+        for user, _ in self._records[:first]:
+            times.pop(user, None)
+        latencies = []
+        for events, at in read:
+            for record in events:
+                own, event = times.pop(record.key(), None), json.loads(record.value())
+                # An incident's evidence and a generation come later, and by themselves.
+                if own and not event["generation"] and not event["reasons"]:
+                    latencies.append(at - own[event["ratings"] - 1])
+        return np.array(latencies) * 1000
+
+
+def started_with_history(deployment, sender, records):
+    fresh_namespace(deployment)
+    worker = deployment.start().ready()
+    sender.send(deployment.names.ratings, records[:HISTORY])
+    handled([worker], HISTORY)
+    return worker
+
+
+def peak_rate(deployment, sender, records):
+    worker = started_with_history(deployment, sender, records)
+    started = time.monotonic()
+    sender.send(deployment.names.ratings, records[HISTORY : HISTORY + PEAK_RATINGS])
+    handled([worker], HISTORY + PEAK_RATINGS)
+    rate = PEAK_RATINGS / (time.monotonic() - started)
+    worker.stop()
+    return rate
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data")
+    parser.add_argument("--copies", type=int, default=40, help="of MovieTweetings")
+    parser.add_argument("--seconds", type=float, default=15)
+    options = parser.parse_args()
+    records = encoded(movietweetings(options.data, options.copies))
+    gc.freeze()  # A collection that walked these would pass for the worker's latency.
+    with rig() as (kafka, _, deployment):
+        sender = Sender(kafka.address)
+        peak = peak_rate(deployment, sender, records)
+        print(f"Peak: {peak:,.0f} ratings a second", flush=True)
+        pid = started_with_history(deployment, sender, records).process.pid
+        load = Load(deployment, sender, records)
+
+        def report(name, rate, going):
+            started, before = time.monotonic(), cpu(pid)
+            latencies = load.run(rate, going)
+            seconds = time.monotonic() - started - LAST_WAIT
+            p50, p99 = np.percentile(latencies, [50, 99])
+            print(
+                f"{name:<16} {rate:7,.0f}/s for {seconds:.0f} s: median {p50:.0f} ms, "
+                f"p99 {p99:.0f} ms, of {len(latencies):,} verdicts; "
+                f"the worker took {(cpu(pid) - before) / seconds:.0%} of a core",
+                flush=True,
+            )
+
+        with subprocess.Popen([COMMAND, "batch"], env=environment(**deployment.values)) as batch:
+            report("during a batch", peak / 2, lambda _: batch.poll() is None)
+        assert batch.returncode == 0
+        report("half of the peak", peak / 2, lambda seconds: seconds < options.seconds)
+        report("a light load", 1000, lambda seconds: seconds < options.seconds)
+
+
+if __name__ == "__main__":
+    main()
