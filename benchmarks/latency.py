@@ -33,7 +33,8 @@ class Load:
                 "bootstrap.servers": deployment.values["kafka_brokers"],
                 "group.id": "latency",
                 "isolation.level": "read_committed",
-                "fetch.wait.max.ms": 10,
+                "fetch.wait.max.ms": 100,
+                "log_level": 0,
             }
         )
         topic, end = deployment.names.reputation, confluent_kafka.OFFSET_END
