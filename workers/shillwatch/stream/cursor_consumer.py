@@ -5,21 +5,28 @@ It overrides parts of Faust's driver, which is why Faust's version is pinned.
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from aiokafka import TopicPartition
+import msgspec
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 from faust.transport.consumer import RecordMap
 from faust.transport.drivers.aiokafka import Consumer
 from faust.types import TP
 
 from shillwatch.stream.inboxes import Inboxes
+from shillwatch.stream.prefetch import fetch_partitions_together
+
+unbundle = msgspec.msgpack.Decoder(list[tuple[int, bytes | None]]).decode
+"""An agent's event is all that one fetch brought for a partition: each frame's offset and value."""
 
 
 class CursorConsumer(Consumer):
     inboxes: Inboxes
 
     async def seek_to_committed(self) -> Mapping[TP, int]:
+        fetch_partitions_together(self._thread._ensure_consumer())
         for inbox in self.inboxes.owned.values():
             inbox.needs_seek = True
         return {}
@@ -35,7 +42,8 @@ class CursorConsumer(Consumer):
                     await self.seek_wait({tp: inbox.expected})
                 except (KafkaError, TimeoutError):
                     inbox.needs_seek = True
-        return await super()._getmany(active_partitions, timeout)
+        fetched = await super()._getmany(active_partitions, timeout)
+        return {tp: [_bundle(records)] for tp, records in fetched.items() if records}
 
     async def commit(self, topics: Any = None, start_new_transaction: bool = True) -> bool:
         """Copy the cursors to the group, for tools that show lag. A failure does not matter."""
@@ -51,3 +59,9 @@ class CursorConsumer(Consumer):
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust takes an idle topic for a stall. `Progress` compares with lag instead."""
+
+
+def _bundle(records: list[ConsumerRecord]) -> ConsumerRecord:
+    return replace(
+        records[-1], value=msgspec.msgpack.encode([(r.offset, r.value) for r in records])
+    )

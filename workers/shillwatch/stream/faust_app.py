@@ -9,7 +9,7 @@ from faust.types import TP, ConsumerT
 
 from shillwatch.broker.clients import faust_options
 from shillwatch.services import Services
-from shillwatch.stream.cursor_consumer import CursorConsumer
+from shillwatch.stream.cursor_consumer import CursorConsumer, unbundle
 from shillwatch.stream.inboxes import Inboxes
 
 LEADER_INTERVAL = 1.0
@@ -74,7 +74,8 @@ def create_app(
         async for event in stream.noack().events():
             message = event.message
             if inbox := inboxes.owned.get(message.tp):
-                inbox.offer(message.offset, message.value)
+                for offset, value in unbundle(message.value):
+                    inbox.offer(offset, value)
 
     for agent in ("item", "user"):
         topic = app.topic(names.inbox(agent), acks=False)

@@ -17,6 +17,7 @@ from shillwatch.intake.kafka_record import KafkaRecord
 from shillwatch.logs import log
 from shillwatch.services import Services
 from shillwatch.stream.outages import raise_if_lasting
+from shillwatch.stream.prefetch import fetch_partitions_together
 
 RECORDS_PER_FETCH = 20_000
 TOP_UP_MS = 10
@@ -129,6 +130,7 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         owned = list(consumer.assignment()) if self.joined else []
         if not owned:
             return
+        fetch_partitions_together(consumer)
         # The public call leaves out the offsets' metadata.
         committed = await consumer._coordinator.fetch_committed_offsets(owned)
         starts, ends = await consumer.beginning_offsets(owned), await consumer.end_offsets(owned)

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import signal
+import sys
 from contextlib import suppress
 
 import faust
@@ -27,6 +28,8 @@ DRAIN_TIMEOUT = 10.0
 """Seconds. With the steps after it, well inside the 30 that Kubernetes allows. What is left
 stays in Kafka for the next owner."""
 LEAVE_TIMEOUT = 5.0
+SWITCH_INTERVAL = 0.001
+"""Faust fetches in a thread, which waits this long for the interpreter at each step."""
 
 
 async def run_worker(settings: Settings) -> None:
@@ -59,6 +62,7 @@ class _Worker:
             # Intake makes many short-lived objects, and each collection would walk the libraries'.
             gc.freeze()
             gc.set_threshold(50_000)
+            sys.setswitchinterval(SWITCH_INTERVAL)
             if not self._ended.is_set():
                 await self._consume()
         if self._failure:
