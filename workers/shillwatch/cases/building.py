@@ -15,8 +15,9 @@ from shillwatch.engine.tuning import Tuning
 from shillwatch_models import crowd
 from shillwatch_models.arrays import Counts, Floats
 
-PER_RING = 3
-"""A ring is a case of its own, so only so many members come before the accounts outside rings."""
+PER_GROUP = 3
+"""A ring is a case of its own, and so is the incident that was an account's only rating. So only
+this many of each come before all other accounts."""
 
 
 class Limits(NamedTuple):
@@ -60,8 +61,12 @@ def build_casebook(
 
 def _in_turn(users: Counts, rank: Floats, snapshot: Snapshot, generation: Generation) -> Counts:
     keys = snapshot.dataset.user_keys
-    deferred = np.zeros(len(keys), bool)
-    for ring in generation.rings:
-        order = np.lexsort((keys[ring.members], rank[ring.members]))
-        deferred[ring.members[order[PER_RING:]]] = True
-    return users[np.lexsort((keys[users], rank[users], deferred[users]))]
+    group, raters = np.full(len(keys), -1), generation.history.raters
+    once = snapshot.dataset.user_counts[raters["user"]] == 1
+    group[raters["user"][once]] = len(generation.rings) + raters["incident"][once]
+    for number, ring in enumerate(generation.rings):
+        group[ring.members] = number
+    users = users[np.lexsort((keys[users], rank[users], group[users]))]
+    place = np.arange(len(users)) - np.searchsorted(group[users], group[users])
+    deferred = (group[users] >= 0) & (place >= PER_GROUP)
+    return users[np.lexsort((keys[users], rank[users], deferred))]

@@ -1,0 +1,33 @@
+"""`python -m tests.console.picture` remakes docs/report.png from the demo's simulated ratings."""
+
+import tempfile
+from pathlib import Path
+
+from tests.support.browser import chromium
+
+from shillwatch.demo.story import write_story
+from shillwatch.intake.files import FileOptions
+from shillwatch.offline.scan_command import write_results
+
+PICTURE = Path(__file__).parents[2] / "docs/report.png"
+WIDTH = 1000
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name, chromium() as browser:
+        folder = Path(name)
+        write_story().save(folder / "ratings.csv")
+        write_results(folder / "ratings.csv", folder, None, FileOptions(), 0)
+        page = browser.new_page(viewport={"width": WIDTH, "height": 800})
+        page.goto((folder / "report.html").as_uri())
+        # With only the first item unfolded, the first ring fits in too.
+        for place in (1, 2):
+            page.locator("details.card > summary").nth(place).click()
+        page.evaluate("scrollTo(0, 0)")
+        ring = page.locator("#rings ~ details").first.bounding_box()
+        clip = {"x": 0, "y": 0, "width": WIDTH, "height": ring["y"] + ring["height"] + 16}
+        page.screenshot(path=PICTURE, full_page=True, clip=clip)
+
+
+if __name__ == "__main__":
+    main()

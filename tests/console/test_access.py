@@ -1,0 +1,100 @@
+"""Tokens, sessions and other sites, without a server."""
+
+import time
+
+import pytest
+from aiohttp.test_utils import make_mocked_request
+
+from shillwatch.config import Settings, load_settings
+from shillwatch.errors import ShillwatchError
+from shillwatch.web.access import Access, refuse_other_sites
+from shillwatch.web.refusals import RefusedError
+from shillwatch.web.tokens import SESSION
+
+ANA, BEN, READER = "anas-token-0123456789", "ben:s-token-0123456789", "reader-token-0123456789"
+TOKENS = {"reviewer_tokens": f"ana:{ANA},ben@shop.example:{BEN}", "reader_tokens": READER}
+
+
+def request(path="/console", host="127.0.0.1:6066", **headers):
+    headers = {name.replace("_", "-"): value for name, value in headers.items()}
+    return make_mocked_request("POST", path, {"Host": host} | headers)
+
+
+def outcome(check, request):
+    try:
+        return check(request)
+    except RefusedError as refusal:
+        return refusal.status
+
+
+@pytest.mark.parametrize(
+    ("settings", "token", "reads", "decides"),
+    [
+        ({}, "", None, 403),
+        ({"http": "0.0.0.0:1"}, READER, 403, 403),
+        (TOKENS, "", None, 401),
+        (TOKENS, READER, None, 403),
+        (TOKENS | {"shadow": True}, ANA, None, 403),
+        (TOKENS | {"http": "0.0.0.0:1"}, "", 401, 401),
+        (TOKENS | {"http": "0.0.0.0:1"}, ANA[:-1] + "é", 401, 401),
+        (TOKENS | {"http": "0.0.0.0:1"}, READER, None, 403),
+        (TOKENS | {"http": "0.0.0.0:1"}, ANA, None, "ana"),
+        (TOKENS, f"ana:{ANA}", None, "ana"),
+        (TOKENS, f"ana:{BEN}", None, 401),
+        (TOKENS, BEN, None, "ben@shop.example"),
+    ],
+)
+def test_who_reads_and_who_decides(settings, token, reads, decides):
+    access, asked = Access(Settings(**settings)), request(Authorization=f"Bearer {token}")
+    assert outcome(access.require_reader, asked) == reads
+    assert outcome(access.require_reviewer, asked) == decides
+
+
+def test_a_session_serves_the_console_until_it_or_its_token_ends(monkeypatch):
+    access = Access(Settings(**TOKENS))
+    session = access.tokens.by_token(ANA).new_session()
+
+    def reviewer(session, access=access, path="/console"):
+        return outcome(access.require_reviewer, request(path, Cookie=f"{access.cookie}={session}"))
+
+    assert ANA not in session
+    assert reviewer(session) == reviewer(session, Access(Settings(**TOKENS))) == "ana"
+    assert reviewer(session, path="/v1/labels") == 401
+    assert reviewer("9" + session) == reviewer("nonsense") == 401
+    assert reviewer(session, Access(Settings(reviewer_tokens=f"ana:{ANA}-new"))) == 401
+    later = time.time() + SESSION + 1
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert reviewer(session) == 401
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({}, None),
+        ({"Sec_Fetch_Site": "same-origin", "Origin": "https://proxy.example"}, None),
+        ({"Origin": "http://127.0.0.1:6066"}, None),
+        ({"Origin": "http://proxy.example", "X_Forwarded_Host": "proxy.example"}, None),
+        ({"Sec_Fetch_Site": "same-site"}, 403),
+        ({"Sec_Fetch_Site": "cross-site"}, 403),
+        ({"Origin": "http://127.0.0.1:8000"}, 403),
+        ({"Origin": "null"}, 403),
+    ],
+)
+def test_requests_from_other_sites_are_refused(headers, status):
+    assert outcome(refuse_other_sites, request(**headers)) == status
+
+
+@pytest.mark.parametrize("value", [ANA, "ana:short-0123", f":{ANA}", f"ana:{ANA},ben:{ANA}"])
+def test_a_wrong_entry_is_refused_without_being_shown(value, monkeypatch):
+    monkeypatch.setenv("SHILLWATCH_REVIEWER_TOKENS", value)
+    with pytest.raises(ShillwatchError, match="SHILLWATCH_REVIEWER_TOKENS is wrong") as error:
+        load_settings()
+    assert "0123" not in str(error.value)
+
+
+def test_reviewers_come_from_a_file(tmp_path, monkeypatch):
+    (tmp_path / "tokens").write_text(f"ana:{ANA}\r\nben:{BEN}\n")
+    monkeypatch.setenv("SHILLWATCH_REVIEWER_TOKENS_FILE", str(tmp_path / "tokens"))
+    settings = load_settings()
+    assert Access(settings).tokens.by_token(BEN).reviewer == "ben"
+    assert BEN not in repr(settings)
