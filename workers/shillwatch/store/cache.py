@@ -32,9 +32,7 @@ class RecordCache:
         self._cursor = new_cursor
 
     def put(self, table: str, keys: Keys, values: list[bytes]) -> None:
-        known = self._tables[table]
-        before = len(known)
-        known.update(zip(keys.tolist(), values, strict=True))
-        # Records grow after they are first seen, so new ones are taken to be of the average size.
-        if added := len(known) - before:
-            self._bytes += added * (ENTRY_BYTES + sum(map(len, values)) // len(values))
+        known, listed = self._tables[table], keys.tolist()
+        before, replaced = len(known), sum(map(len, filter(None, map(known.get, listed))))
+        known.update(zip(listed, values, strict=True))
+        self._bytes += (len(known) - before) * ENTRY_BYTES + sum(map(len, values)) - replaced
