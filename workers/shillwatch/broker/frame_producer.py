@@ -42,7 +42,9 @@ class FrameProducer:
 
 @asynccontextmanager
 async def frame_producer(settings: Settings) -> AsyncIterator[FrameProducer]:
-    producer = AIOKafkaProducer(**aiokafka_options(settings), enable_idempotence=True)
+    # Receivers drop repeats. An idempotent producer would be worse: one failed send, as when a
+    # partition has no leader for 40 s, leaves a gap in its sequence that fails every later one.
+    producer = AIOKafkaProducer(**aiokafka_options(settings), acks="all")
     async with running(producer):
         yield FrameProducer(producer)
 

@@ -28,7 +28,8 @@ class Header(msgspec.Struct):
 
     @classmethod
     def start(cls, epoch: int = 0) -> "Header":
-        return cls(version=epoch << VERSION_BITS)
+        # Positions rise with the epoch too, so that rows from before a rebuild count as repeats.
+        return cls(version=epoch << VERSION_BITS, sent=epoch << VERSION_BITS)
 
     @property
     def epoch(self) -> int:

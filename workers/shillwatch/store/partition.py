@@ -34,7 +34,9 @@ return values
 # memory is full, it refuses a script's first write and never a later one.
 _COMMIT = """
 if (redis.call('HGET', KEYS[1], 'cursor') or '0') ~= ARGV[1] then return false end
-redis.call('HSET', KEYS[1], 'cursor', ARGV[2], 'header', ARGV[3], 'outbox', ARGV[4])
+local epoch = ARGV[#ARGV]
+if (redis.call('HGET', KEYS[1], 'epoch') or epoch) ~= epoch then return false end
+redis.call('HSET', KEYS[1], 'cursor', ARGV[2], 'epoch', epoch, 'header', ARGV[3], 'outbox', ARGV[4])
 for k = 5, #KEYS do
   local keys, sizes, values, at, batch = ARGV[3 * k - 10], ARGV[3 * k - 9], ARGV[3 * k - 8], 1, {}
   for i = 1, #keys / 8 do
@@ -53,7 +55,7 @@ for k = 5, #KEYS do
     end
   end
 end
-for i = 3 * #KEYS - 7, #ARGV, 3 do
+for i = 3 * #KEYS - 7, #ARGV - 1, 3 do
   local list = KEYS[2 + tonumber(ARGV[i])]
   if ARGV[i + 2] == '' then redis.call('ZREM', list, ARGV[i + 1])
   else redis.call('ZADD', list, ARGV[i + 2], ARGV[i + 1]) end
@@ -140,6 +142,7 @@ class PartitionStore:
             arguments += 0, key, b"" if time is None else time
         for (name, key), time in (listed or {}).items():
             arguments += _LISTS.index(name), key, b"" if time is None else time
+        arguments.append(header.epoch)  # A rebuild may leave the cursor just where it was.
         names = [self._meta, *self._lists, *(self._base + name for name in tables)]
         if not await self._commit(names, arguments):
             raise CursorMovedError

@@ -58,6 +58,8 @@ class CommitLoop:
         await self._outlet.fence()
         saved = await self._store.read()
         self.cursor, self.header = saved.cursor, saved.header or Header.start()
+        if self.header.epoch > self._deployment.epoch:
+            raise ShillwatchError("Redis was rebuilt while this worker was away. Start it again.")
         # Before a rebuild, an empty partition can be replayed from its first frame. After, never.
         if self.header.epoch != self._deployment.epoch:
             raise ShillwatchError(f"Redis has lost the state of the last rebuild. {REBUILD}")

@@ -16,7 +16,7 @@ LEADER_INTERVAL = 1.0
 
 
 class _Boot(BootStrategy):
-    # Faust's producer costs twenty times aiokafka's per record, and is not idempotent.
+    # Faust's producer costs twenty times aiokafka's per record.
     enable_kafka_producer = False
     enable_sensors = False
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import zip_longest
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaTimeoutError
 from aiokafka.partitioner import murmur2
 from aiokafka.producer.message_accumulator import BatchBuilder
 
@@ -14,6 +15,9 @@ from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.frame_producer import FrameProducer, close
 from shillwatch.services import Services
 from shillwatch.stream.commit_loop import Outbox
+
+FENCE_TIMEOUT = 30.0
+"""Seconds. aiokafka would wait for a transaction coordinator for ever, and in silence."""
 
 
 class KafkaOutlet:
@@ -40,7 +44,14 @@ class KafkaOutlet:
             transactional_id=self._transactional_id,
             max_batch_size=256 * 1024,
         )
-        await self._events.start()
+        try:
+            async with asyncio.timeout(FENCE_TIMEOUT):
+                await self._events.start()
+        except TimeoutError:
+            raise KafkaTimeoutError(
+                "Kafka starts no transaction. With fewer than three brokers, lower its "
+                "transaction.state.log.replication.factor and transaction.state.log.min.isr."
+            ) from None
 
     async def publish(self, outbox: Outbox) -> None:
         await self._frames.send(self._inbox, outbox.frames)
