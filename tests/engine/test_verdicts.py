@@ -1,7 +1,7 @@
 """Statuses and reputations as the user agent publishes them."""
 
 from dataclasses import replace
-from itertools import count, groupby
+from itertools import count, groupby, permutations
 
 import numpy as np
 import pytest
@@ -163,6 +163,24 @@ def test_a_label_beats_the_machine_until_it_expires(live):
     assert live.rate("troll", contrary, 5, pause=1).status == "ok"
     live.engine.to_users(TickFrame(data=keys_of(["troll"]).tobytes(), time=live.now + DAY))
     assert live.user("troll").status == "suspect"
+
+
+@pytest.mark.parametrize(
+    ("labels", "status"),
+    [
+        ([("fraud", 1), ("erase", 2)], None),
+        ([("fraud", 2), ("erase", 2)], None),
+        ([("honest", 1), ("erase", 2), ("fraud", 3)], "malicious"),
+        ([("erase", 1), ("fraud", 2), ("erase", 3)], None),
+    ],
+)
+def test_labels_and_erasures_end_alike_in_any_order(labels, status):
+    for order in permutations(labels):
+        engine = LocalEngine(Scale(1, 5), Tuning(), lambda event: None)
+        for kind, time in order:
+            engine.to_items(pack_labels([Label("ann", kind, time=START + time)], [0], ""))
+        event = next(engine.users.describe(keys_of(["ann"])))
+        assert (event and event.status) == status, order
 
 
 def test_a_removed_label_leaves_no_trace(live):

@@ -189,9 +189,11 @@ class _Step:
     def _apply_label(self, label: Label, slot: int, version: int) -> None:
         user = self._users.records[slot]
         if label.label == "erase":
-            self._erase(label, slot)
+            self._erase(label, slot, version)
+        elif user["erased_at"] and label.time <= user["erased_at"]:
+            return
         # Labels have any key, so an older one may arrive later.
-        elif label.time >= max(user["label_time"], user["erased_at"]):
+        elif label.time >= user["label_time"]:
             user["label_time"] = label.time
             if label.label != "clear" or user["version"]:
                 self._users.ids[slot] = label.user_id
@@ -220,7 +222,7 @@ class _Step:
         if given:
             self._list(DECIDED, slot, time)
 
-    def _erase(self, label: Label, slot: int) -> None:
+    def _erase(self, label: Label, slot: int, version: int) -> None:
         """Keep only the key and the time, so that ratings from before it stay out."""
         users = self._users
         user = users.records[slot]
@@ -228,6 +230,7 @@ class _Step:
             return
         if user["version"]:
             self.platform["statuses"][0, user["status"]] -= 1
+        label_time, standing = float(user["label_time"]), UserNotes.decode(users.notes[slot]).label
         users.records[slot] = np.zeros((), USER)
         user["erased_at"] = label.time
         users.ids[slot], users.notes[slot] = "", b""
@@ -235,6 +238,10 @@ class _Step:
         for name in (QUEUE, DECIDED):
             self._list(name, slot, None)
         self.output.events.append((label.user_id, None))
+        if label_time > label.time:  # A later label overtook it, and starts the new history.
+            user["label_time"] = label_time
+            if standing:
+                self._apply_label(standing, slot, version)
 
     def _list(self, name: str, slot: int, time: float | None) -> None:
         self.output.listed[name, int(self._users.keys[slot])] = time
