@@ -1,5 +1,6 @@
 """A batch job that fails leaves the last generation standing."""
 
+import asyncio
 import json
 import subprocess
 from collections import Counter
@@ -8,6 +9,8 @@ import psutil
 from tests.support.crowd import honest_crowd
 from tests.support.deployment import COMMAND, assert_events_agree, environment, eventually, rating
 
+from shillwatch.batch import catch_up
+from shillwatch.batch.supervisor import run_now
 from shillwatch.engine.frames import UserScoreFrame, decode
 
 
@@ -55,6 +58,17 @@ def test_limits_kills_rivals_and_stray_files(deployment):
 
     elsewhere = deployment.start(archive=deployment.folder / "elsewhere")
     assert "is not this deployment's archive" in elsewhere.last_words()
+
+
+def test_a_batch_without_a_worker_says_what_it_left_out(deployment, monkeypatch, capsys):
+    for name, value in environment(**deployment.values).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(catch_up, "PATIENCE", 0.1)
+    deployment.produce([rating("expired", "item", 3)])
+    deployment.expire(deployment.names.ratings)
+    deployment.produce([rating(f"user-{n}", "item", 3) for n in range(7)])
+    assert "no ratings to score" in asyncio.run(run_now(deployment.settings, "generation"))
+    assert "7 records of ratings and labels are left out" in capsys.readouterr().err
 
 
 def test_the_breaker_holds_a_generation_until_it_is_dropped_or_released(deployment):

@@ -15,7 +15,8 @@ PATIENCE = 5.0
 LONGEST = 120.0
 
 
-async def wait_for_intake(services: Services) -> None:
+async def wait_for_intake(services: Services) -> int:
+    """Return how many of the records that were sent before now are still unread."""
     names = services.names
     consumer = AIOKafkaConsumer(
         **aiokafka_options(services.settings),
@@ -29,12 +30,14 @@ async def wait_for_intake(services: Services) -> None:
         for partition in range(services.cluster.partitions[topic])
     ]
     async with running(consumer):
+        starts = await consumer.beginning_offsets(sources)
         ends = await consumer.end_offsets(sources)
 
         async def remaining() -> int:
-            return sum([max(ends[tp] - (await consumer.committed(tp) or 0), 0) for tp in sources])
+            read = {tp: max(await consumer.committed(tp) or 0, starts[tp]) for tp in sources}
+            return sum(max(ends[tp] - read[tp], 0) for tp in sources)
 
-        await _wait_for_none(remaining)
+        return await _wait_for_none(remaining)
 
 
 async def wait_for_item_agent(services: Services, offsets: list[int]) -> None:
@@ -51,7 +54,7 @@ async def wait_for_item_agent(services: Services, offsets: list[int]) -> None:
     await _wait_for_none(remaining)
 
 
-async def _wait_for_none(remaining: Callable[[], Awaitable[int]]) -> None:
+async def _wait_for_none(remaining: Callable[[], Awaitable[int]]) -> int:
     started = moved = time.monotonic()
     left = await remaining()
     while left and time.monotonic() < min(moved + PATIENCE, started + LONGEST):
@@ -59,3 +62,4 @@ async def _wait_for_none(remaining: Callable[[], Awaitable[int]]) -> None:
         before, left = left, await remaining()
         if left < before:
             moved = time.monotonic()
+    return left

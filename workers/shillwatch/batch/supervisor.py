@@ -24,8 +24,12 @@ async def run_now(settings: Settings, job: Job) -> str:
         if job in ("release", "drop"):
             if not services.archive.manifest.held:
                 raise ShillwatchError("no generation is held back.")
-        else:
-            await wait_for_intake(services)
+        elif unread := await wait_for_intake(services):
+            print(
+                f"{unread:,} records of ratings and labels are left out, since no worker has read "
+                "them yet. Start `shillwatch worker` or let it catch up, and run this again.",
+                file=sys.stderr,
+            )
         if job == "generation":
             await services.batch.note(attempted=time.time())
         return await run_job(services, job, PATIENCE)
