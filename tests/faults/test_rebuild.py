@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 from tests.support.crowd import contrarian, honest_crowd
 from tests.support.deployment import assert_events_agree, eventually, rating
 
+from shillwatch.upkeep.kafka_repairs import published
 from shillwatch_models.dataset import keys_of
 
 
@@ -97,3 +98,10 @@ def test_retention_drops_idle_users_and_old_ratings_but_clears_no_one(deployment
     assert deployment.latest()["idle"] is None
     assert worker.user("cheat")["status"] == "malicious"
     assert not traces(deployment, "idle")
+
+
+def test_stray_records_in_an_output_topic_do_not_stop_a_rebuild(deployment):
+    topic, event = deployment.names.reputation, b'{"version": 7}'
+    records = [(b"ann", event), (b"bob", event), (b"bob", None), (b"\xff", event)]
+    deployment.produce_keyed([*records, (b"hello", b"world"), (b"empty", b"{}")], topic)
+    assert published(deployment.settings, topic) == ({"ann"}, 7)

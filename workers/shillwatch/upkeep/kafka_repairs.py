@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import msgspec
 from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
@@ -28,11 +28,14 @@ def published(settings: Settings, topic: str) -> tuple[set[str], int]:
     keys, highest, decode = set[str](), 0, msgspec.json.Decoder(_Versioned).decode
     for records in read_topic(settings, topic):
         for record in records:
-            if record.value is None:
-                keys.discard(record.key.decode())
-            else:
-                keys.add(record.key.decode())
-                highest = max(highest, decode(record.value).version)
+            # Someone else's record, such as a test message, must not block the last resort.
+            with suppress(UnicodeDecodeError, msgspec.DecodeError):
+                if record.key and record.value is None:
+                    keys.discard(record.key.decode())
+                elif record.key:
+                    key, version = record.key.decode(), decode(record.value).version
+                    keys.add(key)
+                    highest = max(highest, version)
     return keys, highest
 
 
