@@ -28,7 +28,11 @@ class Levels:
 
     def index(self, value: Floats) -> Counts:
         """The nearest level to each rating."""
-        return np.searchsorted((self.values[:-1] + self.values[1:]) / 2, value)
+        # With so few levels, comparing with each is faster than a binary search.
+        level = np.zeros(np.shape(value), np.uint8)
+        for cut in (self.values[:-1] + self.values[1:]) / 2:
+            level += (value > cut).view(np.uint8)
+        return level.astype(np.int64)
 
 
 def level_shares(dataset: Dataset, levels: Levels) -> Floats:

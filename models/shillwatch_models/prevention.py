@@ -31,6 +31,7 @@ from shillwatch_models.user_sample import UserSample, sample_users
 
 SAMPLE_RATINGS = 200_000
 """Bounds the search for one suspect's neighbours."""
+SUSPECT_RATINGS = 200_000
 SUSPECT_WIDTH = 2.0
 """Tighter than the limits that raise suspicion, since these users are suspect already."""
 PULL_WIDTH = 3.0
@@ -100,17 +101,18 @@ def plan_prevention(
 def clean_shard(shard: Ratings, plan: Plan) -> Cleaned:
     """The cleaned ratings of one shard of `Dataset.map_users`, in its order."""
     kept = shard.take(~plan.malicious[shard.user])
-    value, adjusted = kept.value.copy(), np.zeros(len(kept), bool)
+    value = kept.value.copy()
     rows = np.flatnonzero(plan.suspect[kept.user])
-    if len(rows):
-        suspects = kept.take(rows)
+    # Whole users at a time, so that memory stays bounded if nearly everyone is suspect.
+    ends = np.searchsorted(kept.user[rows], kept.user[rows[SUSPECT_RATINGS::SUSPECT_RATINGS]])
+    for block in filter(len, np.split(rows, ends)):
+        suspects = kept.take(block)
         false = (
             outside_own_limits(suspects) if plan.as_published else _against_crowd(suspects, plan)
         )
         if false.any():
-            value[rows[false]] = _from_similar_users(suspects, false, plan)
-            adjusted = value != kept.value
-    return Cleaned(replace(kept, value=value), plan.weight[kept.user], adjusted)
+            value[block[false]] = _from_similar_users(suspects, false, plan)
+    return Cleaned(replace(kept, value=value), plan.weight[kept.user], value != kept.value)
 
 
 def _against_crowd(suspects: Ratings, plan: Plan) -> Mask:

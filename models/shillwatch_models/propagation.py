@@ -19,9 +19,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shillwatch_models.arrays import Floats, Mask
+from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.averages import item_means, ratio
-from shillwatch_models.dataset import Dataset, Ratings, total
+from shillwatch_models.compiled import compiled
+from shillwatch_models.dataset import Dataset, Ratings
 
 DAMPING = 0.5
 """Each step away from a seed halves the suspicion, so that nearness to fraud decides."""
@@ -86,9 +87,8 @@ def _spread(dataset: Dataset, seeds: Mask, as_published: bool, rounds: int | Non
     users = seeds.astype(np.float64)
     # The first pass only carries the seeds to their items.
     for _ in range(1 + (usual_rounds if rounds is None else rounds)):
-        parts = dataset.map_users(_round, means, item_weight, items, seeds, damping)
-        users = np.where(seeds, 1.0, total([reached for reached, _ in parts]))
-        items = ratio(total([flow for _, flow in parts]), item_inflow, 0.0)
+        reached, flow = dataset.sum_users(_round, means, item_weight, items, seeds, damping)
+        users, items = np.where(seeds, 1.0, reached), ratio(flow, item_inflow, 0.0)
     return Propagation(np.minimum(users, 1.0), np.minimum(items, 1.0))
 
 
@@ -96,17 +96,16 @@ def _stars(value: Floats) -> Floats:
     return 1 + 4 * value
 
 
-def _edge_weights(shard: Ratings, means: _Means) -> Floats:
-    stars = _stars(shard.value)
-    user_mean = ratio(shard.sum_by_user(stars), shard.sum_by_user())
-    weight = 1 + np.abs(stars / means.overall - 1)
-    weight += np.abs(stars / user_mean[shard.user] - 1)
-    weight += np.abs(stars / means.items[shard.item] - 1)
-    return weight
+def _edge_weights(shard: Ratings, means: _Means) -> tuple[Counts, Floats]:
+    """Where each user's rows start, and each row's weight."""
+    starts = np.flatnonzero(np.diff(shard.user, prepend=-1, append=-1))
+    weight = np.empty(len(shard))
+    _weigh(starts, shard.item, _stars(shard.value), means.items, means.overall, weight)
+    return starts, weight
 
 
 def _item_totals(shard: Ratings, means: _Means) -> Floats:
-    weight = _edge_weights(shard, means)
+    _, weight = _edge_weights(shard, means)
     to_item = weight / shard.sum_by_user(weight)[shard.user]
     return np.stack([shard.sum_by_item(weight), shard.sum_by_item(to_item)])
 
@@ -115,9 +114,40 @@ def _round(
     shard: Ratings, means: _Means, item_weight: Floats, items: Floats, seeds: Mask, damping: float
 ) -> tuple[Floats, Floats]:
     """Items to users, and on to items. A node's own factor in w' cancels in its weighted mean."""
-    weight = _edge_weights(shard, means)
-    to_user = weight / item_weight[shard.item]
-    reached = shard.sum_by_user(to_user * items[shard.item])
-    reached = damping * ratio(reached, shard.sum_by_user(to_user), 0.0)
-    outflow = ratio(np.where(seeds, 1.0, reached), shard.sum_by_user(weight), 0.0)
-    return reached, shard.sum_by_item(weight * outflow[shard.user])
+    starts, weight = _edge_weights(shard, means)
+    reached, flow = np.zeros(shard.n_users), np.zeros(shard.n_items)
+    _pass(starts, shard.user, shard.item, weight, item_weight, items, seeds, damping, reached, flow)
+    return reached, flow
+
+
+@compiled
+def _weigh(
+    starts: Counts, item: Indices, stars: Floats, item_mean: Floats, mean: float, weight: Floats
+) -> None:
+    for run in range(len(starts) - 1):
+        rows, user_mean = range(starts[run], starts[run + 1]), 0.0
+        for row in rows:
+            user_mean += stars[row]
+        user_mean /= starts[run + 1] - starts[run]
+        for row in rows:
+            weight[row] = 1 + abs(stars[row] / mean - 1) + abs(stars[row] / user_mean - 1)
+            weight[row] += abs(stars[row] / item_mean[item[row]] - 1)
+
+
+@compiled
+def _pass(
+    starts: Counts, user: Indices, item: Indices, weight: Floats, item_weight: Floats,
+    items: Floats, seeds: Mask, damping: float, reached: Floats, flow: Floats,
+) -> None:  # fmt: skip
+    for run in range(len(starts) - 1):
+        rows, own = range(starts[run], starts[run + 1]), user[starts[run]]
+        arriving = inflow = outflow = 0.0
+        for row in rows:
+            to_user = weight[row] / item_weight[item[row]]
+            arriving += to_user * items[item[row]]
+            inflow += to_user
+            outflow += weight[row]
+        reached[own] = damping * (arriving / inflow)
+        share = (1.0 if seeds[own] else reached[own]) / outflow
+        for row in rows:
+            flow[item[row]] += weight[row] * share

@@ -90,7 +90,9 @@ class _Space:
     def labels(self, clusters: list[_Cluster]) -> Indices:
         """For every user of the dataset, the first of `clusters` that they belong to."""
         labels = np.full(self._dataset.n_users, NOISE, np.int32)
-        for part in self._dataset.map_users(
+        if not clusters:
+            return labels
+        for part in self._dataset.each_user_shard(
             _assign, clusters, self._reference, self._relationships
         ):
             np.maximum(labels, part, out=labels)
@@ -165,8 +167,6 @@ def _assign(
     shard: Ratings, clusters: list[_Cluster], reference: UserSample, relationships: Sequence[str]
 ) -> Indices:
     labels = np.full(shard.n_users, NOISE, np.int32)
-    if not clusters:
-        return labels
     user, push = _extremes(shard)
     wanted = np.isin(push, np.concatenate([cluster.pushes for cluster in clusters]))
     user, push = user[wanted], push[wanted]

@@ -93,3 +93,12 @@ def test_it_undoes_most_of_a_push_and_spares_most_honest_ratings(sample, monkeyp
     after = [value for (_, item), (value, *_) in result.items() if item in attacked.targets]
     assert abs(np.mean(after) - honest.mean()) < 0.3 * (pushed.mean() - honest.mean())
     assert np.mean([changed for (u, _), (*_, changed) in result.items() if u in wrongly]) < 0.15
+
+
+def test_suspects_taken_a_few_at_a_time_are_cleaned_alike(monkeypatch):
+    attacked = inject(synthetic_platform(users=100, items=60, ratings=2000).ratings, "malicious")
+    suspects = np.flatnonzero(attacked.fraud)
+    together = cleaned(attacked.ratings, suspects)
+    monkeypatch.setattr(prevention, "SUSPECT_RATINGS", 30)
+    assert adjusted(together)
+    assert cleaned(attacked.ratings, suspects) == together

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,7 @@ def listed(ids: Sequence[str]) -> str:
     return ", ".join(ids[:NAMED_ITEMS]) + more
 
 
+@lru_cache(maxsize=4096)  # All of an incident's raters are told the same times.
 def instant(seconds: float) -> str:
     return f"{np.datetime64(int(seconds // 1), 's')}Z"
 

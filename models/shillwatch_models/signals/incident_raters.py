@@ -26,12 +26,11 @@ def incident_raters(survey: Survey) -> Finding | None:
 
     def explain(user: int, wording: Wording) -> Reason:
         first, end = np.searchsorted(pairs, np.array([user, user + 1]) * dataset.n_items)
-        own = incidents[raters["incident"][first:end]]
-        order = np.argsort(-surprise[first:end], kind="stable")
-        worst = own[order[0]]
+        order = first + np.argsort(-surprise[first:end], kind="stable")
+        worst = incidents[raters["incident"][order[0]]]
         return incident_reason(
-            wording.items(own["item"][order]),
-            1 if raters["value"][first + order[0]] > 0.5 else -1,
+            wording.items(raters["item"][order].tolist()),
+            1 if raters["value"][order[0]] > 0.5 else -1,
             float(worst["start"]),
             float(worst["end"]),
             round(float(worst["size"])),

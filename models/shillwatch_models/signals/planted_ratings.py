@@ -8,7 +8,7 @@ import numpy as np
 
 from shillwatch_models.arrays import Counts, Floats, Mask
 from shillwatch_models.averages import ratio
-from shillwatch_models.dataset import Ratings, total
+from shillwatch_models.dataset import Ratings
 from shillwatch_models.signals.crowd import Crowd
 from shillwatch_models.signals.finding import Finding, Reason, Wording, listed
 from shillwatch_models.signals.forgiveness import one_rating, remaining
@@ -25,9 +25,9 @@ def planted_ratings(survey: Survey) -> Finding:
     ratings, by_rings = crowd.counts.ravel(), dataset.sum_users(_held, crowd, survey.in_ring)
     # A ring's ratings are the first to fill an excess, which leaves less of it to bystanders.
     left = ratio(np.maximum(share * ratings - by_rings, 0.0), ratings - by_rings, 0.0)
-    parts = dataset.map_users(_evidence, crowd, np.stack([left, share]), survey.in_ring, usual)
-    evidence, hits = total([sums for sums, _ in parts])
-    worst = total([cell for _, cell in parts])
+    (evidence, hits), worst = dataset.sum_users(
+        _evidence, crowd, np.stack([left, share]), survey.in_ring, usual
+    )
 
     def explain(user: int, wording: Wording) -> Reason:
         item, level = divmod(int(worst[user]), len(crowd.levels))

@@ -57,11 +57,11 @@ def twins(survey: Survey) -> Finding:
     place[cells.users] = np.arange(len(cells.users))
 
     def explain(user: int, wording: Wording) -> Reason:
-        own = cells.cells_of(place[user])
-        others = [twin for twin in closest[place[user]] if twin >= 0]
-        shared = [np.intersect1d(own, cells.cells_of(twin)) for twin in others]
+        own = set(cells.cells_of(place[user]).tolist())
+        others = [twin for twin in closest[place[user]].tolist() if twin >= 0]
+        shared = [own.intersection(cells.cells_of(twin).tolist()) for twin in others]
         sizes, count = sorted(map(len, shared)), int(survey.dataset.user_counts[user])
-        items = wording.items(cells.items[shared[0] // cells.n_levels])
+        items = wording.items(cells.items[cell // cells.n_levels] for cell in sorted(shared[0]))
         text = (
             f"Of its {count} ratings, {sizes[0]} or more match, item and rating, those of "
             f"each of {len(others)} other accounts. With the closest it shares {listed(items)}."

@@ -1,6 +1,7 @@
 """A snapshot becomes a generation. Pure, and shared by the batch job and `scan`."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import msgspec
@@ -56,21 +57,25 @@ def score(
     announce: Callable[[str], None] = lambda stage: None,
 ) -> Generation:
     dataset = snapshot.dataset
-    announce("SVD++")
-    scores = {"svdpp": svdpp_reputation(dataset, seed=seed)}
-    announce("GR and DR")
-    scores["gr"] = group_ranking(dataset)
-    scores["dr"] = deviation_ranking(dataset)
-    announce("clustering")
-    scores["cluster"] = spam_cluster(dataset, seed=seed)
-    announce("rings and lone accounts")
     survey, budget = Survey(dataset, _recall(snapshot.previous)), tuning.false_alarm_budget
+    # Fitting SVD++ and searching for rings each use one core, so they go side by side.
+    with ThreadPoolExecutor(1) as aside:
+        svdpp = aside.submit(svdpp_reputation, dataset, seed=seed)
+        announce("GR and DR")
+        gr, dr = group_ranking(dataset), deviation_ranking(dataset)
+        announce("clustering")
+        cluster = spam_cluster(dataset, seed=seed)
+        announce("rings and incidents")
+        rings, incidents = survey.rings, survey.incidents
+        announce("SVD++")
+        scores = {"svdpp": svdpp.result(), "gr": gr, "dr": dr, "cluster": cluster}
+    announce("lone accounts")
     assessment = assess(survey, scores, snapshot.fraud, snapshot.honest, budget=budget, seed=seed)
     scores["propagation"] = assessment.propagation.users
 
     announce("trusted means")
-    standing = _standing(assessment, survey.rings)
-    weights = weigh(dataset, survey.incidents, standing)
+    standing = _standing(assessment, rings)
+    weights = weigh(dataset, incidents, standing)
     rows = np.zeros(dataset.n_users, UserScoreFrame.ROW)
     rows["key"] = dataset.user_keys
     rows["replaced"] = snapshot.received.by_user - dataset.user_counts
@@ -81,22 +86,22 @@ def score(
         assessment,
         Wording(snapshot.item_ids, snapshot.scale),
         wanted=assessment.worth_explaining(budget) | (standing.ring >= 0),
-        ring_ids=[ring.id for ring in survey.rings],
+        ring_ids=[ring.id for ring in rings],
         ring_of=standing.ring,
     )
     platform = _platform(dataset, tuning)
     users = UserScores(rows, snapshot.user_ids, number, snapshot.as_of, platform, explainer)
-    items = item_scores(snapshot, number, assessment.propagation.items, survey.incidents, weights)
+    items = item_scores(snapshot, number, assessment.propagation.items, incidents, weights)
     return Generation(
         users=users,
         items=items,
         suspect=standing.suspect,
         malicious=standing.malicious,
         weights=weights,
-        history=survey.incidents,
-        rings=survey.rings,
+        history=incidents,
+        rings=rings,
         assessment=assessment,
-        memory=_memorise(survey.rings, dataset.user_keys),
+        memory=_memorise(rings, dataset.user_keys),
     )
 
 

@@ -13,7 +13,7 @@ from shillwatch_models.arrays import Indices, Mask, Records
 from shillwatch_models.assessment import Assessment
 from shillwatch_models.signals.finding import Wording
 
-USERS_PER_FRAME = 20_000
+USERS_PER_FRAME = 8000
 
 
 @dataclass(frozen=True)

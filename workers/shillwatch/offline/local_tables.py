@@ -9,7 +9,7 @@ from shillwatch.engine.state import Table
 from shillwatch.offline.record_store import RecordStore
 from shillwatch_models.arrays import Counts, Keys, Records
 
-KEYS_AT_ONCE = 20_000
+KEYS_AT_ONCE = 5000
 
 
 class PackedTable(RecordStore):

@@ -4,7 +4,7 @@ import sqlite3
 import weakref
 from functools import cached_property
 
-IN_MEMORY = 256 * 2**20
+IN_MEMORY = 128 * 2**20
 """Bytes of values, past which large ones go to a temporary file."""
 LARGE = 200
 """Smaller values cost little beside their keys. A flagged user's notes are several times this."""
