@@ -1,8 +1,10 @@
 """`python -m tests.console.picture` remakes docs/report.png from the demo's simulated ratings."""
 
+import io
 import tempfile
 from pathlib import Path
 
+from PIL import Image
 from tests.support.browser import chromium
 
 from shillwatch.demo.story import write_story
@@ -10,7 +12,7 @@ from shillwatch.intake.files import FileOptions
 from shillwatch.offline.scan_command import write_results
 
 PICTURE = Path(__file__).parents[2] / "docs/report.png"
-WIDTH = 1000
+WIDTH = 1100
 
 
 def main():
@@ -18,7 +20,7 @@ def main():
         folder = Path(name)
         write_story().save(folder / "ratings.csv")
         write_results(folder / "ratings.csv", folder, None, FileOptions(), 0)
-        page = browser.new_page(viewport={"width": WIDTH, "height": 800})
+        page = browser.new_page(viewport={"width": WIDTH, "height": 800}, device_scale_factor=1.5)
         page.goto((folder / "report.html").as_uri())
         # With only the first item unfolded, the first ring fits in too.
         for place in (1, 2):
@@ -26,7 +28,8 @@ def main():
         page.evaluate("scrollTo(0, 0)")
         ring = page.locator("#rings ~ details").first.bounding_box()
         clip = {"x": 0, "y": 0, "width": WIDTH, "height": ring["y"] + ring["height"] + 16}
-        page.screenshot(path=PICTURE, full_page=True, clip=clip)
+        shot = page.screenshot(full_page=True, clip=clip)
+    Image.open(io.BytesIO(shot)).convert("RGB").quantize().save(PICTURE, optimize=True)
 
 
 if __name__ == "__main__":

@@ -40,9 +40,11 @@ def test_the_bombed_item_leads_and_its_timeline_adds_up(book):
     assert sum(bars.ratings) == sum(
         r["item_id"] == "film" and r["timestamp"] >= bars.start for r in ROWS
     )
-    assert (bars.ratings[-1], bars.doubted[-1]) == (40, pytest.approx(40, abs=1))
-    assert (bars.raw[-2], bars.raw[-1]) == pytest.approx((0.875, 0.875 * 80 / 120))
-    assert bars.trusted[-1] == pytest.approx(0.875, abs=0.02)
+    assert sum(bars.doubted) == pytest.approx(40, abs=1)
+    step = int((BOMB_START + 39 * 60 - bars.start) / (bars.end - bars.start) * len(bars.raw))
+    assert (bars.raw[step - 2], bars.raw[step]) == pytest.approx((0.875, 0.875 * 80 / 120))
+    assert bars.trusted[step] == pytest.approx(0.875, abs=0.02)
+    assert np.isnan(bars.raw[step + 1 :]).tolist() == [True] * 4
     assert {(rater.key, rater.value) for rater in film.flagged} < {(key_of(b), 0) for b in BOMBERS}
     assert min(rater.time for rater in film.flagged) >= BOMB_START
 

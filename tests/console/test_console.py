@@ -9,9 +9,12 @@ import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 from urllib.parse import quote, urlencode
 
 import pytest
+from deploy.local.server import free_port
 from playwright.sync_api import expect
 from tests.support.attacked import BOMBERS, LIARS, RING, TARGETS, attacked_platform
 from tests.support.browser import overflows, tab_to
@@ -22,13 +25,23 @@ from shillwatch.batch.archive import Archive, read_manifest
 from shillwatch.batch.archiving import read_inbox
 from shillwatch.batch.breaker import CASES
 from shillwatch.batch.folder import Folder
+from shillwatch.cases.decisions import Decision, decide
 from shillwatch.cases.live import key_of
+from shillwatch.config import Settings
 from shillwatch.csv_output import unescape_formula
+from shillwatch.errors import ShillwatchError
+from shillwatch.services import connect
 from shillwatch.terminal import printable
 from shillwatch.web.desk import address
 
 ANA, BEN, READER = "anas-token-0123456789", "bens-token-0123456789", "reader-token-0123456789"
 ODD_REASON = '=1+1 </textarea><img src="x"> "q"\nsecond line'
+
+
+def beside_playwright(coroutine):
+    """Its event loop holds this thread."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, coroutine).result()
 
 
 class Console(Deployment):
@@ -79,8 +92,7 @@ class Console(Deployment):
             async for _ in read_inbox(self.settings, archive):
                 archive.commit()
 
-        with ThreadPoolExecutor(1) as beside_playwright:
-            beside_playwright.submit(asyncio.run, update(self.archive())).result()
+        beside_playwright(update(self.archive()))
 
 
 @pytest.fixture(scope="module")
@@ -218,6 +230,25 @@ def test_search_and_every_page_fit_a_phone(page, scored):
         assert not overflows(page), path
     page.get_by_role("button", name="Sign out").click()
     expect(link(page, "Sign in")).to_be_visible()
+
+
+def test_the_manuals_example_clears_an_account(scored):
+    body = re.search(r"-d '(.+)'", (Path(__file__).parents[2] / "docs/console.md").read_text())[1]
+    scored.produce([rating("ben", "item-1", 4)])
+    eventually(lambda: scored.worker.user("ben"))
+    assert scored.post("/v1/labels", body, Authorization=f"Bearer {ANA}")[0] == 202
+    eventually(lambda: scored.statuses(["ben"]) == ["ok"])
+
+
+def test_a_decision_that_kafka_does_not_take_is_an_error(live):
+    async def decide_without_kafka():
+        async with connect(live.settings) as services:
+            nowhere = Settings(**live.values | {"kafka_brokers": f"127.0.0.1:{free_port()}"})
+            decision = Decision("fraud", "why not", user_id=BOMBERS[0])
+            await decide(replace(services, settings=nowhere), decision, "ana", [key_of(BOMBERS[0])])
+
+    with pytest.raises(ShillwatchError, match="Kafka did not acknowledge the decision"):
+        beside_playwright(decide_without_kafka())
 
 
 def test_nothing_changes_without_a_reviewer_and_their_own_form(scored):

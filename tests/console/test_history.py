@@ -32,7 +32,7 @@ def engine():
 
 
 def stored(engine, user):
-    return engine.users.load(RECORDS, keys_of([user]))
+    return engine.users.stored[RECORDS].load(keys_of([user]))
 
 
 def notes(engine, user):

@@ -51,7 +51,7 @@ def test_it_leads_with_what_was_found(page, report):
     assert float(film.locator("dd.trusted").inner_text()) == pytest.approx(4.5, abs=0.1)
     shade, plot = (film.locator(part).first.bounding_box() for part in ("path.shade", "svg"))
     assert shade["width"] > 2
-    assert shade["x"] + shade["width"] == pytest.approx(plot["x"] + plot["width"], abs=2)
+    assert (shade["x"] - plot["x"]) / plot["width"] == pytest.approx(0.92, abs=0.02)
     assert not overflows(page)
 
 

@@ -47,7 +47,7 @@ class Bars(msgspec.Struct):
     doubted: list[float]
     """How many of them are a flagged account's, a ring's, or an incident's excess."""
     raw: list[float] = []
-    """The mean of all ratings up to the end of each step of time. NaN before the first."""
+    """The mean of all ratings up to the end of each step of time. NaN outside its life."""
     trusted: list[float] = []
 
 

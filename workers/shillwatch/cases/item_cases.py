@@ -16,8 +16,10 @@ TIME_STEPS, SCALE_STEPS = 60, 11
 NAMED_RATERS, NAMED_RINGS = 20, 5
 FEWEST_FLAGGED, LEAST_SHIFT = 5, 0.2
 """With no incident or ring, so many flagged raters must have moved a mean so much of the scale."""
-MARGIN, LEAST_MARGIN = 3.0, 30 * DAY
+MARGIN, LEAST_MARGIN = 3.0, 10 * DAY
 """A timeline shows this many times an attack's length around it, so a day is not lost in years."""
+ROOM = 0.08
+"""Of a timeline's width stays free after an attack that is still going on, so that it is seen."""
 
 
 def attacked_items(dataset: Dataset, generation: Generation, sums: Floats) -> Counts:
@@ -113,6 +115,7 @@ def _timeline(
     if attacks:
         margin = max(MARGIN * (max(attacks) - min(attacks)), LEAST_MARGIN)
         start, end = max(start, min(attacks) - margin), min(end, max(attacks) + margin)
+        end = max(end, max(attacks) + ROOM * (end - start))
     end = max(end, start + TIME_STEPS)
     edges = np.searchsorted(time, np.linspace(start, end, TIME_STEPS + 1), "right")
     edges[0] = np.searchsorted(time, start)
@@ -122,6 +125,8 @@ def _timeline(
 
     with np.errstate(invalid="ignore"):
         raw, trusted = so_far(value) / edges, so_far(weight * value) / so_far(weight)
+    after_the_last = np.flatnonzero(edges == len(time))[1:]
+    raw[after_the_last] = trusted[after_the_last] = np.nan
     counts, doubted = np.diff(edges), np.diff(so_far(doubt))
     return Bars(
         start, end, counts.tolist(), doubted.tolist(), raw[1:].tolist(), trusted[1:].tolist()

@@ -49,7 +49,9 @@ class CasePages:
         users = await desk.live.events("user", (rater.key for rater in recent))
         lately = [r for r in recent if r.key in users and users[r.key].status in FLAGGED]
         flagged = {rater.key: rater for rater in [*(case.flagged if case else []), *lately]}
-        outdated = not case or any(seconds_of(i.end) > case.bars.end for i in event.incidents)
+        outdated = not case or any(
+            i.state == "open" or seconds_of(i.end) > case.bars.end for i in event.incidents
+        )
         return await desk.page(
             request,
             "item",
