@@ -96,7 +96,7 @@ def test_it_undoes_most_of_a_push_and_spares_most_honest_ratings(sample, monkeyp
 
 
 def test_suspects_taken_a_few_at_a_time_are_cleaned_alike(monkeypatch):
-    attacked = inject(synthetic_platform(users=100, items=60, ratings=2000).ratings, "malicious")
+    attacked = inject(synthetic_platform(users=150, items=80, ratings=2500).ratings, "malicious")
     suspects = np.flatnonzero(attacked.fraud)
     together = cleaned(attacked.ratings, suspects)
     monkeypatch.setattr(prevention, "SUSPECT_RATINGS", 30)
