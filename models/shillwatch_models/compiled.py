@@ -26,7 +26,9 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba's cache watches only the function's own file, and would keep running the old code of
     # a callee in another file. It names its entries after `__qualname__`.
     function.__qualname__ += f"_{_checksum(function.__module__):08x}"
-    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+    # No kernel is called through a C pointer, and that entry point takes time to compile.
+    decorate = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)
+    return cast(Function, decorate(function))
 
 
 @cache

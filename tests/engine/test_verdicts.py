@@ -225,7 +225,7 @@ def test_a_bystander_is_cleared_with_the_ring_found_unless_it_has_rated_since():
     engine = LocalEngine(table.scale, Tuning(), lambda event: None)
     later = with_rows(ratings, [(fan, items_by_mean()[-21], 1.0, now)])
     engine.to_items(TablePacker(table_of(later, table.scale)).pack(np.argsort(later.time)))
-    engine.to_users(scan.generation.users)
+    engine.to_users(next(scan.generation.users.frames()))
     assert next(engine.users.describe(keys_of([fan_id]))).status == "suspect"
 
 
