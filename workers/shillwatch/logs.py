@@ -1,6 +1,7 @@
 """One structured line per log entry on standard error, the libraries' entries included."""
 
 import logging
+import math
 
 import structlog
 from structlog.typing import Processor
@@ -8,6 +9,26 @@ from structlog.typing import Processor
 from shillwatch.config import Settings, misspelt_variables
 
 log: structlog.stdlib.BoundLogger = structlog.get_logger("shillwatch")
+
+QUIET = 10.0
+"""Seconds. While a broker is away, the clients would write a hundred lines each second."""
+
+
+class WithoutRepeats(logging.Filter):
+    """Lets each line of a library's code speak once in a while."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._spoke: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name == "shillwatch":
+            return True
+        place = record.pathname, record.lineno
+        if 0 <= record.created - self._spoke.get(place, -math.inf) < QUIET:
+            return False
+        self._spoke[place] = record.created
+        return True
 
 
 def start_logging(settings: Settings) -> None:
@@ -41,6 +62,7 @@ def start_logging(settings: Settings) -> None:
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
     # A new cluster answers so while it creates its own topics, and aiokafka asks again.
     handler.addFilter(lambda entry: "CoordinatorNotAvailable" not in entry.getMessage())
+    handler.addFilter(WithoutRepeats())
     structlog.configure(
         processors=[structlog.stdlib.filter_by_level, *shared, formatter.wrap_for_formatter],
         logger_factory=structlog.stdlib.LoggerFactory(),

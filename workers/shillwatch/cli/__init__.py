@@ -1,6 +1,5 @@
 """The `shillwatch` command. Each subcommand imports its heavy libraries only when it runs."""
 
-import logging
 import sys
 
 import typer
@@ -19,7 +18,7 @@ from shillwatch.cli.send import send
 from shillwatch.cli.simulate import simulate
 from shillwatch.cli.tail import tail
 from shillwatch.cli.worker import worker
-from shillwatch.errors import ShillwatchError
+from shillwatch.errors import ShillwatchError, print_failure
 from shillwatch.process_tuning import tune_process
 
 COMMANDS = (
@@ -54,7 +53,5 @@ def main() -> None:
     try:
         app()
     except ShillwatchError as error:
-        # Clients that were cut short complain as they are collected, and would bury the message.
-        logging.disable()
-        print(f"shillwatch: {error}", file=sys.stderr)
+        print_failure(error)
         sys.exit(1)

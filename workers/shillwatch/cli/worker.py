@@ -1,9 +1,11 @@
 """`shillwatch worker`"""
 
+import os
 import signal
 import sys
 
 from shillwatch.cli.settings_option import ConfigOption, settings_from
+from shillwatch.errors import ShillwatchError, print_failure
 
 
 def worker(config: ConfigOption = None) -> None:
@@ -14,6 +16,20 @@ def worker(config: ConfigOption = None) -> None:
 
     import uvloop
 
+    from shillwatch.logs import log
     from shillwatch.stream.worker import run_worker
 
-    uvloop.run(run_worker(settings))
+    async def run() -> None:
+        code = 1
+        try:
+            await run_worker(settings)
+            code = 0
+        except ShillwatchError as error:
+            print_failure(error)
+        except Exception:
+            log.exception("the worker crashed")
+        # In an outage Faust's thread outlives the worker. Python would wait for it, and it would
+        # end in a traceback.
+        os._exit(code)
+
+    uvloop.run(run())

@@ -1,0 +1,49 @@
+"""What a worker's log and exit look like while Kafka is away."""
+
+import logging
+import subprocess
+import sys
+
+import pytest
+from tests.support.deployment import environment
+
+from shillwatch.logs import WithoutRepeats
+
+STUCK = """
+import sys, threading, types
+from shillwatch.cli import main
+from shillwatch.errors import ShillwatchError
+
+async def run_worker(settings):
+    threading.Thread(target=threading.Event().wait).start()
+    {ending}
+
+sys.modules["shillwatch.stream.worker"] = types.SimpleNamespace(run_worker=run_worker)
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("ending", "code", "words"),
+    [
+        ("return", 0, ""),
+        ("raise ShillwatchError('repair it')", 1, "shillwatch: repair it\n"),
+        ("1 / 0", 1, "ZeroDivisionError"),
+    ],
+)
+def test_a_stuck_client_thread_does_not_keep_the_process_alive(ending, code, words):
+    command = [sys.executable, "-c", STUCK.format(ending=ending), "worker"]
+    result = subprocess.run(command, env=environment(), capture_output=True, text=True, timeout=60)
+    assert result.returncode == code
+    assert words in result.stderr
+
+
+def test_a_library_repeats_itself_once_in_ten_seconds_and_the_worker_freely():
+    def passed(name, line):
+        facts = {"name": name, "pathname": name, "lineno": line}
+        entries = [logging.makeLogRecord(facts | {"created": second}) for second in range(25)]
+        return [entry.created for entry in entries if quiet.filter(entry)]
+
+    quiet = WithoutRepeats()
+    assert passed("aiokafka", 1) == passed("aiokafka", 2) == [0, 10, 20]
+    assert passed("shillwatch", 1) == list(range(25))
