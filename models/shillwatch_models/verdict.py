@@ -97,8 +97,9 @@ def evidence_and_odds(user: Record, rushed: bool, bar: float) -> tuple[float, fl
     # Yet such accounts are the first to review, so it counts twice in the odds.
     review = min(user["incident_evidence"], ONE_RATING)
     if user["learned_odds"] > 0:
-        # The labels may hold no example of today's attack, so what would accuse still counts.
-        unexplained = max(batch + live - bar, 0.0)
+        # The labels may hold no example of today's attack, so the model replaces only one bar of
+        # the evidence, and does not clear the raters of an incident.
+        unexplained = max(batch + live - bar, user["incident_evidence"])
         odds = user["learned_odds"] + _odds_of(max(batch + live + review - bar, 0.0))
         return max(math.log1p(user["learned_odds"]), unexplained), odds
     # Time counts only as far as the account was active in it.

@@ -229,6 +229,17 @@ def test_a_bystander_is_cleared_with_the_ring_found_unless_it_has_rated_since():
     assert next(engine.users.describe(keys_of([fan_id]))).status == "suspect"
 
 
+def test_a_learned_model_does_not_clear_a_bomb_that_the_labels_never_showed():
+    niche = platform().n_items + np.arange(30)
+    ratings, group = with_group(platform(), 40, niche, platform().value, part=0.2)
+    ratings, bots = with_group(ratings, 15, items_by_mean()[-1:], [0.0], cover=0, days=1)
+    table = table_of(ratings, Scale(1, 5))
+    labels = {table.user_ids[u]: "fraud" if u in group else "honest" for u in [*range(80), *group]}
+    scan = scan_table(table, labels=labels)
+    assert scan.generation.assessment.lesson.odds is not None
+    assert {scan.users[bot].status for bot in bots} == {"suspect"}
+
+
 def test_a_ring_id_is_handed_from_one_generation_to_the_next(ring):
     _, _, scan = ring
     old_id = scan.generation.rings[0].id.encode()
