@@ -30,7 +30,7 @@ UNSEEN_HABITS = 0.02
 """Weight spread over all honest habits, so that the first harsh critic is not a surprise."""
 LONG_PROFILE = 200.0
 """No habit fits anyone exactly, and the misfit adds up. At this many ratings a ratio is halved."""
-USERS_AT_ONCE = 8192
+USERS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
@@ -94,20 +94,34 @@ def mixture_weights(log_likelihoods: Floats) -> Floats:
 
 
 def log_ratios(
-    shard: Ratings,
+    dataset: Dataset,
     tallies_of: Callable[[Ratings, Basis], csr_array],
     basis: Basis,
     honest: Habits,
     dishonest: list[Habits],
 ) -> Floats:
-    """Per user and dishonest kind; 0 for a user with no ratings in the shard."""
+    """Per user and dishonest kind; 0 for a user with no ratings."""
+    ratios = np.zeros((dataset.n_users, len(dishonest)))
+    for users, own in dataset.each_user_shard(_own_ratios, tallies_of, basis, honest, dishonest):
+        ratios[users] = own / (1 + dataset.user_counts[users, None] / LONG_PROFILE)
+    return ratios
+
+
+def _own_ratios(
+    shard: Ratings,
+    tallies_of: Callable[[Ratings, Basis], csr_array],
+    basis: Basis,
+    honest: Habits,
+    dishonest: list[Habits],
+) -> tuple[Counts, Floats]:
+    """Of the shard's users alone, since a table over all users would outweigh the shard."""
     tallies = tallies_of(shard, basis)
-    ratios = np.zeros((tallies.shape[0], len(dishonest)))
-    active = np.flatnonzero(np.diff(tallies.indptr))
-    for start in range(0, len(active), USERS_AT_ONCE):
-        users = active[start : start + USERS_AT_ONCE]
-        some = tallies[users]
+    users = np.flatnonzero(np.diff(tallies.indptr))
+    ratios = np.zeros((len(users), len(dishonest)))
+    for start in range(0, len(users), USERS_AT_ONCE):
+        rows = slice(start, start + USERS_AT_ONCE)
+        some = tallies[users[rows]]
         null = honest.log_likelihood(some)
         for column, kind in enumerate(dishonest):
-            ratios[users, column] = kind.log_likelihood(some) - null
-    return ratios / (1 + shard.sum_by_user()[:, None] / LONG_PROFILE)
+            ratios[rows, column] = kind.log_likelihood(some) - null
+    return users, ratios

@@ -6,7 +6,6 @@ catalogue, or from its most popular part. A rating's symbol is the band of its i
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import logsumexp
 
 from shillwatch_models.arrays import Counts, Floats
 from shillwatch_models.averages import ratio
@@ -43,7 +42,7 @@ def item_choice(survey: Survey) -> Finding:
     drawn = (1 - UNRATED) * drawn + UNRATED * items
     dishonest = [_drawn_from(share, drawn / drawn.sum(), picks / picks.sum()) for share in LISTS]
     honest, _ = fit_honest(dataset, _tallies, band, _honest_habits(items, picks), dishonest)
-    ratios = dataset.sum_users(log_ratios, _tallies, band, honest, dishonest)
+    ratios = log_ratios(dataset, _tallies, band, honest, dishonest)
     lists, best = ratios.argmax(axis=1), ratios.max(axis=1)
     log_raters = np.log(np.maximum(raters, 1))
     typical = np.exp(ratio(dataset.sum_users(_sums, log_raters), dataset.user_counts, 0.0))
@@ -65,7 +64,7 @@ def item_choice(survey: Survey) -> Finding:
         )
         return Reason("item_choice", text, figures)
 
-    evidence = evidence_of(logsumexp(ratios, axis=1) + np.log(PRIOR))
+    evidence = evidence_of(np.logaddexp.reduce(ratios, axis=1) + np.log(PRIOR))
     return Finding(at_most(evidence, MOST_EVIDENCE), explain)
 
 

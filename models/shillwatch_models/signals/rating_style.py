@@ -51,11 +51,13 @@ def rating_style(survey: Survey) -> Finding:
     dishonest = _dishonest_habits(crowd)
     grid = _habit_grid(crowd, GENEROSITIES, SPREADS)
     honest, prevalence = fit_honest(dataset, _tallies, survey.expectation, _flat(grid), dishonest)
-    ratios = dataset.sum_users(log_ratios, _tallies, survey.expectation, honest, dishonest)
+    ratios = log_ratios(dataset, _tallies, survey.expectation, honest, dishonest)
     top, bottom = dataset.sum_users(_ends, crowd)
     ratios = _less_customs(ratios, prevalence)
     prior = np.log(np.clip(prevalence, *PRIORS))
-    kinds, best = (ratios + prior).argmax(axis=1), ratios.max(axis=1)
+    best = ratios.max(axis=1)
+    ratios += prior
+    kinds = ratios.argmax(axis=1)
 
     def explain(user: int, wording: Wording) -> Reason:
         kind, count = list(KINDS)[kinds[user]], int(dataset.user_counts[user])
@@ -73,7 +75,7 @@ def rating_style(survey: Survey) -> Finding:
         )
         return Reason("rating_style", text, figures)
 
-    return Finding(evidence_of(logsumexp(ratios + prior, axis=1)), explain)
+    return Finding(evidence_of(np.logaddexp.reduce(ratios, axis=1)), explain)
 
 
 def _less_customs(ratios: Floats, prevalence: Floats) -> Floats:
