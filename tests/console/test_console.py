@@ -128,6 +128,8 @@ def test_live_flags_reach_the_queue_before_any_generation(page, live):
     link(page, "film").click()
     expect(page.locator("dd.raw")).to_have_text("3.33")
     expect(page.get_by_role("img", name="The latest ratings")).to_be_visible()
+    shade, plot = (page.locator(part).bounding_box()["width"] for part in ("path.shade", "svg"))
+    assert shade / plot == pytest.approx(len(BOMBERS) / 64, abs=0.01)
     expect(link(page, BOMBERS[-1])).to_be_visible()
     link(page, "Accounts").click()
     link(page, "..").click()

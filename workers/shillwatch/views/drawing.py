@@ -5,6 +5,7 @@ placed by percentages outside that square, so that they keep their size on a nar
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -34,18 +35,40 @@ class TimeAxis:
         write = day if self.end - self.start > 3 * DAY else minute
         return [write(time) for time in (self.start, self.end)]
 
-    def share(self, time: float) -> float:
-        return (time - self.start) / max(self.end - self.start, 1.0)
+    def shares(self, start: float, end: float) -> tuple[float, float]:
+        """Where a period lies, from 0 at the left to 1 at the right."""
+        length = max(self.end - self.start, 1.0)
+        return (start - self.start) / length, (end - self.start) / length
 
     def shade(self, incidents: Iterable[Incident]) -> str:
         path = ""
         for incident in incidents:
-            left, right = (SIDE * self.share(seconds_of(t)) for t in (incident.start, incident.end))
-            if right >= 0 and left <= SIDE:
+            start, end = seconds_of(incident.start), seconds_of(incident.end)
+            if end + 1 > self.start and start <= self.end:
+                left, right = (SIDE * share for share in self.shares(start, end))
                 spare = max(LEAST_SHADE - (right - left), 0) / 2
                 left, right = max(left - spare, 0), min(right + spare, SIDE)
                 path += _box(left, 0, right - left, SIDE)
         return path
+
+
+@dataclass(frozen=True)
+class OrderAxis(TimeAxis):
+    """One step per rating. By time, a whole bomb would be one dot."""
+
+    raters: Sequence[Rater]
+
+    @classmethod
+    def of(cls, raters: Sequence[Rater]) -> "OrderAxis":
+        return cls(raters[0].time, raters[-1].time, raters)
+
+    def shares(self, start: float, end: float) -> tuple[float, float]:
+        times = [rater.time for rater in self.raters]
+        return bisect_left(times, start) / len(times), bisect_right(times, end) / len(times)
+
+    def dots(self, chosen: Sequence[Rater]) -> str:
+        steps = len(self.raters)
+        return dots(((n + 0.5) / steps, r.value) for n, r in enumerate(self.raters) if r in chosen)
 
 
 def line(heights: Sequence[float]) -> str:
@@ -87,10 +110,6 @@ def strip(values: Sequence[float]) -> dict[int | None, str]:
 
 def shade_of(value: float) -> int:
     return round(value * (SHADES - 1))
-
-
-def scatter(raters: Iterable[Rater], axis: TimeAxis) -> str:
-    return dots((axis.share(rater.time), rater.value) for rater in raters)
 
 
 class ControlChart:
