@@ -27,8 +27,8 @@ def _compile(function: Function, **options: Any) -> Function:
     # a callee in another file. It names its entries after `__qualname__`.
     function.__qualname__ += f"_{_checksum(function.__module__):08x}"
     # No kernel is called through a C pointer, and that entry point takes time to compile.
-    decorate = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)
-    return cast(Function, decorate(function))
+    options["no_cfunc_wrapper"] = True
+    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
 
 
 @cache
