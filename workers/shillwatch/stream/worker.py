@@ -4,6 +4,7 @@ import asyncio
 import gc
 import signal
 import sys
+import threading
 from contextlib import suppress
 
 import faust
@@ -90,6 +91,8 @@ class _Worker:
                     await self._drain()
         await self._leader.stop()
         await self._inboxes.assign([])
+        # If Kafka is away, Faust's thread fails to close its client, which no longer matters.
+        threading.excepthook = lambda _: None
         await asyncio.wait([asyncio.create_task(app.stop())], timeout=LEAVE_TIMEOUT)
         for task in tasks:
             task.cancel()
