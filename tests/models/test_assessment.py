@@ -1,4 +1,6 @@
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from shillwatch_models.lab.platform import DAY
 from shillwatch_models.scale import Scale
 from shillwatch_models.signals.finding import Wording
 from shillwatch_models.signals.paper_scores import outlying_scores
-from shillwatch_models.verdict import MALICIOUS, OK, bar_of
+from shillwatch_models.verdict import MALICIOUS, OK, RULES, bar_of
 
 NEWCOMER, END = platform().n_users, platform().time.max()
 
@@ -158,6 +160,20 @@ def test_a_paper_score_counts_only_far_below_equally_active_users():
     counts = np.repeat([8.0, 100.0], 100)
     evidence = outlying_scores(dict.fromkeys(["svdpp", "gr", "dr"], score), counts).evidence
     assert np.flatnonzero(evidence > 0.1).tolist() == [0, 100]
+
+
+def test_the_docs_list_every_rule_and_every_reason_with_its_figures():
+    page = (Path(__file__).parents[2] / "docs/detection.md").read_text()
+    rules, reasons = (
+        page.split(f"## {name}\n")[1].split("\n## ")[0] for name in ("Status", "Reasons")
+    )
+    assert re.findall(r"^\| `(\w+)` \|", rules, re.M) == list(reversed(RULES))
+    rows = dict(re.findall(r"^\| `(\w+)` \| (.+)$", reasons, re.M))
+    ratings = inject(platform(), "takeover", size=20).ratings
+    wording = Wording(list(map(str, range(ratings.n_items))), Scale(1, 5))
+    for finding in assessed(ratings)[1].findings.values():
+        reason = finding.explain(int(finding.evidence.argmax()), wording)
+        assert set(reason.figures) <= set(re.findall(r"`(\w+)`", rows[reason.code]))
 
 
 def test_shards_change_nothing():
