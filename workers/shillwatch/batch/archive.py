@@ -14,6 +14,7 @@ import pyarrow as pa
 from shillwatch.batch.folder import Folder
 from shillwatch.config import variable
 from shillwatch.errors import ShillwatchError
+from shillwatch.stored_format import refuse_newer
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -53,10 +54,6 @@ class Manifest(msgspec.Struct, kw_only=True):
         return cls(
             deployment=deployment, scale=scale, inbox_id=inbox_id, offsets=offsets, marks=marks
         )
-
-
-class _Versioned(msgspec.Struct):
-    format: int
 
 
 class Archive:
@@ -131,11 +128,7 @@ def read_manifest(folder: Folder) -> Manifest | None:
     if raw is None:
         return None
     try:
-        if (found := msgspec.json.decode(raw, type=_Versioned).format) > FORMAT:
-            raise ShillwatchError(
-                f"the archive at {folder.root} has format {found}, and this shillwatch reads up "
-                f"to {FORMAT}: upgrade it."
-            )
+        refuse_newer(f"the archive at {folder.root}", raw, msgspec.json.decode, FORMAT)
         return msgspec.json.decode(raw, type=Manifest)
     except msgspec.DecodeError as error:
         raise ShillwatchError(

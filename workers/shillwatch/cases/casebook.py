@@ -8,7 +8,7 @@ from collections.abc import Container
 
 import msgspec
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.stored_format import refuse_newer
 
 FORMAT = 1
 
@@ -106,11 +106,7 @@ class Casebook(msgspec.Struct, kw_only=True):
     def decode(cls, stored: bytes) -> "Casebook":
         if not stored:
             return cls()
-        if (found := msgspec.msgpack.decode(stored, type=_Versioned).format) > FORMAT:
-            raise ShillwatchError(
-                f"the archive's case data has format {found}, and this shillwatch reads up to "
-                f"{FORMAT}: upgrade it."
-            )
+        refuse_newer("the archive's case data", stored, msgspec.msgpack.decode, FORMAT)
         return msgspec.msgpack.decode(stored, type=cls)
 
     def encode(self) -> bytes:
@@ -122,7 +118,3 @@ class Casebook(msgspec.Struct, kw_only=True):
             item.flagged = [rater for rater in item.flagged if rater.key not in users]
         for ring in self.rings:
             ring.remove(users)
-
-
-class _Versioned(msgspec.Struct):
-    format: int

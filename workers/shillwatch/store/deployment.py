@@ -9,6 +9,7 @@ from shillwatch.config import variable
 from shillwatch.config.settings import MAX_PARTITIONS
 from shillwatch.errors import REBUILD, ShillwatchError
 from shillwatch.store.partition import PartitionStore
+from shillwatch.stored_format import refuse_newer
 
 FORMAT = 1
 
@@ -39,19 +40,11 @@ class Deployment(msgspec.Struct, frozen=True, kw_only=True):
             )
 
 
-class _Versioned(msgspec.Struct):
-    format: int
-
-
 async def read_deployment(redis: Redis, prefix: str) -> Deployment | None:
     raw = await redis.get(_key(prefix))
     if raw is None:
         return None
-    if (found := msgspec.json.decode(raw, type=_Versioned).format) > FORMAT:
-        raise ShillwatchError(
-            f"the state in Redis has format {found}, and this shillwatch reads up to {FORMAT}: "
-            "upgrade it."
-        )
+    refuse_newer("the state in Redis", raw, msgspec.json.decode, FORMAT)
     return msgspec.json.decode(raw, type=Deployment)
 
 
