@@ -8,6 +8,7 @@ from tests.support.data import table_of
 
 from shillwatch.cli.evaluate import evaluate
 from shillwatch.cli.simulate import simulate
+from shillwatch.engine.tuning import Tuning
 from shillwatch.lab import evaluation
 from shillwatch.lab.cases import labelled_cases
 from shillwatch.lab.source import Source
@@ -76,9 +77,17 @@ def test_random_labels_cannot_be_learnt_from_the_revealed_ones(tmp_path):
     labels = [f"{user},{rng.choice(['fraud', 'honest'])}" for user in table.user_ids]
     (tmp_path / "labels.csv").write_text("\n".join(["user_id,label", *labels]))
     cases = labelled_cases(Source("test", table, table.current(), []), tmp_path / "labels.csv")
-    (trial,) = evaluation.trials(cases, evaluation.Run([0], 0.5, None, False))
+    (trial,) = evaluation.trials(cases, evaluation.Run([0], 0.5, None, False), Tuning())
     for method in ("reputation", "propagation"):
         assert trial.methods[method]["auc"] == pytest.approx(0.5, abs=0.12)
+
+
+def test_the_detection_settings_count(tmp_path, monkeypatch):
+    monkeypatch.setenv("SHILLWATCH_FALSE_ALARM_BUDGET", "1e-300")
+    monkeypatch.setattr("shillwatch.lab.plots.write_plots", lambda *_: None)
+    evaluate(tmp_path, attack=["bomb"], size="20", seeds=1, users=150, items=100, ratings=3000)
+    verdicts = json.loads((tmp_path / "results.json").read_text())["overall"]["verdicts"]
+    assert verdicts["fraud_accused"]["mean"] == 0
 
 
 def test_bad_options_name_their_cause(simulated, tmp_path):

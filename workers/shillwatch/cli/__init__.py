@@ -1,6 +1,7 @@
 """The `shillwatch` command. Each subcommand imports its heavy libraries only when it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -22,15 +23,15 @@ from shillwatch.errors import ShillwatchError, print_failure
 from shillwatch.process_tuning import tune_process
 
 COMMANDS = (
+    scan,
+    simulate,
+    evaluate,
+    recommend,
     worker,
     batch,
     send,
     tail,
     explain,
-    scan,
-    simulate,
-    evaluate,
-    recommend,
     doctor,
     backfill,
     erase,
@@ -38,18 +39,41 @@ COMMANDS = (
     rebuild,
 )
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"shillwatch {version('shillwatch')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
-    """Catch rating fraud in a Kafka stream or a file."""
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Catch rating fraud in a Kafka stream or a file.
+
+    Start with `shillwatch scan FILE --out DIR`. It needs no service, and nor do simulate, evaluate
+    and recommend. The others find Kafka and Redis through SHILLWATCH_* variables or --config.
+    """
+
+
+for _command in COMMANDS:
+    app.command()(_command)
 
 
 def main() -> None:
     tune_process()
-    for command in COMMANDS:
-        app.command()(command)
     try:
         app()
     except ShillwatchError as error:

@@ -16,14 +16,16 @@ from shillwatch.cli.settings_option import ConfigOption, settings_from
 
 
 def backfill(
-    file: Annotated[Path, typer.Argument(help="Past ratings, or - for standard input.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Past ratings, or - for standard input.")
+    ],
     scale: ScaleOption = None,
     unrated: UnratedOption = None,
     map: MapOption = None,
     dates: DatesOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Load history in time order, without live alerts or frequency penalties."""
+    """Load past ratings as history. They cause no live event or frequency penalty."""
     settings = settings_from(config)
 
     import asyncio

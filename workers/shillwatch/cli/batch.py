@@ -12,10 +12,12 @@ def batch(
     release: Annotated[
         bool, typer.Option("--release", help="Send the generation that the breaker holds.")
     ] = False,
-    drop: Annotated[bool, typer.Option("--drop", help="Discard that generation.")] = False,
+    drop: Annotated[
+        bool, typer.Option("--drop", help="Discard the generation that the breaker holds.")
+    ] = False,
     config: ConfigOption = None,
 ) -> None:
-    """Bring the archive up to date, and score it as one generation now."""
+    """Score all ratings so far as one generation, now."""
     if release and drop:
         raise ShillwatchError("choose one of --release and --drop")
     settings = settings_from(config)

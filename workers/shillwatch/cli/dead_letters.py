@@ -9,12 +9,14 @@ from shillwatch.cli.settings_option import ConfigOption, settings_from
 
 def dead_letters(
     replay: Annotated[
-        bool, typer.Option("--replay", help="Try them again with today's settings.")
+        bool, typer.Option("--replay", help="Try them again with these settings.")
     ] = False,
-    limit: Annotated[int, typer.Option(min=0, help="How many to show. All are counted.")] = 20,
+    limit: Annotated[
+        int, typer.Option(min=0, metavar="N", help="How many to show. All are counted.")
+    ] = 20,
     config: ConfigOption = None,
 ) -> None:
-    """List the refused records that are waiting, or replay them after a fix."""
+    """List refused records, or replay them after a fix."""
     settings = settings_from(config)
 
     import asyncio

@@ -9,11 +9,14 @@ from shillwatch.cli.settings_option import ConfigOption, settings_from
 
 def doctor(
     sample: Annotated[
-        int, typer.Option(min=0, max=100_000, help="How many of the newest ratings to decode.")
+        int,
+        typer.Option(
+            min=0, max=100_000, metavar="N", help="How many of the newest ratings to decode."
+        ),
     ] = 1000,
     config: ConfigOption = None,
 ) -> None:
-    """Check Kafka, Redis and the archive, and say how to fix each problem. Changes nothing."""
+    """Check Kafka, Redis and the archive. Says how to fix each problem, and changes nothing."""
     settings = settings_from(config)
 
     import asyncio

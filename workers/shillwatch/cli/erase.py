@@ -8,7 +8,7 @@ from shillwatch.cli.settings_option import ConfigOption, settings_from
 
 
 def erase(
-    users: Annotated[list[str], typer.Argument(metavar="USER...", help="Their ids.")],
+    users: Annotated[list[str], typer.Argument(metavar="USER", help="Their ids.")],
     config: ConfigOption = None,
 ) -> None:
     """Remove users and their ratings for good."""

@@ -74,7 +74,12 @@ def evaluate(
     map: MapOption = None,
     dates: DatesOption = None,
 ) -> None:
-    """Score every method against labels, or against simulated attacks (all 15 by default)."""
+    """Measure every method on labels or simulated attacks.
+
+    Without --labels or --attack, it tries all 15 attacks. Needs no service.
+    """
+    from shillwatch.config import load_settings
+    from shillwatch.engine.tuning import Tuning
     from shillwatch.lab import evaluation, plots, results, terminal
     from shillwatch.lab.attack_settings import AttackSettings, attack_kinds, parse_share
     from shillwatch.lab.cases import labelled_cases, simulated_cases
@@ -83,6 +88,7 @@ def evaluate(
     from shillwatch.lab.source import load_source
     from shillwatch.progress_bar import progress_bar
 
+    tuning = Tuning.of(load_settings())
     kinds = attack_kinds(attack or ["all"])
     settings = AttackSettings.parse(size, filler, targets, target, direction, evasive)
     if labels and not file:
@@ -110,7 +116,7 @@ def evaluate(
             typer.echo(note)
         trials = []
         with progress_bar() as progress:
-            for trial in evaluation.trials(cases, run):
+            for trial in evaluation.trials(cases, run, tuning):
                 trials.append(trial)
                 progress(f"seed {trial.seed}", len(trials) / (len(cases.names) * seeds))
         found = results.summarise(trials, source, run, None if labels else settings)

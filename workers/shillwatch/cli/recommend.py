@@ -16,10 +16,11 @@ def recommend(
     source: Annotated[
         Path,
         typer.Argument(
-            help="A scan's output folder, its cleaned.csv, or a generation's cleaned Parquet table."
+            metavar="SOURCE",
+            help="A scan's folder, its cleaned.csv, or a generation's cleaned Parquet table.",
         ),
     ],
-    user: Annotated[str, typer.Argument(help="The user's id.")],
+    user: Annotated[str, typer.Argument(metavar="USER", help="The user's id.")],
     method: Annotated[
         Method,
         typer.Option(
@@ -28,11 +29,13 @@ def recommend(
     ] = Method.WIKCF,
     blend: Annotated[
         float | None,
-        typer.Option(min=0, max=1, help="For npccf: 0 is item-based, 1 user-based (0.5)."),
+        typer.Option(
+            min=0, max=1, metavar="X", help="For npccf: 0 is item-based, 1 user-based (0.5)."
+        ),
     ] = None,
-    top: Annotated[int, typer.Option(min=1, help="How many items.")] = 10,
+    top: Annotated[int, typer.Option(min=1, metavar="N", help="How many items.")] = 10,
 ) -> None:
-    """Print a user's top items as CSV, predicted from the cleaned ratings."""
+    """Print a user's top items, from the cleaned ratings. The output is CSV."""
     from shillwatch.offline.recommend import print_top_items
 
     print_top_items(source, user, method, top, blend)

@@ -15,7 +15,9 @@ from shillwatch.cli.file_options import (
 
 
 def scan(
-    file: Annotated[Path, typer.Argument(help="The ratings, or - for standard input.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The ratings, or - for standard input.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     labels: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Known accounts: user_id,label.")
@@ -24,7 +26,9 @@ def scan(
     unrated: UnratedOption = None,
     map: MapOption = None,
     dates: DatesOption = None,
-    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="For sampled methods.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**31 - 1, metavar="N", help="For sampled methods.")
+    ] = 0,
 ) -> None:
     """Score the users and items of a ratings file. Needs no service."""
     from shillwatch.offline.scan_command import run_scan

@@ -16,7 +16,9 @@ from shillwatch.cli.settings_option import ConfigOption, settings_from
 
 
 def send(
-    file: Annotated[Path, typer.Argument(help="The ratings, or - for standard input.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The ratings, or - for standard input.")
+    ],
     scale: ScaleOption = None,
     unrated: UnratedOption = None,
     map: MapOption = None,

@@ -32,7 +32,10 @@ def simulate(
     map: MapOption = None,
     dates: DatesOption = None,
 ) -> None:
-    """Add attacks to your ratings or a synthetic platform, and write them with true labels."""
+    """Add attacks to ratings, and write the true labels.
+
+    Without --attack, everyone is honest. Needs no service.
+    """
     from shillwatch.lab import simulation
     from shillwatch.lab.attack_settings import AttackSettings, attack_kinds
     from shillwatch.lab.folder import writing_to

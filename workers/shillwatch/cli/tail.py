@@ -10,7 +10,9 @@ from shillwatch.cli.settings_option import ConfigOption, settings_from
 
 def tail(
     new: Annotated[bool, typer.Option("--new", help="Skip the verdicts so far.")] = False,
-    follow: Annotated[bool, typer.Option(help="Wait for more, or stop at the end.")] = True,
+    follow: Annotated[
+        bool, typer.Option(help="Wait for more verdicts, or stop at the last.")
+    ] = True,
     flagged: Annotated[
         bool, typer.Option("--flagged", help="Only suspect and malicious users.")
     ] = False,

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shillwatch.engine.tuning import Tuning
 from shillwatch.errors import ShillwatchError
+from shillwatch.events import FLAGGED
 from shillwatch.lab.cases import Case, Cases
 from shillwatch.lab.methods import has_status, suspicions
 from shillwatch.lab.robustness import Robustness, mean_shifts
@@ -40,30 +42,36 @@ class Trial:
     recommenders: dict[str, Figures]
 
 
-def trials(cases: Cases, run: Run) -> Iterator[Trial]:
+def trials(cases: Cases, run: Run, tuning: Tuning) -> Iterator[Trial]:
     # An attack that cannot be built should fail now, not after the others have run.
     for name in cases.names:
         _revealed(cases.build(name, run.seeds[0]), run.reveal, run.seeds[0])
     for seed in run.seeds:
-        baseline = scan_table(cases.baseline, seed=seed)
+        baseline = scan_table(cases.baseline, seed=seed, tuning=tuning)
         robustness = Robustness(cases.baseline, baseline, run.as_published, seed)
         for name in cases.names:
-            yield _trial(name, cases.build(name, seed), baseline, robustness, run, seed)
+            yield _trial(name, cases.build(name, seed), baseline, robustness, run, tuning, seed)
 
 
 def _trial(
-    name: str, case: Case, baseline: Scan, robustness: Robustness, run: Run, seed: int
+    name: str,
+    case: Case,
+    baseline: Scan,
+    robustness: Robustness,
+    run: Run,
+    tuning: Tuning,
+    seed: int,
 ) -> Trial:
     revealed = _revealed(case, run.reveal, seed)
     labels = {
         case.table.user_ids[user]: "fraud" if case.fraud[user] else "honest"
         for user in np.flatnonzero(revealed)
     }
-    scan = scan_table(case.table, labels=labels, seed=seed)
+    scan = scan_table(case.table, labels=labels, seed=seed, tuning=tuning)
     scored = case.known & ~revealed
     fraud = case.fraud[scored]
     scores = suspicions(scan, revealed & case.fraud, run.as_published, run.relationships, seed)
-    accused = has_status(scan, "suspect", "malicious")[scored]
+    accused = has_status(scan, *FLAGGED)[scored]
     malicious = has_status(scan, "malicious")[scored]
     return Trial(
         case=name,
