@@ -75,6 +75,15 @@ def test_a_few_accounts_stand_for_a_ring_or_a_bomb(book):
     assert [len(first & set(map(key_of, group))) for group in (RING, BOMBERS)] == [3, 3]
 
 
+def test_by_reputation_the_labelled_accounts_come_last():
+    known = [*LIARS[:2], *RING[:5]]
+    scan = scan_table(TABLE, labels=dict.fromkeys(known, "fraud"))
+    reputation = np.array([user.reputation for user in scan.users])
+    book = build_casebook(scan.snapshot, scan.generation, Tuning(), None, reputation)
+    assert len(book.accounts) > len(known)
+    assert {case.key for case in book.accounts[-len(known) :]} == set(map(key_of, known))
+
+
 def test_limits_cut_the_lists_and_not_the_counts(scan, book):
     small = build_casebook(scan.snapshot, scan.generation, Tuning(), Limits(0, 1, 2))
     assert (small.rings, small.accounts) == ([], book.accounts[:2])

@@ -183,6 +183,14 @@ def test_a_decision_on_a_ring_spares_earlier_ones_unless_told(page, scored):
     eventually(lambda: scored.statuses(RING[:1]) == ["malicious"])
 
 
+def test_a_decision_on_a_ring_spares_one_from_the_moment_before(scored):
+    member = {"user_id": RING[-1], "reason": "Second thoughts"}
+    assert scored.decide(**member, label="clear") == (202, {"labelled": 1})
+    ring = {"ring_id": scored.ring, "label": "fraud", "reason": "As before"}
+    assert scored.decide(**ring) == (202, {"labelled": 1})
+    assert scored.decide(**ring) == (202, {"labelled": 0})
+
+
 def test_odd_ids_and_reasons_stay_text(page, scored):
     sign_in(page, scored, ANA)
     for user in LIARS:
@@ -190,7 +198,8 @@ def test_odd_ids_and_reasons_stay_text(page, scored):
         expect(page.locator("h1 bdi")).to_have_text(printable(user))
         page.get_by_label("Reason").fill(ODD_REASON)
         page.get_by_role("button", name="Confirm the account").click()
-        expect(page.locator(".history li").first).to_contain_text(printable(ODD_REASON))
+        expect(page.get_by_role("status")).to_contain_text("in force")
+        assert page.locator(".history .faint").first.inner_text() == ODD_REASON
         assert page.locator("script, img").count() == 0
     link(page, "Accounts").click()
     expect(page.locator("td a")).to_have_text([re.compile("bomber-")] * len(BOMBERS))
@@ -227,6 +236,10 @@ def test_search_and_every_page_fit_a_phone(page, scored):
         assert not overflows(page), asked
         assert page.locator("textarea").count() == 0
     assert page.locator("td a").count() == 2
+    expect(page.locator("td.kind").first).to_have_css("white-space", "nowrap")
+    page.locator("td a").first.click()
+    expect(page.locator("h1 bdi")).to_have_text(f"{'x' * 53}…{'x' * 26}")
+    expect(page.locator("details.lead bdi")).to_have_text(long_id)
     for path in ("", "/rings", "/items?order=newest", "/accounts?page=99", "/audit", "/nothing"):
         page.goto(f"{scored.url}/console{path}")
         assert not overflows(page), path

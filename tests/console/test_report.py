@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from tests.support.attacked import LIARS, RING, TARGETS, attacked_platform
+from tests.support.attacked import BOMBERS, LIARS, RING, TARGETS, attacked_platform
 from tests.support.browser import overflows, tab_to
 
 from shillwatch.cases import account_cases, item_cases, ring_cases
@@ -66,6 +66,14 @@ def test_a_ring_leads_to_its_members_by_keyboard(page, report):
     page.keyboard.press("Enter")
     expect(page.locator(":target").get_by_role("img", name="Control chart")).to_be_visible()
     expect(page.locator(":target")).to_contain_text("ring-")
+
+
+def test_an_only_rating_is_shown_in_place_of_a_chart(page, report):
+    page.goto(report)
+    bomber = card(page, next(t for t in page.locator("h3").all_inner_texts() if t in BOMBERS))
+    bomber.evaluate("card => card.open = true")
+    expect(bomber.get_by_role("link", name="film")).to_be_visible()
+    assert bomber.locator("svg").count() == 0
 
 
 def test_ids_stay_text_and_every_link_stays_on_the_page(page, report):

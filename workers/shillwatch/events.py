@@ -97,9 +97,9 @@ class ItemEvent(msgspec.Struct, frozen=True, kw_only=True):
 Event = UserEvent | ItemEvent
 
 
-def iso_time(seconds: float) -> str | None:
-    """A time in UTC, to the second. NaN stands for no time."""
-    if seconds != seconds:
+def iso_time(seconds: float | None) -> str | None:
+    """A time in UTC, to the second. NaN stands for no time, as None does."""
+    if seconds is None or seconds != seconds:
         return None
     return (_EPOCH + timedelta(0, int(seconds // 1))).isoformat() + "Z"
 

@@ -33,18 +33,17 @@ def build_casebook(
     limits: Limits | None = None,
     reputation: Floats | None = None,
 ) -> Casebook:
-    """With `reputation`, the least trusted accounts are chosen, whatever their impact."""
+    """With `reputation`, the least trusted accounts are chosen, whatever their impact.
+
+    Those that a person labelled then come last, since they are no news to them.
+    """
     dataset, limits = snapshot.dataset, limits or Limits()
     sums = crowd.item_sums(dataset)
     flagged = generation.suspect | generation.malicious
     items = attacked_items(dataset, generation, sums)
     impact = account_impacts(dataset, flagged, sums)
-    users = _in_turn(
-        np.flatnonzero(flagged),
-        -impact if reputation is None else reputation,
-        snapshot,
-        generation,
-    )
+    rank = -impact if reputation is None else np.where(snapshot.fraud, np.inf, reputation)
+    users = _in_turn(np.flatnonzero(flagged), rank, snapshot, generation)
     return Casebook(
         generation=generation.users.generation,
         as_of=snapshot.as_of,
@@ -68,5 +67,5 @@ def _in_turn(users: Counts, rank: Floats, snapshot: Snapshot, generation: Genera
         group[ring.members] = number
     users = users[np.lexsort((keys[users], rank[users], group[users]))]
     place = np.arange(len(users)) - np.searchsorted(group[users], group[users])
-    deferred = (group[users] >= 0) & (place >= PER_GROUP)
+    deferred = (group[users] >= 0) & (place >= PER_GROUP) | np.isinf(rank[users])
     return users[np.lexsort((keys[users], rank[users], deferred))]

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 from aiokafka import AIOKafkaProducer
@@ -54,11 +54,16 @@ class Decision(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return iso_time(-(-seconds // 1))
 
 
-async def decide(
-    services: Services, decision: Decision, reviewer: str, keys: list[int]
-) -> dict[int, float]:
-    """Label these users. Returns those that were, each with the time of the label before."""
-    table = await LiveRecords(services).table("user", keys)
+class Outcome(NamedTuple):
+    labelled: int
+    applied: bool
+    """False if Kafka has the labels, and the workers have not reached them yet."""
+
+
+async def decide(services: Services, decision: Decision, reviewer: str, keys: list[int]) -> Outcome:
+    """Label these users, and wait a moment for it to count, so that the next decision sees it."""
+    live = LiveRecords(services)
+    table = await live.table("user", keys)
     chosen = table.records["version"] > 0
     reason = decision.reason.strip()
     if decision.ring_id:
@@ -69,12 +74,13 @@ async def decide(
     ids = [text for text, wanted in zip(table.ids, chosen, strict=True) if wanted]
     await _send(services, ids, fields | {"expires": decision.expiry()})
     log.info("a reviewer decided", reviewer=reviewer, label=decision.label, accounts=len(ids))
-    before = table.records["label_time"][chosen].tolist()
-    return dict(zip(table.keys[chosen].tolist(), before, strict=True))
+    times = table.records["label_time"][chosen].tolist()
+    before = dict(zip(table.keys[chosen].tolist(), times, strict=True))
+    return Outcome(len(ids), await _applied(live, before))
 
 
-async def applied(live: LiveRecords, before: dict[int, float]) -> bool:
-    """Wait a moment for the user agent to take the labels that `decide` sent."""
+async def _applied(live: LiveRecords, before: dict[int, float]) -> bool:
+    """`before` has the time of each user's previous label."""
     watched, deadline = sorted(before)[:WATCHED], time.monotonic() + APPLY_TIMEOUT
     while time.monotonic() < deadline:
         now = (await live.table("user", watched)).records["label_time"].tolist()

@@ -117,5 +117,4 @@ def _entry(step: Change | Label) -> HistoryEntry:
 
 
 def _given(label: Label) -> GivenLabel:
-    expires = None if label.expires is None else iso_time(label.expires)
-    return GivenLabel(label.label, label.author, label.reason, expires)
+    return GivenLabel(label.label, label.author, label.reason, iso_time(label.expires))

@@ -63,7 +63,7 @@ def published(reason: finding.Reason) -> Reason:
 
 
 def _label(label: Label) -> Reason:
-    expires = None if label.expires is None else iso_time(label.expires)
+    expires = iso_time(label.expires)
     return Reason(
         f"label_{label.label}",
         f"Labelled {label.label} by {label.author or 'a person'}"

@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from shillwatch.events import ItemEvent, UserEvent
+from shillwatch.terminal import printable
 from shillwatch.views import drawing, wording
 from shillwatch_models.scale import Scale
 
@@ -65,6 +66,6 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters |= {name: getattr(wording, name) for name in _FILTERS}
-    environment.filters["thousands"] = "{:,}".format
+    environment.filters |= {"printable": printable, "thousands": "{:,}".format}
     environment.globals |= {"draw": drawing, "style": Markup(_STYLE), "policy": POLICY}
     return environment

@@ -1,4 +1,4 @@
-"""How ids, numbers and times are written on a page."""
+"""How ids, numbers and times are written for a person."""
 
 import math
 from typing import TYPE_CHECKING
@@ -60,7 +60,7 @@ def cause_of(entry: "HistoryEntry") -> str:
 
 
 def minute(time: str | float | None) -> str:
-    written = time if time is None or isinstance(time, str) else iso_time(time)
+    written = time if isinstance(time, str) else iso_time(time)
     return written[:16].replace("T", " ") if written else ""
 
 

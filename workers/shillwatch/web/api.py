@@ -38,7 +38,8 @@ def api_routes(desk: Desk) -> list[web.RouteDef]:
             keys = [(await desk.account(key_of(decision.user_id))).key]
         else:
             keys = (await desk.ring(decision.ring_id or "")).members
-        return _json({"labelled": len(await decide(desk.services, decision, reviewer, keys))}, 202)
+        outcome = await decide(desk.services, decision, reviewer, keys)
+        return _json({"labelled": outcome.labelled}, 202)
 
     return [
         *map(record_route, AGENTS),

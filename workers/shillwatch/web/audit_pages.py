@@ -12,7 +12,7 @@ from shillwatch.csv_output import escape_formula
 from shillwatch.events import iso_time
 from shillwatch.intake.labels import Label
 from shillwatch.web.desk import CONSOLE, Desk
-from shillwatch.web.forms import Paging
+from shillwatch.web.paging import Paging
 
 ROWS, ROWS_AT_ONCE = 200, 2000
 COLUMNS = ("time", "user_id", "label", "author", "reason", "expires")
@@ -44,8 +44,4 @@ def audit_routes(desk: Desk) -> list[web.RouteDef]:
 
 def _row(label: Label) -> list[str | None]:
     texts = map(escape_formula, (label.user_id, label.label, label.author, label.reason))
-    return [
-        iso_time(label.time),
-        *texts,
-        None if label.expires is None else iso_time(label.expires),
-    ]
+    return [iso_time(label.time), *texts, iso_time(label.expires)]

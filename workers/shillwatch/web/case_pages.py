@@ -10,15 +10,15 @@ import numpy as np
 from aiohttp import web
 
 from shillwatch.cases.casebook import RingCase
-from shillwatch.cases.decisions import LONGEST_REASON, Decision, applied, decide
+from shillwatch.cases.decisions import LONGEST_REASON, Decision, decide
 from shillwatch.cases.explanation import explain
 from shillwatch.engine.user_notes import POINT
 from shillwatch.errors import ShillwatchError
 from shillwatch.events import FLAGGED, seconds_of
-from shillwatch.web.desk import CONSOLE, Desk
-from shillwatch.web.forms import Paging, form_of
+from shillwatch.web.desk import CONSOLE, Desk, see_other
+from shillwatch.web.forms import form_of
+from shillwatch.web.paging import Paging
 from shillwatch.web.refusals import RefusedError
-from shillwatch.web.sign_in import see_other
 from shillwatch.web.tokens import same
 from shillwatch_models.verdict import FRAUD, HONEST
 
@@ -138,13 +138,13 @@ class CasePages:
         fields = {name: form.get(name, "") for name in ("label", "reason", "expires")}
         try:
             decision = msgspec.convert(fields | subject, Decision)
-            before = await decide(self._desk.services, decision, reviewer, keys)
+            outcome = await decide(self._desk.services, decision, reviewer, keys)
         except msgspec.ValidationError as error:
             return await page(request, status=400, fault=str(error), form=form)
         except ShillwatchError as error:
             return await page(request, status=503, fault=str(error), form=form)
-        outcome = "applied" if await applied(self._desk.live, before) else "sent"
-        return see_other(f"{request.path}?{outcome}={len(before)}")
+        word = "applied" if outcome.applied else "sent"
+        return see_other(f"{request.path}?{word}={outcome.labelled}")
 
 
 def _key(request: web.Request) -> int:

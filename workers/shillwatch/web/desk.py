@@ -21,6 +21,10 @@ def address(kind: str, key: int | str) -> str:
     return f"{CONSOLE}/{kind}s/{key if isinstance(key, str) else format(key, '016x')}"
 
 
+def see_other(location: str) -> web.Response:
+    return web.Response(status=303, headers={"Location": location})
+
+
 class Desk:
     def __init__(self, services: Services) -> None:
         self.services = services

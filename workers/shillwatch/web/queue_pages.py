@@ -6,9 +6,8 @@ from aiohttp import web
 
 from shillwatch.cases.live import key_of
 from shillwatch.cases.queue import account_queue, item_queue, ring_queue
-from shillwatch.web.desk import CONSOLE, Desk, address
-from shillwatch.web.forms import Paging
-from shillwatch.web.sign_in import see_other
+from shillwatch.web.desk import CONSOLE, Desk, address, see_other
+from shillwatch.web.paging import Paging
 
 ROWS, ROWS_IN_OVERVIEW = 50, 8
 

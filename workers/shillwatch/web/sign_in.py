@@ -4,7 +4,7 @@ import re
 
 from aiohttp import web
 
-from shillwatch.web.desk import CONSOLE, Desk
+from shillwatch.web.desk import CONSOLE, Desk, see_other
 from shillwatch.web.forms import form_of
 from shillwatch.web.tokens import SESSION
 
@@ -49,7 +49,3 @@ async def sign_in_page(
     desk: Desk, request: web.Request, onward: str, status: int = 200, fault: str = ""
 ) -> web.Response:
     return await desk.page(request, "sign_in", status=status, onward=onward, fault=fault)
-
-
-def see_other(location: str) -> web.Response:
-    return web.Response(status=303, headers={"Location": location})
