@@ -109,10 +109,6 @@ class Server(ABC):
         self._end_with(signal.SIGKILL)
         self._pid_file.unlink(missing_ok=True)
 
-    def restart(self) -> None:
-        self.stop()
-        self.start()
-
     def _spawn(self, detach: bool) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         command = self._prepare()

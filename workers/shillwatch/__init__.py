@@ -1,1 +1,1 @@
-"""shillwatch catches rating fraud. Its public surface is the command line and its events."""
+"""shillwatch catches rating fraud. Its modules are internal: see docs/interface.md."""

@@ -10,7 +10,7 @@ from kafka import KafkaConsumer, TopicPartition
 from shillwatch.broker.clients import kafka_python_errors, kafka_python_options
 from shillwatch.broker.topics import ensure_topics
 from shillwatch.config import Settings
-from shillwatch.events import UserEvent
+from shillwatch.events import FLAGGED, UserEvent
 from shillwatch.names import Names
 from shillwatch.terminal import printable
 
@@ -50,7 +50,7 @@ def print_verdicts(
                     print(printable(f"erased     {record.key.decode()}"), flush=True)
                 continue
             event = decode(record.value)
-            if not flagged or event.status in ("suspect", "malicious"):
+            if not flagged or event.status in FLAGGED:
                 print(record.value.decode() if as_json else verdict_line(event), flush=True)
 
 

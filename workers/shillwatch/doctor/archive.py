@@ -10,8 +10,9 @@ from pyarrow import fs
 from shillwatch.batch.archive import read_manifest
 from shillwatch.batch.folder import Folder, archive_location
 from shillwatch.config import Settings, variable
-from shillwatch.doctor.report import Report, counted
+from shillwatch.doctor.report import Report
 from shillwatch.errors import ShillwatchError
+from shillwatch.views.wording import counted
 
 LOW_SPACE = 2**30
 """Bytes. Merging the archive's files, and each cleaned generation, need room for a copy."""

@@ -9,6 +9,7 @@ from redis import RedisError
 
 from shillwatch.errors import ShillwatchError
 from shillwatch.terminal import printable
+from shillwatch.views.wording import counted
 
 _FAILURES = (aiokafka.errors.KafkaError, kafka.errors.KafkaError, RedisError, OSError)
 
@@ -53,10 +54,6 @@ class Report:
 
     def summary(self) -> str:
         return f"{counted(self.problems, 'problem')}, {counted(self.warnings, 'warning')}."
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _print(level: str, text: str, fix: str = "") -> None:

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.frame_producer import running
 from shillwatch.config import Settings, variable
-from shillwatch.doctor.report import Report, counted
+from shillwatch.doctor.report import Report
 from shillwatch.doctor.topics import Offsets
 from shillwatch.intake.fields import Cause, show
 from shillwatch.intake.records import Decoded
@@ -19,6 +19,7 @@ from shillwatch.intake.registry import RegistryUnavailableError
 from shillwatch.intake.schemas import schema_id_of
 from shillwatch.names import Names
 from shillwatch.stream.decoding import Decoding
+from shillwatch.views.wording import counted
 
 READ_TIMEOUT = 20.0
 DECODE_TIMEOUT = 12.0

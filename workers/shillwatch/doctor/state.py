@@ -13,7 +13,7 @@ from redis.asyncio import Redis
 from shillwatch.batch.archive import read_manifest
 from shillwatch.batch.folder import Folder
 from shillwatch.config import Settings, variable
-from shillwatch.doctor.report import Report, counted
+from shillwatch.doctor.report import Report
 from shillwatch.doctor.topics import Offsets, Topics, offsets_of
 from shillwatch.errors import REBUILD
 from shillwatch.names import Names
@@ -21,6 +21,7 @@ from shillwatch.services import check_stored, wanted_deployment
 from shillwatch.store.batch_state import BatchState
 from shillwatch.store.deployment import read_deployment
 from shillwatch.store.partition import PartitionStore
+from shillwatch.views.wording import counted
 
 
 async def check_state(

@@ -20,10 +20,11 @@ from shillwatch.broker.topics import (
 )
 from shillwatch.config import Settings, variable
 from shillwatch.doctor.brokers import grant
-from shillwatch.doctor.report import Report, counted
+from shillwatch.doctor.report import Report
 from shillwatch.doctor.topic_configs import check_config
 from shillwatch.errors import ShillwatchError
 from shillwatch.names import Names
+from shillwatch.views.wording import counted
 
 Offsets = list[tuple[int, int]]
 """For each partition, its first offset and the one after its last."""
