@@ -11,7 +11,9 @@ class _Numbered(msgspec.Struct):
     format: int
 
 
-def refuse_newer(what: str, stored: bytes, decode: Callable[..., _Numbered], newest: int) -> None:
+def refuse_newer(
+    what: str, stored: bytes | str, decode: Callable[..., _Numbered], newest: int
+) -> None:
     """Reads the number alone, since a newer format's other fields may be of any kind."""
     if (found := decode(stored, type=_Numbered).format) > newest:
         raise ShillwatchError(
