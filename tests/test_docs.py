@@ -2,11 +2,15 @@
 
 import json
 import re
+from importlib.metadata import version
 from pathlib import Path
 
 import msgspec
 import pytest
+import typer
+from typer.testing import CliRunner
 
+from shillwatch.cli import app
 from shillwatch.config import Settings, variable
 from shillwatch.engine.tuning import Tuning
 from shillwatch.events import ItemEvent, UserEvent
@@ -24,9 +28,30 @@ def page(name):
     return (ROOT / "docs" / name).read_text()
 
 
+def test_the_public_commands_and_flags_are_the_real_ones():
+    rows = re.findall(r"^\| [`*]([a-z-]+)[A-Z .\[\]]*[`*] \| (.+?) \|", page("interface.md"), re.M)
+    cells = dict(rows)
+    groups = {name: cells.pop(name) for name in ("file", "attack", "platform")}
+    listed = {
+        name: set(re.findall(r"--[a-z-]+", re.sub(r"\*(\w+)\*", lambda m: groups[m[1]], cell)))
+        for name, cell in cells.items()
+    }
+    assert listed == {
+        name: {flag for p in command.params for flag in p.opts + p.secondary_opts if flag[0] == "-"}
+        for name, command in typer.main.get_command(app).commands.items()
+    }
+
+
+def test_the_help_cuts_no_summary_short_and_the_version_is_the_packages():
+    summaries = CliRunner().invoke(app, ["--help"]).output.partition("Commands:")[2]
+    assert "rebuild" in summaries
+    assert "..." not in summaries
+    assert CliRunner().invoke(app, ["--version"]).output == f"shillwatch {version('shillwatch')}\n"
+
+
 def test_every_setting_has_a_row():
     rows = re.findall(r"^\| `([A-Z_]+)` \|", page("configuration.md") + page("security.md"), re.M)
-    assert {name.lower() for name in rows} >= set(Settings.model_fields)
+    assert {name.lower() for name in rows} == set(Settings.model_fields)
 
 
 @pytest.mark.parametrize(
