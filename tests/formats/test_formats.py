@@ -18,6 +18,7 @@ from shillwatch.batch.archive import Archive, read_manifest
 from shillwatch.batch.archiver import Archiver
 from shillwatch.batch.folder import Folder
 from shillwatch.batch.history import snapshot_of
+from shillwatch.cases.casebook import Casebook
 from shillwatch.config import Settings
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.frames import RatingFrame, decode
@@ -104,6 +105,8 @@ def test_the_archive_gives_the_same_snapshot_and_remembers_event_ids(stored):
     assert counts == {user: e["ratings"] for user, e in published(stored, "user").items() if e}
     assert np.array(snapshot.user_ids)[snapshot.fraud].tolist() == ["honest-1"]
     assert keys_of(["honest-1"])[0] in breaker.accused_keys(archive)
+    cases = Casebook.decode(archive.recall(breaker.CASES))
+    assert keys_of(["honest-1"])[0] in [case.key for case in cases.accounts]
 
     frames = [decode(value, "") for value in unpack(stored / "frames.msgpack")["item"]]
     last = [f for f in frames if isinstance(f, RatingFrame) and f.rows["event"].any()][-1]
