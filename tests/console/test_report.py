@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 from tests.support.attacked import BOMBERS, LIARS, RING, TARGETS, attacked_platform
-from tests.support.browser import overflows, tab_to
+from tests.support.browser import NARROW, overflows, tab_to
 
 from shillwatch.cases import account_cases, item_cases, ring_cases
 from shillwatch.cases import casebook as cases
@@ -66,6 +66,9 @@ def test_a_ring_leads_to_its_members_by_keyboard(page, report):
     page.keyboard.press("Enter")
     expect(page.locator(":target").get_by_role("img", name="Control chart")).to_be_visible()
     expect(page.locator(":target")).to_contain_text("ring-")
+    page.set_viewport_size(NARROW)
+    first, last = (part.bounding_box() for part in page.locator(":target .axis.x span").all())
+    assert last["x"] - first["x"] - first["width"] > 10
 
 
 def test_an_only_rating_is_shown_in_place_of_a_chart(page, report):
