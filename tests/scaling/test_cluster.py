@@ -189,5 +189,5 @@ def test_an_unreachable_scheduler_is_one_message(form, tmp_path, monkeypatch):
 
 def test_a_missing_extra_is_one_message(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ShillwatchError, match=r"pip install 'shillwatch\[dask\]'"):
+    with pytest.raises(ShillwatchError, match=r"Dask is not installed.+pip install '\.\[dask\]'"):
         asyncio.run(enter(f"127.0.0.1:{free_port()}", tmp_path))

@@ -92,7 +92,7 @@ class Cluster(Runner):
                 client.map(getitem, [cut] * count, range(count), pure=False, priority=1)
                 for cut in self._submit(_result, split, parts, args)
             ]
-            return [client.submit(join, [*pile], pure=False) for pile in zip(*pieces, strict=True)]
+            return self.hold(join, [list(pile) for pile in zip(*pieces, strict=True)])
 
     def _submit(
         self,
@@ -165,8 +165,19 @@ def _version() -> str:
 def _result(version: str, size: int, call: bytes, part: Part) -> Any:
     # A worker may have joined since the check.
     _require_same("a Dask worker", "shillwatch", _version(), version)
+    # Arrow's own allocator keeps what is freed, and Dask pauses for good a worker that looks full.
+    pa.set_memory_pool(pa.system_memory_pool())
     function, args = _unpack((size, call))
-    return function(part, *args)
+    try:
+        return function(part, *args)
+    finally:
+        for pool in _pools():
+            pool.release_unused()
+
+
+@cache
+def _pools() -> list[pa.MemoryPool]:
+    return [getattr(pa, f"{name}_memory_pool")() for name in pa.supported_memory_backends()]
 
 
 def _packed_result(version: str, size: int, call: bytes, part: Part) -> Packed:

@@ -20,7 +20,7 @@ async def runner_for(settings: Settings, archive: Folder) -> AsyncIterator[Runne
     if not find_spec("distributed"):
         raise ShillwatchError(
             f"{variable('dask_scheduler')} is set, but Dask is not installed. "
-            "Install it with `pip install 'shillwatch[dask]'`."
+            "Install shillwatch with its extra, as in `pip install '.[dask]'`."
         )
     from shillwatch.batch.cluster import Cluster
 
