@@ -2,9 +2,11 @@
 
 The model is a regularised logistic regression. Besides the signals it sees each account's plain
 statistics, and how near it is to accounts labelled fraud and to those labelled honest. An
-account's own label never reaches its features.
+account's own label never reaches its features, and a held-out fold's labels reach nobody's: the
+model would read them back from the neighbours, and seem to learn even labels drawn by lot.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,6 +26,10 @@ ROUNDS = 3
 """Of propagation. The nearest labels say the most."""
 LEAST_GAIN = 0.01
 """In AUC, over the default."""
+ABOVE_CHANCE = 4.0
+"""Standard errors by which the AUC must also exceed a half. Careless labels put the default's near
+a half too, and noise would beat that every other time. Folds share their training data, which
+widens the error by about 1.4, so this is three true ones."""
 STRENGTH = 0.2
 """scikit-learn's C, on standardised features."""
 UNREACHED = 1e-4
@@ -60,19 +66,23 @@ def learn(
             np.arange(len(users)) % FOLDS
         )
     labelled = np.flatnonzero(fold >= 0)
-    columns = [*signals, *_statistics(dataset)]
-    columns += [*_company(dataset, fraud, honest), *_nearness(dataset, fraud, honest, fold)]
-    known = np.column_stack([column[labelled] for column in columns])
-    is_fraud, fold = fraud[labelled], fold[labelled]
-
-    held_out = np.zeros(len(labelled))
+    plain = [*signals, *_statistics(dataset)]
+    reach, near = _reach(dataset, fraud, honest, fold)
+    is_fraud, held_out = fraud[labelled], np.zeros(len(labelled))
     for each in range(FOLDS):
-        weights, intercept = _fit(known[fold != each], is_fraud[fold != each])
-        held_out[fold == each] = known[fold == each] @ weights + intercept
+        company = _company(dataset, fraud & (fold != each), honest & (fold != each))
+        nearness = _nearness(_from_other_folds(reach, fold[labelled], hidden=each))
+        known = np.column_stack([*(column[labelled] for column in plain + company), *nearness])
+        tested = fold[labelled] == each
+        weights, intercept = _fit(known[~tested], is_fraud[~tested])
+        held_out[tested] = known[tested] @ weights + intercept
     default, learned = auc(is_fraud, default_suspicion[labelled]), auc(is_fraud, held_out)
-    if learned < default + LEAST_GAIN:
+    if learned < max(default + LEAST_GAIN, 0.5 + ABOVE_CHANCE * _chance_error(is_fraud)):
         return Lesson(len(labelled), default, learned, None)
-    weights, intercept = _fit(known, is_fraud)
+
+    near[:, labelled] = _from_other_folds(reach, fold[labelled])
+    columns = [*plain, *_company(dataset, fraud, honest), *_nearness(near)]
+    weights, intercept = _fit(np.column_stack([column[labelled] for column in columns]), is_fraud)
     log_odds = total([weight * column for weight, column in zip(weights, columns, strict=True)])
     odds = np.exp(MOST_LOG_ODDS * np.tanh((log_odds + intercept) / MOST_LOG_ODDS))
     return Lesson(len(labelled), default, learned, odds)
@@ -90,13 +100,33 @@ def _fit(features: Floats, is_fraud: Mask) -> tuple[Floats, float]:
     return weights, float(model.intercept_[0] - weights @ mean)
 
 
-def _nearness(dataset: Dataset, fraud: Mask, honest: Mask, fold: Counts) -> list[Floats]:
-    """A labelled account is reached from the other folds; any other, from each such set in turn."""
-    near = np.zeros((2, dataset.n_users))
+def _chance_error(is_fraud: Mask) -> float:
+    """The standard deviation of a worthless score's AUC (Mann and Whitney)."""
+    pairs = np.count_nonzero(is_fraud) * np.count_nonzero(~is_fraud)
+    return math.sqrt((len(is_fraud) + 1) / (12 * pairs))
+
+
+def _reach(dataset: Dataset, fraud: Mask, honest: Mask, fold: Counts) -> tuple[Floats, Floats]:
+    """How much each fold's labels of each kind reach labelled accounts; and the mean, for all."""
+    reach, mean = np.zeros((FOLDS, 2, np.count_nonzero(fold >= 0))), np.zeros((2, dataset.n_users))
     for each in range(FOLDS):
         for row, seeds in enumerate((fraud, honest)):
-            reached = propagate(dataset, seeds & (fold != each), rounds=ROUNDS).users
-            near[row] += np.where(fold < 0, 1 / FOLDS, fold == each) * reached
+            reached = propagate(dataset, seeds & (fold == each), rounds=ROUNDS).users
+            reach[each, row] = reached[fold >= 0]
+            mean[row] += reached / FOLDS
+    return reach, mean
+
+
+def _from_other_folds(reach: Floats, fold: Counts, hidden: int = -1) -> Floats:
+    """The mean reach of the folds that are neither an account's own nor hidden."""
+    source = np.arange(FOLDS)[:, None, None]
+    usable = (source != fold) & (source != hidden)
+    mean: Floats = (reach * usable).sum(axis=0) / usable.sum(axis=0)
+    return mean
+
+
+def _nearness(mean_reach: Floats) -> list[Floats]:
+    near = FOLDS * mean_reach
     share = (near[0] + UNREACHED) / (near.sum(axis=0) + 2 * UNREACHED)
     return [*np.sqrt(near), share]
 

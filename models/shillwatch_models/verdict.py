@@ -69,7 +69,8 @@ BATCH_FIELDS = [
     ("learned_odds", "<f4"),  # 0 where no learned model is in use.
 ]
 HINDSIGHT_FIELDS = [("bystander_until", "<f8")]
-"""For an account that only rated alongside a ring, the time of its last rating; else NaN."""
+"""For an account that only rated alongside a ring, or shared in a lasting change of opinion, the
+time of its last rating; else NaN."""
 VERDICT_FIELDS = [
     ("reputation", "<f8"),
     ("status", "u1"),
@@ -97,9 +98,10 @@ def evidence_and_odds(user: Record, rushed: bool, bar: float) -> tuple[float, fl
     # Yet such accounts are the first to review, so it counts twice in the odds.
     review = min(user["incident_evidence"], ONE_RATING)
     if user["learned_odds"] > 0:
-        # The labels may hold no example of today's attack, so the model replaces only one bar of
-        # the evidence, and does not clear the raters of an incident.
-        unexplained = max(batch + live - bar, user["incident_evidence"])
+        # The labels may hold no example of today's attack, so the model clears one bar of the
+        # evidence at most, as far as it believes the account honest, and no rater of an incident.
+        left = batch + live - bar / (1 + user["learned_odds"])
+        unexplained = max(left, user["incident_evidence"])
         odds = user["learned_odds"] + _odds_of(max(batch + live + review - bar, 0.0))
         return max(math.log1p(user["learned_odds"]), unexplained), odds
     # Time counts only as far as the account was active in it.

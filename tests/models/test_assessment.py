@@ -8,14 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from tests.support.accounts import accused, assessed, items_by_mean, platform, with_group, with_rows
 
-from shillwatch_models.dataset import Ratings
+from shillwatch_models.assessment import ACCOUNT, weigh_up
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.metrics import auc
 from shillwatch_models.lab.platform import DAY
+from shillwatch_models.learning import learn
 from shillwatch_models.scale import Scale
-from shillwatch_models.signals.finding import Wording
+from shillwatch_models.signals.finding import Finding, Wording
 from shillwatch_models.signals.paper_scores import outlying_scores
-from shillwatch_models.verdict import MALICIOUS, OK, RULES, bar_of
+from shillwatch_models.verdict import MALICIOUS, OK, RULES, SUSPECT, bar_of
 
 NEWCOMER, END = platform().n_users, platform().time.max()
 
@@ -235,8 +237,26 @@ class TestLearning:
     def test_an_accounts_own_label_does_not_leak_into_its_score(self):
         users = np.random.default_rng(0).permutation(NEWCOMER)
         _, assessment = assessed(platform(), fraud=users[:150], honest=users[150:300])
-        assert assessment.lesson.learned_auc == pytest.approx(0.5, abs=0.1)
+        assert assessment.lesson.learned_auc < 0.6
         assert accused(assessment)[users[300:]].mean() <= 0.01
+
+    def test_labels_drawn_by_lot_teach_nothing(self):
+        dataset, users, aucs = Dataset.of(platform()), np.arange(NEWCOMER), []
+        for seed in range(6):
+            rng = np.random.default_rng(seed)
+            fraud, honest = (np.isin(users, s) for s in rng.choice(users, (2, 20), replace=False))
+            lesson = learn(dataset, [], rng.random(NEWCOMER), fraud, honest)
+            assert lesson.odds is None
+            aucs.append(lesson.learned_auc)
+        assert np.mean(aucs) < 0.56
+
+    @pytest.mark.parametrize(("odds", "status"), [(0.02, OK), (10.0, SUSPECT)])
+    def test_a_model_clears_only_accounts_that_it_believes_honest(self, odds, status):
+        account = np.zeros(1, ACCOUNT)
+        account["learned_odds"] = odds
+        findings = {"rating_style": Finding(np.array([1.3 * bar_of(0.01)]), None)}
+        weigh_up(account, findings, np.array([20.0]), 0.01)
+        assert account["status"] == status
 
     def test_too_few_labels_of_one_kind_teach_nothing(self):
         assert assessed(platform(), fraud=range(5), honest=range(5, 200))[1].lesson is None
