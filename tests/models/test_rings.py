@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import betabinom
 from tests.support.accounts import accused, assessed, items_by_mean, platform, with_group
 
-from shillwatch_models.dataset import Dataset
+from shillwatch_models.dataset import Dataset, Ratings
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.scale import Scale
 from shillwatch_models.signals import cells, ring_targets
@@ -41,6 +41,18 @@ def test_a_planted_ring_is_found_with_its_members_and_targets(size, value, timed
     assert set(ring.values) == {value}
     assert set(ring.holders) == {size}
     assert (ring.window is not None) == timed
+
+
+@pytest.mark.parametrize(("size", "targets"), [(5, 3), (10, 2)])
+def test_a_plain_ring_in_a_few_hundred_ratings_is_accused(size, targets):
+    rng = np.random.default_rng(0)
+    quality = np.concatenate([np.full(targets, 1.3), rng.uniform(1.3, 3.4, 20 - targets)])
+    user, item = np.nonzero(rng.random((40, 20)) < 0.4)
+    value = np.round(rng.normal(quality[item], 0.8)).clip(0, 4) / 4
+    member, target = np.divmod(np.arange(size * targets), targets)
+    user, item = (np.concatenate(p).astype(np.int32) for p in ((user, 40 + member), (item, target)))
+    ratings = Ratings(user, item, np.append(value, np.ones(len(member))), None, 40 + size, 20)
+    assert np.flatnonzero(accused(assessed(ratings)[1])).tolist() == list(range(40, 40 + size))
 
 
 def test_a_slow_ring_whose_members_hit_only_some_targets():

@@ -167,15 +167,12 @@ class _Table:
             self.hit[np.searchsorted(users, some), column] = True
 
         inside = self.hit[np.isin(users, seen_with)].sum(axis=0)
-        ordered = np.minimum(inside / (len(seen_with) + 1), STRAY_HITS)
+        self.ordered = np.minimum(inside / (len(seen_with) + 1), STRAY_HITS)
         others = np.minimum(search.sizes[targets] - inside, search.baseline.natural[targets])
-        rate = (others + 1) / search.baseline.level_totals[self.level]
-        chance = -np.expm1(-TASTE * rate * (cells.activity[users][:, self.level] + 1))
-        chance = np.minimum(chance, ordered)
-        self.terms = np.where(
-            self.hit, np.log(ordered / chance), np.log1p(-ordered) - np.log1p(-chance)
-        )
-        self.log_odds = self.terms.sum(axis=1) + math.log(len(seen_with) / len(cells.users))
+        self.rate = (others + 1) / search.baseline.level_totals[self.level]
+        self.prior = math.log(len(seen_with) / len(cells.users))
+        self.terms = self._terms(self.hit, cells.activity[users])
+        self.log_odds = self.terms.sum(axis=1) + self.prior
         self.belongs = (self.log_odds > 0) & (hits >= 2)
         self.members = users[self.belongs]
 
@@ -193,8 +190,27 @@ class _Table:
         strength = float(gains[: len(kept)].sum()) - LOOSE_DOUBT * self.search.loose
         if strength < LEAST_UNANIMITY or np.count_nonzero(ratios > 0) < 2:
             return None
-        log_odds, targets = self.log_odds[self.belongs], self.targets[ratios > 0]
-        return Candidate(self.members, log_odds, targets, strength, self.search.loose)
+        targets = self.targets[ratios > 0]
+        return Candidate(self.members, self._belonging(), targets, strength, self.search.loose)
+
+    def _terms(self, hit: Mask, activity: Floats) -> Floats:
+        """Per account and target, the log likelihood ratio of a member against an outsider."""
+        chance = -np.expm1(-TASTE * self.rate * (activity[:, self.level] + 1))
+        chance = np.minimum(chance, self.ordered)
+        terms: Floats = np.where(
+            hit, np.log(self.ordered / chance), np.log1p(-self.ordered) - np.log1p(-chance)
+        )
+        return terms
+
+    def _belonging(self) -> Floats:
+        """The members' log odds, once the ring is proven.
+
+        Its ratings then no longer show how busy a member is, or each would excuse the others.
+        """
+        cells, hit = self.search.cells, self.hit[self.belongs]
+        elsewhere = cells.activity[self.members] - hit @ np.eye(cells.n_levels)[self.level]
+        log_odds: Floats = self._terms(hit, elsewhere).sum(axis=1) + self.prior
+        return log_odds
 
     def _choices(self) -> int:
         """How many items enough of the members rated for one to have become a target."""
