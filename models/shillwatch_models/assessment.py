@@ -42,6 +42,9 @@ class Assessment:
             evidence + accounts["other_evidence"], np.log1p(accounts["learned_odds"])
         )
         worth: Mask = evidence >= verdict.RELEASE * bar_of(budget)
+        if incident := self.findings.get("incident"):
+            # Live evidence may add to theirs, and they were told only the incident's size so far.
+            worth |= incident.evidence >= WORTH_TELLING
         return worth
 
     def reasons(self, user: int, wording: Wording) -> list[Reason]:
@@ -103,7 +106,8 @@ def _histories(survey: Survey) -> Records:
     accounts = np.zeros(survey.dataset.n_users, ACCOUNT)
     accounts["honest_ratings"] = survey.dataset.user_counts
     accounts["active_days"], accounts["first_time"], accounts["last_time"] = survey.lifetimes
-    accounts["bystander_until"] = np.where(bystanders(survey), accounts["last_time"], np.nan)
+    cleared = bystanders(survey) | survey.pardons.full
+    accounts["bystander_until"] = np.where(cleared, accounts["last_time"], np.nan)
     return accounts
 
 

@@ -229,6 +229,46 @@ def test_a_bystander_is_cleared_with_the_ring_found_unless_it_has_rated_since():
     assert next(engine.users.describe(keys_of([fan_id]))).status == "suspect"
 
 
+def turned_against(old, new, days):
+    """So many old and new accounts give a liked item the lowest rating. Their events, and its."""
+    ratings = platform()
+    end = ratings.time.max()
+    item = next(i for i in items_by_mean()[::-1] if ratings.sum_by_item()[i] >= 50)
+    veterans = np.setdiff1d(
+        ratings.user[ratings.time < end - 200 * DAY], ratings.user[ratings.item == item]
+    )
+    groups = veterans[:old], ratings.n_users + np.arange(new)
+    rows = [(u, item, 0.0, end + days * DAY * n / len(g)) for g in groups for n, u in enumerate(g)]
+    scan = scan_table(table_of(with_rows(ratings, rows), Scale(1, 5)))
+    return *([scan.users[user] for user in group] for group in groups), scan.items[item]
+
+
+def test_a_lasting_change_of_opinion_is_not_held_against_old_or_new_accounts():
+    old, new, item = turned_against(100, 25, days=130)
+    assert item.incidents
+    assert np.median([user.reputation for user in old]) > 0.4
+    assert {user.status for user in new} == {"unknown"}
+
+
+def test_old_accounts_cannot_vouch_for_their_own_campaign_of_some_weeks():
+    old, new, _ = turned_against(50, 15, days=45)
+    assert np.median([user.reputation for user in old]) < 0.15
+    assert {user.status for user in new} == {"suspect"}
+
+
+def test_a_long_campaign_that_no_old_account_joins_is_not_pardoned():
+    _, new, item = turned_against(0, 80, days=100)
+    assert item.incidents[0].state == "settled"
+    assert np.mean([user.status == "suspect" for user in new]) > 0.8
+
+
+def test_after_a_generation_every_rater_is_told_the_whole_incident():
+    old, _, item = turned_against(60, 0, days=1)
+    (incident,) = item.incidents
+    told = [r.figures for user in old for r in user.reasons if r.code == "incident"]
+    assert [(each["size"], each["end"]) for each in told] == [(incident.size, incident.end)] * 60
+
+
 def test_a_learned_model_does_not_clear_a_bomb_that_the_labels_never_showed():
     niche = platform().n_items + np.arange(30)
     ratings, group = with_group(platform(), 40, niche, platform().value, part=0.2)

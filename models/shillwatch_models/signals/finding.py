@@ -76,8 +76,8 @@ def incident_reason(
     """For a rater of incidents on these items, with the figures of the first."""
     kind = "push" if direction > 0 else "bomb"
     text = (
-        f"It rated {items[0]} in a {kind} from {day(start)} to {day(end)}, which brought {size} "
-        f"more {'high' if direction > 0 else 'low'} ratings than expected."
+        f"It rated {items[0]} in a {kind} that began on {day(start)}, and by {day(end)} had "
+        f"brought {size} more {'high' if direction > 0 else 'low'} ratings than expected."
     )
     if len(items) > 1:
         text += f" It also took part in incidents on {listed(items[1:])}."

@@ -37,7 +37,7 @@ def incident_raters(survey: Survey) -> Finding | None:
         )
 
     evidence = dataset.sum_users(_evidence, pairs, surprise, starts)
-    return Finding(evidence * survey.unpardoned, explain)
+    return Finding(evidence * survey.pardons.blame, explain)
 
 
 def bystanders(survey: Survey) -> Mask:

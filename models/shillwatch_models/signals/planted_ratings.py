@@ -50,7 +50,7 @@ def planted_ratings(survey: Survey) -> Finding:
         }
         return Reason("planted_ratings", text, figures)
 
-    return Finding(evidence * survey.unpardoned, explain)
+    return Finding(evidence * survey.pardons.blame, explain)
 
 
 def _cells(shard: Ratings, crowd: Crowd) -> tuple[Counts, Floats]:

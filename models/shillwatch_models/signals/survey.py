@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shillwatch_models.arrays import Floats, Keys, Mask
+from shillwatch_models.arrays import Keys, Mask
 from shillwatch_models.dataset import Dataset
 from shillwatch_models.incident_replay import IncidentHistory, find_incidents
 from shillwatch_models.signals.cells import Cells, sample_cells
@@ -14,7 +14,7 @@ from shillwatch_models.signals.crowd import Crowd
 from shillwatch_models.signals.excess import Excess, find_excess
 from shillwatch_models.signals.expectation import Expectation
 from shillwatch_models.signals.lifetimes import Lifetimes
-from shillwatch_models.signals.pardons import unpardoned
+from shillwatch_models.signals.pardons import Pardons, find_pardons
 from shillwatch_models.signals.rings import Ring, find_rings
 
 
@@ -49,8 +49,8 @@ class Survey:
         return Lifetimes.of(self.dataset)
 
     @cached_property
-    def unpardoned(self) -> Floats:
-        return unpardoned(self.dataset, self.incidents, self.lifetimes)
+    def pardons(self) -> Pardons:
+        return find_pardons(self.dataset, self.incidents, self.lifetimes)
 
     @cached_property
     def rings(self) -> list[Ring]:
