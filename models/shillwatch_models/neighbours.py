@@ -55,6 +55,8 @@ class _Scratch(NamedTuple):
     sums: Floats
     similarity: Floats
     met: Counts
+    asked_by: Indices
+    """Per user, the latest asker to want an item that they rated."""
     best: Floats
     best_row: Counts
 
@@ -97,6 +99,7 @@ def poll(
         sums=np.zeros((users, SUMS)),
         similarity=np.zeros(users),
         met=np.zeros(users, np.int64),
+        asked_by=np.full(users, -1, np.int32),
         best=np.zeros(neighbours),
         best_row=np.zeros(neighbours, np.int64),
     )
@@ -121,14 +124,21 @@ def _poll(
     opinion: Floats, vote: Floats, low: Floats, span: Floats,
     measure: int, shared_prior: float, scratch: _Scratch, opinions: Floats, votes: Floats,
 ) -> None:  # fmt: skip
-    sums, similarity, met, best, best_row = scratch
+    sums, similarity, met, asked_by, best, best_row = scratch
     met_count, asker = 0, -1
-    for query in order:
+    for first, query in enumerate(order):
         if user[query] != asker:
             asker = user[query]
+            for its_query in order[first:]:
+                if user[its_query] != asker:
+                    break
+                for row in range(
+                    raters.starts[item[its_query]], raters.starts[item[its_query] + 1]
+                ):
+                    asked_by[raters.other[row]] = asker
             for place in range(met_count):
                 similarity[met[place]] = 0.0
-            met_count = _meet(asker, askers, raters, sums, met)
+            met_count = _meet(asker, askers, raters, asked_by, sums, met)
             for place in range(met_count):
                 other = met[place]
                 pair = sums[other]
@@ -144,13 +154,19 @@ def _poll(
 
 
 @compiled
-def _meet(asker: int, askers: _Rows, raters: _Rows, sums: Floats, met: Counts) -> int:
-    """Add up `sums` with everyone who shares an item, list them in `met`, and count them."""
+def _meet(
+    asker: int, askers: _Rows, raters: _Rows, asked_by: Indices, sums: Floats, met: Counts
+) -> int:
+    """Add up `sums` with each voter who shares an item, list them in `met`, and count them."""
     count = 0
     for own in range(askers.starts[asker], askers.starts[asker + 1]):
+        if askers.weight[own] == 0:
+            continue
         shared = askers.other[own]
         for row in range(raters.starts[shared], raters.starts[shared + 1]):
             other = raters.other[row]
+            if asked_by[other] != asker:
+                continue
             weight = min(askers.weight[own], raters.weight[row])
             if other == asker or weight == 0:
                 continue
