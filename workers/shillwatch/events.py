@@ -13,7 +13,7 @@ FLAGGED = ("suspect", "malicious")
 _EPOCH = datetime(1970, 1, 1)
 
 
-class Reason(msgspec.Struct, frozen=True):
+class Reason(msgspec.Struct, gc=False, frozen=True):
     code: str
     """Stable, for programs."""
     message: str
@@ -21,7 +21,7 @@ class Reason(msgspec.Struct, frozen=True):
     figures: dict[str, Any]
 
 
-class Scores(msgspec.Struct, frozen=True):
+class Scores(msgspec.Struct, gc=False, frozen=True):
     """Each paper's score, or null where it is undefined."""
 
     ewma: float | None
@@ -40,7 +40,7 @@ class Scores(msgspec.Struct, frozen=True):
     """1 in a spam cluster."""
 
 
-class UserEvent(msgspec.Struct, frozen=True, kw_only=True):
+class UserEvent(msgspec.Struct, gc=False, frozen=True, kw_only=True):
     """The verdict on an account."""
 
     schema: int = SCHEMA
@@ -61,7 +61,7 @@ class UserEvent(msgspec.Struct, frozen=True, kw_only=True):
     as_of: str | None
 
 
-class Incident(msgspec.Struct, frozen=True):
+class Incident(msgspec.Struct, gc=False, frozen=True):
     state: Literal["open", "closed", "settled"]
     """A settled incident lasted so long that it counts as a change of opinion."""
     direction: Literal["down", "up"]
@@ -78,7 +78,7 @@ class Incident(msgspec.Struct, frozen=True):
     """The share of the item's earlier ratings that were that way."""
 
 
-class ItemEvent(msgspec.Struct, frozen=True, kw_only=True):
+class ItemEvent(msgspec.Struct, gc=False, frozen=True, kw_only=True):
     """An item's score with and without the fraud."""
 
     schema: int = SCHEMA

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,10 @@ WORTH_TELLING = 0.25
 NAMED_ITEMS = 5
 MOST_ITEMS = 20
 """How many items a reason names in its sentence, and in its figures."""
+INCIDENT = "incident"
 
 
-@dataclass(frozen=True)
-class Reason:
+class Reason(NamedTuple):
     code: str
     text: str
     figures: dict[str, Any]
@@ -74,18 +74,19 @@ def incident_reason(
     items: list[str], direction: int, start: float, end: float, size: int
 ) -> Reason:
     """For a rater of incidents on these items, with the figures of the first."""
-    kind = "push" if direction > 0 else "bomb"
-    text = (
-        f"It rated {items[0]} in a {kind} that began on {day(start)}, and by {day(end)} had "
-        f"brought {size} more {'high' if direction > 0 else 'low'} ratings than expected."
-    )
+    text, figures = _incident(items[0], direction, start, end, size)
     if len(items) > 1:
         text += f" It also took part in incidents on {listed(items[1:])}."
-    figures = {
-        "items": items[:MOST_ITEMS],
-        "kind": kind,
-        "start": instant(start),
-        "end": instant(end),
-        "size": size,
-    }
-    return Reason("incident", text, figures)
+    return Reason(INCIDENT, text, {"items": items[:MOST_ITEMS], **figures})
+
+
+@lru_cache(maxsize=8192)  # Its raters share it, and each of their events repeats it.
+def _incident(
+    item: str, direction: int, start: float, end: float, size: int
+) -> tuple[str, dict[str, Any]]:
+    kind = "push" if direction > 0 else "bomb"
+    text = (
+        f"It rated {item} in a {kind} that began on {day(start)}, and by {day(end)} had brought "
+        f"{size} more {'high' if direction > 0 else 'low'} ratings than expected."
+    )
+    return text, {"kind": kind, "start": instant(start), "end": instant(end), "size": size}

@@ -63,11 +63,20 @@ def item_events(
 
 def _incidents(view: Record, stored: bytes) -> list[Incident]:
     """The live incidents, and those that only the batch found."""
+    found, only_batch = _noted(stored)
+    if view["incident"]["state"] == OPEN:
+        ongoing = _shown(view["incident"].tobytes())
+        found, only_batch = [*found, ongoing], [b for b in only_batch if not b.overlaps(ongoing)]
+    in_order = sorted(found + only_batch, key=attrgetter("start"))
+    return [shown.incident for shown in in_order[-MAX_INCIDENTS:]]
+
+
+@lru_cache(maxsize=512)
+def _noted(stored: bytes) -> tuple[list["_Shown"], list["_Shown"]]:
+    """Cached, because an item under attack has many events between two changes of its notes."""
     notes = ItemNotes.decode(stored)
-    ongoing = view["incident"].tobytes() if view["incident"]["state"] == OPEN else b""
-    live, batch = _each(notes.ended + ongoing), _each(notes.batch)
-    found = live + [b for b in batch if not any(map(b.overlaps, live))]
-    return [shown.incident for shown in sorted(found, key=attrgetter("start"))[-MAX_INCIDENTS:]]
+    ended = _each(notes.ended)
+    return ended, [b for b in _each(notes.batch) if not any(map(b.overlaps, ended))]
 
 
 class _Shown(NamedTuple):

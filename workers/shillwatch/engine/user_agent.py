@@ -1,10 +1,12 @@
 """The user agent checks each rating, and is the only writer of verdicts."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from shillwatch.engine import user_record
 from shillwatch.engine.agent import DECIDED, QUEUE, RECORDS, Output, distinct, merged, reseed
@@ -21,24 +23,27 @@ from shillwatch.engine.state import Header, Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_events import STATUSES, user_events
 from shillwatch.engine.user_history import note_change, note_points
-from shillwatch.engine.user_notes import BatchNotes, Cause, IncidentNote, UserNotes
+from shillwatch.engine.user_notes import BatchNotes, Cause, IncidentNote, OpenNotes, UserNotes
 from shillwatch.engine.user_record import (
     ALARM,
     APPLIED,
     NEW_STATUS,
     NEWS,
     PLATFORM,
+    TOLD,
     TRACED,
     USER,
     VIOLATION,
 )
-from shillwatch.events import FLAGGED, Event, UserEvent
+from shillwatch.events import FLAGGED, Event
 from shillwatch.intake.labels import Label
-from shillwatch_models.arrays import Counts, Floats, Keys, Record, Records
-from shillwatch_models.verdict import FRAUD, HONEST, NO_LABEL, SUSPECT
+from shillwatch_models.arrays import Counts, Floats, Keys, Records
+from shillwatch_models.verdict import FRAUD, HONEST, NO_LABEL
 
 KEPT_INCIDENTS = 8
 """Per user, for their reasons and to know an incident when it is told twice."""
+
+_decode_batch = msgspec.msgpack.Decoder(BatchNotes).decode
 
 
 class UserAgent:
@@ -55,11 +60,13 @@ class UserAgent:
         step = _Step(header, tables[RECORDS], self._tuning)
         for frame in merged(frames):
             step.apply(frame)
+        step.notes.close()
         header.platform = step.platform.tobytes()
         return step.output
 
     def describe(self, table: Table) -> list[Event | None]:
-        events = user_events(table.records, table.ids, table.notes, self._tuning)
+        notes = [UserNotes.decode(stored) if stored else None for stored in table.notes]
+        events = user_events(table.records, table.ids, notes, self._tuning)
         return [event if event.user_id else None for event in events]
 
 
@@ -68,21 +75,11 @@ def users_by_status(header: Header) -> dict[str, int]:
     return dict(zip(STATUSES, counts, strict=True))
 
 
-class _Evidence(NamedTuple):
-    """Fields of a `RaterFrame` row."""
-
-    time: float
-    sent: float
-    start: float
-    strength: float
-    size: int
-    direction: int
-
-
 class _Step:
     def __init__(self, header: Header, users: Table, tuning: Tuning) -> None:
         self.output = Output()
         self.platform = header.platform_record(PLATFORM)
+        self.notes = OpenNotes(users.notes)
         self._header = header
         self._users = users
         self._tuning = tuning
@@ -102,66 +99,59 @@ class _Step:
                 self._wake(frame.time, slot, version + index)
 
     def _apply_raters(self, frame: RaterFrame, slots: Counts, version: int) -> None:
-        """Evidence changes the notes, so the ratings before it are published first."""
-        rows, ids, users = frame.rows, frame.ids, self._users
-        sent, outcomes, copies = (
-            rows["sent"],
-            np.zeros(len(rows), np.int64),
-            np.empty(len(rows), USER),
-        )
-        places = np.flatnonzero(rows["flags"] & EVIDENCE)
-        evidence = rows[places][list(_Evidence._fields)].tolist()
-        first = copied = 0
-        # In an attack the runs of ratings are a row or two long, so each does as little as it can.
-        for end, told in zip([*places.tolist(), len(rows)], [*evidence, None], strict=True):
-            if first < end:
-                run = slice(first, end)
-                outcomes[run] = own = user_record.apply_ratings(
-                    users.records, self.platform, slots[run], rows[run], version + first,
-                    self._tuning, copies[copied:],
-                )  # fmt: skip
-                self._name(slots[run], ids[run], own)
-                is_news = own[own & (NEWS | TRACED) != 0] & NEWS != 0
-                if np.count_nonzero(is_news):
-                    news = copies[copied : copied + len(is_news)][is_news]
-                    self._publish(news, slots[run], own, "rating", sent[run])
-                copied += len(is_news)
-            if told:
-                self._apply_incident(_Evidence(*told), ids[end], int(slots[end]), version + end)
-            first = end + 1
+        rows, users = frame.rows, self._users
+        told, incidents, known = self._evidence(frame, slots)
+        copies = np.empty(len(rows), USER)
+        outcomes = user_record.apply_raters(
+            users.records, self.platform, slots, rows, incidents, known, version, self._tuning,
+            copies,
+        )  # fmt: skip
+        self._name(slots, frame.ids, outcomes & APPLIED)
 
-        kept = np.flatnonzero(outcomes & (NEWS | TRACED))
+        # An event shows the incidents that its user had been told of by then, and no later ones.
+        notes_then = []
+        marked = np.flatnonzero(outcomes & (NEWS | TOLD))
+        for row, slot, outcome in _zipped(marked, slots[marked], outcomes[marked]):
+            if outcome & TOLD:
+                notes = self.notes[slot]
+                notes.incidents = [told[row], *notes.incidents[: KEPT_INCIDENTS - 1]]
+            if outcome & NEWS:
+                its_notes = self.notes.if_any(slot)
+                notes_then.append(its_notes and copy(its_notes))
+
+        kept, sent = np.flatnonzero(outcomes & (NEWS | TRACED)), rows["sent"]
+        if notes_then:
+            news = _take(copies, np.flatnonzero(outcomes[kept] & NEWS))
+            self._publish(news, slots, outcomes, "rating", sent, notes=notes_then)
         if len(traced := np.flatnonzero(outcomes[kept] & TRACED)):
-            note_points(users, slots[kept[traced]], rows[kept[traced]], copies[traced])
+            its_rows = kept[traced]
+            note_points(self.notes, slots[its_rows], _take(rows, its_rows), _take(copies, traced))
         for counter, bit in (("ratings", APPLIED), ("alarms", ALARM), ("violations", VIOLATION)):
             self.output.counts[counter,] += int(np.count_nonzero(outcomes & bit))
         live = (outcomes & APPLIED != 0) & (rows["flags"] & IMPORTED == 0)
         self.output.sent_times.append(sent[live])
 
-    def _apply_incident(self, told: _Evidence, item_id: str, slot: int, version: int) -> None:
-        users, start, end = self._users, told.start, told.time
-        user, notes = users.records[slot], UserNotes.decode(users.notes[slot])
-        erased_since = not user["received"] or (user["erased_at"] and user["first_time"] > end)
-        if erased_since or not told.strength:
-            return
-        if any(n.start == start and n.item_id == item_id for n in notes.incidents):
-            return
-        is_first = not notes.incidents
-        note = IncidentNote(item_id, told.direction, start, end, told.size)
-        notes.incidents = [note, *notes.incidents[: KEPT_INCIDENTS - 1]]
-        users.notes[slot] = notes.encode()
-        outcome = user_record.apply_incident(
-            users.records,
-            self.platform,
-            slot,
-            told.strength,
-            start,
-            is_first,
-            version,
-            self._tuning,
-        )
-        if outcome & NEWS:
-            self._publish_one(slot, outcome, "incident", told.sent)
+    def _evidence(
+        self, frame: RaterFrame, slots: Counts
+    ) -> tuple[dict[int, IncidentNote], Counts, Counts]:
+        """Each evidence row's note, and the `incidents` and `known` of `apply_raters`."""
+        incidents = np.zeros(len(frame), np.int64)
+        known = np.zeros((len(self._users.keys), KEPT_INCIDENTS), np.int64)
+        rows = np.flatnonzero(frame.rows["flags"] & EVIDENCE)
+        if not len(rows):
+            return {}, incidents, known
+        figures = (frame.rows[name][rows] for name in ("direction", "start", "time", "size"))
+        told = {row: IncidentNote(frame.ids[row], *rest) for row, *rest in _zipped(rows, *figures)}
+        numbers: dict[tuple[str, float], int] = {}
+        incidents[rows] = [
+            numbers.setdefault((note.item_id, note.start), len(numbers) + 1)
+            for note in told.values()
+        ]
+        for slot in set(slots[rows].tolist()):
+            if (notes := self.notes.if_any(slot)) and notes.incidents:
+                earlier = [numbers.get((note.item_id, note.start), -1) for note in notes.incidents]
+                known[slot, : len(earlier)] = earlier
+        return told, incidents, known
 
     def _apply_scores(self, frame: UserScoreFrame, slots: Counts, version: int) -> None:
         reseed(self._header, self.platform, frame)
@@ -178,12 +168,9 @@ class _Step:
             news,
         )
         self._name(slots, frame.ids, outcomes)
-        stored = self._users.notes
         for slot, note, outcome in zip(slots.tolist(), frame.notes, outcomes.tolist(), strict=True):
-            if outcome and (note or stored[slot]):
-                notes = UserNotes.decode(stored[slot])
-                notes.batch = msgspec.msgpack.decode(note, type=BatchNotes) if note else None
-                stored[slot] = notes.encode()
+            if outcome and (note or self.notes.if_any(slot)):
+                self.notes[slot].batch = _decode_batch(note) if note else None
         self._publish(news, slots, outcomes, "generation", np.full(len(frame), frame.as_of))
 
     def _apply_label(self, label: Label, slot: int, version: int) -> None:
@@ -200,7 +187,7 @@ class _Step:
                 self._set_label(label, slot, version, label.time)
 
     def _wake(self, time: float, slot: int, version: int) -> None:
-        label = UserNotes.decode(self._users.notes[slot]).label
+        label = self.notes[slot].label
         if label and not is_standing(label, time):
             self._set_label(None, slot, version, time)
         else:
@@ -210,9 +197,7 @@ class _Step:
         """`given` is None when the label expires."""
         users = self._users
         label = given if given and is_standing(given, time) else None
-        notes = UserNotes.decode(users.notes[slot])
-        notes.label = label
-        users.notes[slot] = notes.encode()
+        self.notes[slot].label = label
         self._wake_at(slot, label)
         code = NO_LABEL if label is None else FRAUD if label.label == "fraud" else HONEST
         outcome = user_record.apply_label(
@@ -230,10 +215,10 @@ class _Step:
             return
         if user["version"]:
             self.platform["statuses"][0, user["status"]] -= 1
-        label_time, standing = float(user["label_time"]), UserNotes.decode(users.notes[slot]).label
+        label_time, standing = float(user["label_time"]), self.notes[slot].label
         users.records[slot] = np.zeros((), USER)
         user["erased_at"] = label.time
-        users.ids[slot], users.notes[slot] = "", b""
+        users.ids[slot], self.notes[slot] = "", UserNotes()
         self._wake_at(slot, None)
         for name in (QUEUE, DECIDED):
             self._list(name, slot, None)
@@ -269,37 +254,43 @@ class _Step:
         cause: Cause,
         times: Floats,
         label: Label | None = None,
+        notes: list[UserNotes | None] | None = None,
     ) -> None:
+        """`news` starts with a record per outcome that is NEWS. `notes` default to the current."""
         rows = np.flatnonzero(outcomes & NEWS)
         if not len(rows):
             return
-        users, places = self._users, slots[rows].tolist()
-        ids, notes = [users.ids[p] for p in places], [users.notes[p] for p in places]
-        events = user_events(news[: len(rows)], ids, notes, self._tuning)
-        by_label = cause in ("label", "expiry")
-        for index, (event, outcome) in enumerate(zip(events, outcomes[rows].tolist(), strict=True)):
-            self.output.events.append((event.user_id, event))
-            if outcome & NEW_STATUS:
-                self.output.counts["verdicts", event.status] += 1
-            elif not by_label:
-                continue
-            if event.status in FLAGGED or users.notes[places[index]] or by_label:
-                time = float(np.nan_to_num(times[rows[index]]))
-                self._note(places[index], news[index], event, cause, time, label)
+        news, places, output = news[: len(rows)], slots[rows].tolist(), self.output
+        ids = [self._users.ids[slot] for slot in places]
+        events = user_events(news, ids, notes or list(map(self.notes.if_any, places)), self._tuning)
+        output.events += zip(ids, events, strict=True)
 
-    def _note(
-        self,
-        slot: int,
-        user: Record,
-        event: UserEvent,
-        cause: Cause,
-        time: float,
-        label: Label | None,
-    ) -> None:
-        notes = self._users.notes
-        notes[slot] = note_change(notes[slot], user, event, cause, time, label)
-        waits = user["status"] >= SUSPECT and user["label"] == NO_LABEL
-        self._list(QUEUE, slot, time if waits else None)
+        by_label = cause in ("label", "expiry")
+        changed = np.flatnonzero(outcomes[rows] & NEW_STATUS | by_label)
+        if not len(changed):
+            return
+        rows = rows[changed]
+        times = np.where(np.isnan(times[rows]), 0.0, times[rows])
+        for index, outcome, time, rule, labelled in _zipped(
+            changed, outcomes[rows], times, news["rule"][changed], news["label"][changed]
+        ):
+            event, slot = events[index], places[index]
+            if outcome & NEW_STATUS:
+                output.counts["verdicts", event.status] += 1
+            flagged = event.status in FLAGGED
+            if flagged or by_label or self.notes.if_any(slot):
+                its_cause = "incident" if outcome & TOLD else cause
+                note_change(self.notes[slot], event, rule, its_cause, time, label)
+                self._list(QUEUE, slot, time if flagged and labelled == NO_LABEL else None)
+
+
+def _zipped(*columns: NDArray[Any]) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column.tolist() for column in columns), strict=True)
+
+
+def _take(records: Records, rows: Counts) -> Records:
+    """numpy copies plain bytes faster than fields."""
+    return records.view(f"V{records.itemsize}")[rows].view(records.dtype)
 
 
 def is_standing(label: Label, time: float) -> bool:

@@ -7,13 +7,13 @@ import numpy as np
 
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_notes import UserNotes
-from shillwatch.engine.user_reasons import user_reasons
+from shillwatch.engine.user_reasons import Facts, facts_of, user_reasons
 from shillwatch.events import Scores, Status, UserEvent, iso_time, short
-from shillwatch_models.arrays import Records
+from shillwatch_models.arrays import Floats, Records
 from shillwatch_models.verdict import SUSPECT
 
 STATUSES: tuple[Status, ...] = get_args(Status)
-FEW_SCORES = 64
+FEW_SCORES, FEW_TIMES = 64, 8
 """Up to this many, numpy's fixed costs are more than it saves."""
 _DECADES = np.array([float(f"1e{power}") for power in range(-6, 8)])
 _SHIFTS = np.array([np.nan, *(float(10**power) for power in range(12, -1, -1)), np.nan])
@@ -21,17 +21,18 @@ _SHIFTS = np.array([np.nan, *(float(10**power) for power in range(12, -1, -1)), 
 
 
 def user_events(
-    records: Records, ids: Sequence[str], notes: Sequence[bytes], tuning: Tuning
+    records: Records, ids: Sequence[str], notes: Sequence[UserNotes | None], tuning: Tuning
 ) -> list[UserEvent]:
     ratings = np.maximum(records["received"].astype(np.int64) - records["replaced"], 0).tolist()
-    scores = all_short(records["scores"])
-    columns = records[["version", "status", "reputation", "generation", "as_of"]].tolist()
+    scores, times = all_short(records["scores"]), all_iso(records["as_of"])
+    columns = records[["version", "status", "reputation", "generation"]].tolist()
+    facts = None
     events = []
-    for index, (version, status, reputation, generation, as_of) in enumerate(columns):
-        reasons, ring_id = [], None
-        if notes[index] or status >= SUSPECT:
-            note = UserNotes.decode(notes[index])
-            reasons = list(user_reasons(records[index], note, tuning))
+    for index, (version, status, reputation, generation) in enumerate(columns):
+        reasons, ring_id, note = [], None, notes[index]
+        if note or status >= SUSPECT:
+            facts, note = facts or facts_of(records, tuning), note or UserNotes()
+            reasons = user_reasons(Facts._make(facts[index]), note, tuning)
             ring_id = note.batch.ring_id if note.batch else None
         events.append(
             UserEvent(
@@ -44,10 +45,18 @@ def user_events(
                 scores=Scores(*scores[index]),
                 ring_id=ring_id,
                 generation=generation or None,
-                as_of=iso_time(as_of),
+                as_of=times[index],
             )
         )
     return events
+
+
+def all_iso(seconds: Floats) -> list[str | None]:
+    """`iso_time` of each."""
+    if len(seconds) <= FEW_TIMES:
+        return list(map(iso_time, seconds.tolist()))
+    texts = np.datetime_as_string(np.floor(seconds).astype("M8[s]"), timezone="UTC").tolist()
+    return [None if text == "NaT" else text for text in texts]
 
 
 def all_short(scores: Records) -> list[list[Any]]:

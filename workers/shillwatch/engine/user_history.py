@@ -2,40 +2,37 @@
 
 import numpy as np
 
-from shillwatch.engine.state import Table
-from shillwatch.engine.user_notes import POINT, Cause, Change, UserNotes
-from shillwatch.events import UserEvent
+from shillwatch.engine.user_notes import POINT, Cause, Change, OpenNotes, UserNotes
+from shillwatch.events import FLAGGED, UserEvent
 from shillwatch.intake.labels import Label
-from shillwatch_models.arrays import Counts, Record, Records
-from shillwatch_models.verdict import RULES, SUSPECT
+from shillwatch_models.arrays import Counts, Records
+from shillwatch_models.verdict import RULES
 
 KEPT_CHANGES, KEPT_POINTS = 20, 40
 KEPT_REASONS, LONGEST_REASON = 3, 400
 
 
 def note_change(
-    stored: bytes, user: Record, event: UserEvent, cause: Cause, time: float, label: Label | None
-) -> bytes:
-    """The user's notes after a label or a new status. `user` is their record at that moment."""
-    notes = UserNotes.decode(stored)
-    if not (notes.history or label or user["status"] >= SUSPECT):
-        return stored
+    notes: UserNotes, event: UserEvent, rule: int, cause: Cause, time: float, label: Label | None
+) -> None:
+    """Add a label or a new status to the user's history."""
+    if not (notes.history or label or event.status in FLAGGED):
+        return
     evidence = [r for r in event.reasons if r.code != "rule" and not r.code.startswith("label_")]
     change = Change(
         time=time,
         cause=cause,
         status=event.status,
-        rule=RULES[user["rule"]],
+        rule=RULES[rule],
         reputation=event.reputation,
         generation=event.generation,
         reasons=[reason.message[:LONGEST_REASON] for reason in evidence[:KEPT_REASONS]],
         label=label,
     )
     notes.history = [*notes.history, change][-KEPT_CHANGES:]
-    return notes.encode()
 
 
-def note_points(users: Table, slots: Counts, ratings: Records, records: Records) -> None:
+def note_points(users: OpenNotes, slots: Counts, ratings: Records, records: Records) -> None:
     """Extend the users' charts by these ratings. `records` are the users' just after each."""
     points = np.empty(len(ratings), POINT)
     for name in ("time", "value", "expected"):
@@ -45,7 +42,5 @@ def note_points(users: Table, slots: Counts, ratings: Records, records: Records)
     packed, size = points[order].tobytes(), POINT.itemsize
     runs = (part.tolist() for part in np.unique(slots[order], True, False, True))
     for slot, first, count in zip(*runs, strict=True):
-        notes = UserNotes.decode(users.notes[slot])
-        notes.points += packed[first * size : (first + count) * size]
-        notes.points = notes.points[-KEPT_POINTS * size :]
-        users.notes[slot] = notes.encode()
+        notes, added = users[slot], packed[first * size : (first + count) * size]
+        notes.points = (notes.points + added)[-KEPT_POINTS * size :]

@@ -1,4 +1,7 @@
-"""What is kept about a user beside the fixed record. Most users have no notes."""
+"""What is kept about a user beside the fixed record. Most users have no notes.
+
+Notes hold no cycles, and an attack makes millions of them, so the garbage collector is spared them.
+"""
 
 from typing import Literal
 
@@ -14,14 +17,14 @@ POINT = np.dtype(
 """One rating on a control chart. It is out of control if `level` is above `limit`."""
 
 
-class BatchNotes(msgspec.Struct, omit_defaults=True):
+class BatchNotes(msgspec.Struct, omit_defaults=True, gc=False):
     """What the latest generation said in words."""
 
     ring_id: str | None = None
     reasons: list[Reason] = []
 
 
-class IncidentNote(msgspec.Struct, array_like=True):
+class IncidentNote(msgspec.Struct, array_like=True, gc=False):
     """An incident that the user rated in, as it stood when they were told of it."""
 
     item_id: str
@@ -34,7 +37,7 @@ class IncidentNote(msgspec.Struct, array_like=True):
 Cause = Literal["rating", "incident", "generation", "label", "expiry"]
 
 
-class Change(msgspec.Struct, array_like=True):
+class Change(msgspec.Struct, array_like=True, gc=False):
     """A new status, or a person's label, and what was known then."""
 
     time: float
@@ -48,7 +51,7 @@ class Change(msgspec.Struct, array_like=True):
     label: Label | None
 
 
-class UserNotes(msgspec.Struct, omit_defaults=True):
+class UserNotes(msgspec.Struct, omit_defaults=True, gc=False):
     label: Label | None = None
     batch: BatchNotes | None = None
     incidents: list[IncidentNote] = []
@@ -64,6 +67,24 @@ class UserNotes(msgspec.Struct, omit_defaults=True):
 
     def encode(self) -> bytes:
         return b"" if self == _NONE else _encode(self)
+
+
+class OpenNotes(dict[int, UserNotes]):
+    """A table's notes by slot. Each is decoded once, however often a step changes it."""
+
+    def __init__(self, stored: list[bytes]) -> None:
+        self._stored = stored
+
+    def __missing__(self, slot: int) -> UserNotes:
+        notes = self[slot] = UserNotes.decode(self._stored[slot])
+        return notes
+
+    def if_any(self, slot: int) -> UserNotes | None:
+        return self[slot] if self._stored[slot] or slot in self else None
+
+    def close(self) -> None:
+        for slot, notes in self.items():
+            self._stored[slot] = notes.encode()
 
 
 _NONE = UserNotes()

@@ -1,15 +1,20 @@
 """Why a user has their status, in sentences and figures that a person can check."""
 
-from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_notes import UserNotes
 from shillwatch.events import Reason, iso_time
 from shillwatch.intake.labels import Label
 from shillwatch_models import verdict
-from shillwatch_models.arrays import Record
+from shillwatch_models.arrays import Floats, Records
+from shillwatch_models.compiled import compiled
 from shillwatch_models.signals import finding
-from shillwatch_models.signals.finding import WORTH_TELLING, incident_reason
+from shillwatch_models.signals.finding import INCIDENT, WORTH_TELLING, incident_reason
+from shillwatch_models.verdict import evidence_and_odds
 
 RULE_SENTENCES = {
     verdict.CORROBORATED: "Malicious: two or more signals would each accuse it on their own.",
@@ -19,43 +24,53 @@ RULE_SENTENCES = {
 }
 
 
-def user_reasons(user: Record, notes: UserNotes, tuning: Tuning) -> Iterator[Reason]:
+class Facts(NamedTuple):
+    """What reasons need of a user's record, as plain numbers, which are much quicker to read."""
+
+    label: int
+    status: int
+    rule: int
+    incident_evidence: float
+    chart_evidence: float
+    alarms: int
+    charted: int
+    peak_count: int
+    peak_time: float
+    allowed: float
+    evidence: float
+    """All of it. This one is no field of the record."""
+
+
+def facts_of(records: Records, tuning: Tuning) -> list[tuple[Any, ...]]:
+    """The fields of `Facts`, per record."""
+    evidence = np.empty(len(records))
+    _add_up(records, verdict.bar_of(tuning.false_alarm_budget), evidence)
+    columns = [records[name].tolist() for name in Facts._fields[:-1]]
+    return list(zip(*columns, evidence.tolist(), strict=True))
+
+
+def user_reasons(user: Facts, notes: UserNotes, tuning: Tuning) -> list[Reason]:
     """A label comes first, then the evidence, and last the rule that accused."""
-    if notes.label:
-        yield _label(notes.label)
-    if user["label"] == verdict.HONEST:
-        return
+    reasons = [_label(notes.label)] if notes.label else []
+    if user.label == verdict.HONEST:
+        return reasons
     from_batch = notes.batch.reasons if notes.batch else []
-    yield from from_batch
-    if user["incident_evidence"] >= WORTH_TELLING and notes.incidents:
-        latest, items = notes.incidents[0], [note.item_id for note in notes.incidents]
-        live = incident_reason(items, latest.direction, latest.start, latest.end, latest.size)
-        told = [r.figures["items"] for r in from_batch if r.code == live.code]
-        if not told or latest.item_id not in told[0]:
-            yield published(live)
-    if user["status"] < verdict.SUSPECT:
-        return
-    if user["chart_evidence"] >= WORTH_TELLING:
-        alarms, charted = int(user["alarms"]), int(user["charted"])
-        yield Reason(
-            "far_from_crowd",
-            f"{alarms} of {charted} ratings were out of control: far from what others gave.",
-            {"out_of_control": alarms, "ratings": charted},
-        )
-    if rushed := bool(user["peak_count"] > user["allowed"]):
-        yield _frequency(user, tuning.frequency_period)
-    if user["rule"] in RULE_SENTENCES:
-        bar = verdict.bar_of(tuning.false_alarm_budget)
-        evidence, _ = verdict.evidence_and_odds(user, rushed, bar)
-        yield Reason(
-            "rule",
-            f"{RULE_SENTENCES[user['rule']]} Evidence {evidence:.1f}; {bar:.1f} accuses.",
-            {
-                "rule": verdict.RULES[user["rule"]],
-                "evidence": round(evidence, 2),
-                "bar": round(bar, 2),
-            },
-        )
+    reasons += from_batch
+    if user.incident_evidence >= WORTH_TELLING and notes.incidents:
+        latest = notes.incidents[0]
+        if not any(r.code == INCIDENT and latest.item_id in r.figures["items"] for r in from_batch):
+            items = [note.item_id for note in notes.incidents]
+            live = incident_reason(items, latest.direction, latest.start, latest.end, latest.size)
+            reasons.append(published(live))
+    if user.status < verdict.SUSPECT:
+        return reasons
+    if user.chart_evidence >= WORTH_TELLING:
+        reasons.append(_far_from_crowd(user.alarms, user.charted))
+    if user.peak_count > user.allowed:
+        reasons.append(_frequency(user, tuning.frequency_period))
+    if user.rule in RULE_SENTENCES:
+        reasons.append(_rule(user.rule, user.evidence, tuning.false_alarm_budget))
+    return reasons
 
 
 def published(reason: finding.Reason) -> Reason:
@@ -72,12 +87,41 @@ def _label(label: Label) -> Reason:
     )
 
 
-def _frequency(user: Record, period: float) -> Reason:
-    peak, allowed = int(user["peak_count"]), round(float(user["allowed"]), 1)
-    start = iso_time(float(user["peak_time"]))
+def _far_from_crowd(alarms: int, charted: int) -> Reason:
+    return Reason(
+        "far_from_crowd",
+        f"{alarms} of {charted} ratings were out of control: far from what others gave.",
+        {"out_of_control": alarms, "ratings": charted},
+    )
+
+
+def _frequency(user: Facts, period: float) -> Reason:
+    peak, allowed, start = int(user.peak_count), round(user.allowed, 1), iso_time(user.peak_time)
     return Reason(
         "high_frequency",
         f"{peak} ratings in the {period / 3600:g} hours from {start}, against a limit of "
         f"{allowed:g}.",
         {"ratings": peak, "limit": allowed, "start": start, "period_seconds": period},
     )
+
+
+def _rule(rule: int, evidence: float, budget: float) -> Reason:
+    accuses, bar = _shown_bar(budget)
+    return Reason(
+        "rule",
+        f"{RULE_SENTENCES[rule]} Evidence {evidence:.1f}; {accuses}",
+        {"rule": verdict.RULES[rule], "evidence": round(evidence, 2), "bar": bar},
+    )
+
+
+@lru_cache
+def _shown_bar(budget: float) -> tuple[str, float]:
+    bar = verdict.bar_of(budget)
+    return f"{bar:.1f} accuses.", round(bar, 2)
+
+
+@compiled
+def _add_up(users: Records, bar: float, evidence: Floats) -> None:
+    for index in range(len(users)):
+        user = users[index]
+        evidence[index], _ = evidence_and_odds(user, user["peak_count"] > user["allowed"], bar)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from shillwatch.engine.frames import IMPORTED, REPEATED
+from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED
 from shillwatch.engine.tuning import Tuning
 from shillwatch.events import Scores
 from shillwatch_models import account, ewma, frequency, verdict
@@ -53,35 +53,52 @@ PLATFORM = np.dtype(
 )
 
 # What became of a row. Only NEWS and TRACED, a flagged user's rating, copy the record.
-APPLIED, NEWS, ALARM, VIOLATION, NEW_STATUS, TRACED = 1, 2, 4, 8, 16, 32
+# TOLD is evidence that counted.
+APPLIED, NEWS, ALARM, VIOLATION, NEW_STATUS, TRACED, TOLD = 1, 2, 4, 8, 16, 32, 64
 
 
 @compiled
-def apply_ratings(
+def apply_raters(
     users: Records,
     platforms: Records,
     slots: Counts,
     rows: Records,
+    incidents: Counts,
+    known: Counts,
     version: int,
     tuning: Tuning,
     news: Records,
 ) -> Counts:
-    """Return each row's outcome, and fill `news` from its start."""
+    """Return each row's outcome, and fill `news` from its start.
+
+    `incidents` numbers each evidence row's incident. Per slot, `known` has the numbers of those
+    that the user was told of, the latest first, and then zeros.
+    """
     platform = platforms[0]
     outcomes = np.zeros(len(rows), np.int64)
     count = 0
     for index in range(len(rows)):
-        row, user = rows[index], users[slots[index]]
-        if _was_erased(user, row["sent"]):
+        row, slot = rows[index], slots[index]
+        user = users[slot]
+        if row["flags"] & EVIDENCE:
+            is_first = known[slot, 0] == 0
+            if not (_concerns(user, row) and _learn(known[slot], incidents[index])):
+                continue
+            user["version"] = version + index
+            add_incident(user, np.float64(row["strength"]), row["start"])
+            # The first gives the user a new reason. Later ones are news if they move the verdict.
+            outcome = TOLD | settle(user, platform, tuning, is_first, False)
+        elif _was_erased(user, row["sent"]):
             continue
-        touch(user, platform, version + index, row["time"])
-        user["received"] += 1
-        outcome = APPLIED
-        if not row["flags"] & REPEATED:
-            outcome |= _check(user, platform, row, tuning)
-        outcome |= settle(user, platform, tuning, False, bool(row["flags"] & IMPORTED))
-        if user["status"] >= SUSPECT and not row["flags"] & REPEATED:
-            outcome |= TRACED
+        else:
+            touch(user, platform, version + index, row["time"])
+            user["received"] += 1
+            outcome = APPLIED
+            if not row["flags"] & REPEATED:
+                outcome |= _check(user, platform, row, tuning)
+            outcome |= settle(user, platform, tuning, False, bool(row["flags"] & IMPORTED))
+            if user["status"] >= SUSPECT and not row["flags"] & REPEATED:
+                outcome |= TRACED
         outcomes[index] = outcome
         if outcome & (NEWS | TRACED):
             news[count] = user
@@ -147,24 +164,6 @@ def apply_label(
 
 
 @compiled
-def apply_incident(
-    users: Records,
-    platforms: Records,
-    slot: int,
-    strength: float,
-    start: float,
-    is_first: bool,
-    version: int,
-    tuning: Tuning,
-) -> int:
-    user = users[slot]
-    user["version"] = version
-    add_incident(user, strength, start)
-    # The first gives the user a new reason. Later ones are news only if they move the verdict.
-    return settle(user, platforms[0], tuning, is_first, False)
-
-
-@compiled
 def touch(user: Record, platform: Record, version: int, time: float) -> None:
     if user["version"] == 0:
         user["as_of"] = user["published_reputation"] = np.nan
@@ -201,6 +200,24 @@ def settle(user: Record, platform: Record, tuning: Tuning, is_news: bool, quiet:
 @compiled
 def _was_erased(user: Record, time: float) -> bool:
     return bool(user["erased_at"] != 0.0 and time <= user["erased_at"])
+
+
+@compiled
+def _concerns(user: Record, evidence: Record) -> bool:
+    erased_since = user["erased_at"] != 0.0 and user["first_time"] > evidence["time"]
+    return bool(user["received"] != 0 and not erased_since and evidence["strength"] != 0.0)
+
+
+@compiled
+def _learn(known: Counts, incident: int) -> bool:
+    """Put an incident first, unless it is known already."""
+    for number in known:
+        if number == incident:
+            return False
+    for place in range(len(known) - 1, 0, -1):
+        known[place] = known[place - 1]
+    known[0] = incident
+    return True
 
 
 @compiled

@@ -40,7 +40,7 @@ def write_results(
         try:
             out.mkdir(parents=True, exist_ok=True)
             scan_files.write_rejected(out / "rejected.csv", ratings.rejected)
-            with (out / "events.jsonl").open("wb") as events:
+            with (out / "events.jsonl").open("wb", buffering=2**20) as events:
                 scan = scan_table(
                     ratings.table,
                     labels=labels,
