@@ -15,6 +15,7 @@ from shillwatch.batch.history import snapshot_of
 from shillwatch.batch.tables import RATINGS
 from shillwatch.engine.frames import DELETED
 from shillwatch_models.dataset import keys_of
+from shillwatch_models.incident_replay import find_incidents
 
 DAY = 86_400
 ROW = st.fixed_dictionaries(
@@ -54,8 +55,9 @@ def current_ratings(rows):
         superseded = row["source_row"] and changes[row["source_row"]] is not row
         if not superseded and (pair not in current or not times or time >= current[pair][1]):
             current[pair] = row, time
+    before_all = min(times) - 1 if times else None
     return {
-        pair: ((row["rating"] - 1) / 4, time)
+        pair: ((row["rating"] - 1) / 4, before_all if math.isnan(row["time"]) else time)
         for pair, (row, time) in current.items()
         if not row["flags"]
     }
@@ -88,6 +90,22 @@ def test_edits_deletes_and_missing_times(tmp_path_factory, files, shards):
         received = dict(zip(ids, getattr(snapshot.received, f"by_{name}"), strict=True))
         assert received == Counter(row[f"{name}_id"] for row in counted)
         assert getattr(snapshot.dataset, f"{name}_keys").tolist() == keys_of(ids).tolist()
+
+
+@pytest.mark.parametrize("loaded_first", [True, False])
+def test_history_without_times_is_no_incident_of_its_own(tmp_path, loaded_first):
+    """A film that was loved once, and that today's raters find ordinary."""
+
+    def row(user, item, rating, time):
+        usual = {"sent": 0, "flags": 0, "source_row": 0, "position": 0}
+        return usual | {"user_id": user, "item_id": item, "rating": rating, "time": time}
+
+    history = [row(f"old-{n}", "film", 5, math.nan) for n in range(300)]
+    live = [row(f"new-{n}", "film", 2 + n % 3, (100 + n) * DAY) for n in range(60)]
+    files = [history, live] if loaded_first else [live, history]
+    snapshot = snapshot_of(archive_of(tmp_path, files), 200 * DAY)
+    raters = find_incidents(snapshot.dataset).raters["user"]
+    assert not [user for user in raters if snapshot.user_ids[user].startswith("old")]
 
 
 def test_retention_works_file_by_file_and_keeps_the_totals(tmp_path):

@@ -117,6 +117,15 @@ def test_backfill_raises_no_alert_and_counts_once_however_often_it_runs(shared):
     assert shared.worker.metric("shillwatch_frequency_violations_total") <= violations + 8
 
 
+@pytest.mark.parametrize("limit", ["archive_retention_days", "user_retention_days"])
+def test_backfill_refuses_history_without_times_that_retention_would_remove(shared, limit):
+    file = shared.folder / "undated.csv"
+    file.write_text("user_id,item_id,rating\nundated,a,1\nundated,b,5\n")
+    result = shared.run("backfill", file, **{limit: 365})
+    assert result.returncode == 1
+    assert limit.upper() in result.stderr
+
+
 def test_a_label_stands_until_it_expires(shared):
     shared.label("on-trial", "fraud", expires=time.time() + 5)
     eventually(lambda: shared.latest().get("on-trial", {}).get("status") == "unknown")

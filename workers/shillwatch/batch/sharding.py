@@ -5,7 +5,7 @@ applies its users' edits and deletes. Rows that came from a database are first d
 row key, because a later change to that row may name another user, or none.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -73,7 +73,7 @@ class _Shard:
     users: pa.Table
     """By key: `user`, `user_id` and the `count` of ratings received."""
     ratings: Ratings
-    """A user's index is their row in `users`."""
+    """A user's index is their row in `users`. A missing time is minus infinity."""
 
     def __sizeof__(self) -> int:
         return int(self.users.nbytes) + self.ratings.__sizeof__()
@@ -109,7 +109,9 @@ def numbered(shard: _Shard, user_keys: Keys, layout: Layout) -> Ratings:
     """With the indices of the whole dataset."""
     ratings, own = shard.ratings, shard.users["user"].to_numpy()
     first = int(np.searchsorted(user_keys, own[0])) if len(own) else 0
-    time = ratings.time if layout.timed else None
+    assert ratings.time is not None
+    # Only loaded history lacks times. Put among live ratings, all of it would look like one attack.
+    time = np.maximum(ratings.time, layout.time_before[0] - 1) if layout.timed else None
     sizes = len(user_keys), len(layout.item_keys)
     return Ratings(ratings.user + first, ratings.item, ratings.value, time, *sizes)
 
@@ -124,17 +126,18 @@ def _read(bundle: Bundle, layout: Layout) -> pa.Table:
     versions = VERSION_COLUMNS if layout.from_database else []
     rows = bundle.read(["user", "user_id", "item", "rating", "time", "flags", *versions])
     deleted, time = rows["flags"].to_numpy() & DELETED != 0, rows["time"].to_numpy()
-    if np.isnan(time).any():
-        # As in a file: a row without a time happened when the latest rating before it did.
+    if (undated := np.isnan(time)).any():
+        # As in a file, a row without a time replaces the ratings that arrived before it.
         latest = np.fmax.accumulate(np.where(deleted, np.nan, time))
         latest = np.fmax(latest, layout.time_before[bundle.number])
-        time = np.where(np.isnan(time), latest, time)
+        time = np.where(undated, latest, time)
     columns = {name: rows[name] for name in ("user", *versions)} | {
         "user_id": rows["user_id"].cast(pa.large_string()),
         "item": places(layout.item_keys, rows["item"].to_numpy()),
         "value": layout.scale.to_unit(rows["rating"].to_numpy()),
         "time": time if layout.timed else np.zeros(len(rows)),
         "deleted": deleted,
+        "undated": undated,
     }
     if layout.from_database:
         columns["row"] = bundle.first_row + np.arange(len(rows))
@@ -191,5 +194,7 @@ def _current(pieces: list[pa.Table]) -> _Shard:
         kept &= ~rows["superseded"].to_numpy()
     value, time = rows["value"].to_numpy(), rows["time"].to_numpy()
     ratings = Ratings(user, item, value, time, len(users), 0).take(kept)
-    ratings = ratings.take(is_latest(ratings.user, ratings.item, ratings.time) & ~deleted[kept])
+    current = is_latest(ratings.user, ratings.item, ratings.time) & ~deleted[kept]
+    ratings = replace(ratings, time=np.where(rows["undated"].to_numpy(), -np.inf, time)[kept])
+    ratings = ratings.take(current)
     return _Shard(users, ratings.take(order_by(ratings.user, ratings.time, ratings.item)))

@@ -38,6 +38,8 @@ async def backfill(settings: Settings, file: Path, options: FileOptions) -> None
                     f"{file} has a rating from {iso_time(times.max())}, which is not history. "
                     "Correct or remove the rows from the future."
                 )
+            if times is None:
+                _refuse_if_retention_is_on(settings, file)
             order = np.arange(len(table)) if times is None else np.argsort(times, kind="stable")
             packer = TablePacker(table, f"backfill:{_fingerprint(table)}", IMPORTED)
             for start in range(0, len(order), ROWS_AT_ONCE):
@@ -47,6 +49,15 @@ async def backfill(settings: Settings, file: Path, options: FileOptions) -> None
     print(*ratings.notes, sep="\n")
     print(f"Loaded {len(table):,} ratings. The next generation publishes their verdicts.")
     print_rejected(ratings.rejected)
+
+
+def _refuse_if_retention_is_on(settings: Settings, file: Path) -> None:
+    for name in ("archive_retention_days", "user_retention_days"):
+        if getattr(settings, name):
+            raise ShillwatchError(
+                f"{file} has no times, so {variable(name)} would remove its ratings at once, as "
+                "too old. Add a time column, or turn that limit off."
+            )
 
 
 def _fingerprint(table: RatingTable) -> str:
