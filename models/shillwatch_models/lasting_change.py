@@ -58,6 +58,7 @@ def _witnessed(dataset: Dataset, history: IncidentHistory, trusted: Mask, after:
 
 def _count_witnesses(shard: Ratings, incidents: Records, witness: Mask, after: float) -> Floats:
     """Per incident, its item's much later ratings by witnesses, and how many are in its band."""
+    shard = shard.take(witness[shard.user])
     assert shard.time is not None
     seen = np.zeros((2, len(incidents)))
     firsts = np.searchsorted(shard.item, incidents["item"])
@@ -65,7 +66,7 @@ def _count_witnesses(shard: Ratings, incidents: Records, witness: Mask, after: f
     for row in np.flatnonzero(lasts > firsts):
         incident, first, last = incidents[row], firsts[row], lasts[row]
         first += np.searchsorted(shard.time[first:last], incident["start"] + after)
-        values = shard.value[first:last][witness[shard.user[first:last]]]
+        values = shard.value[first:last]
         seen[:, row] = len(values), np.sum(incident["band"] >> bins_of(values) & 1)
     return seen
 

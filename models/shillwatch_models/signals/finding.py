@@ -24,7 +24,7 @@ class Reason(NamedTuple):
     figures: dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Wording:
     """Turns the models' indices and unit ratings into the platform's own ids and scale."""
 

@@ -6,6 +6,7 @@ from shillwatch_models.account import DAY, ESTABLISHED_AFTER, REGULAR_DAYS
 from shillwatch_models.arrays import Counts, Floats, Mask
 from shillwatch_models.dataset import Ratings
 from shillwatch_models.incident_replay import honest_share
+from shillwatch_models.ordering import order_by
 from shillwatch_models.signals.finding import Finding, Reason, Wording, incident_reason
 from shillwatch_models.signals.forgiveness import one_rating, remaining
 from shillwatch_models.signals.survey import Survey
@@ -15,28 +16,31 @@ def incident_raters(survey: Survey) -> Finding | None:
     dataset, raters, incidents = survey.dataset, survey.incidents.raters, survey.incidents.incidents
     if len(raters) == 0:
         return None
-    pairs = raters["user"].astype(np.int64) * dataset.n_items + raters["item"]
-    order = np.argsort(pairs)
-    pairs, raters = pairs[order], raters[order]
     in_ring = survey.in_ring[raters["user"]]
     # A ring's ratings are the first to fill an excess, which leaves less of it to bystanders.
     honest = np.where(in_ring, 1 - raters["strength"], honest_share(raters, in_ring))
-    surprise = -np.log(np.maximum(honest, 1e-6))
-    starts = incidents["start"][raters["incident"]]
+    pairs = raters["user"].astype(np.int64) * dataset.n_items + raters["item"]
+    order = np.argsort(pairs)
+    pairs, surprise = pairs[order], -np.log(np.maximum(honest[order], 1e-6))
+    starts = incidents["start"][raters["incident"][order]]
+    evidence = dataset.sum_users(_evidence, pairs, surprise, starts)
+
+    # Only these outlive the call: in a wide attack, most ratings are in an incident.
+    worst_first = order[order_by(raters["user"][order], -surprise)]
+    bounds = np.cumsum(np.bincount(raters["user"] + 1, minlength=dataset.n_users + 1))
+    item, incident, value = raters["item"], raters["incident"], raters["value"]
 
     def explain(user: int, wording: Wording) -> Reason:
-        first, end = np.searchsorted(pairs, np.array([user, user + 1]) * dataset.n_items)
-        order = first + np.argsort(-surprise[first:end], kind="stable")
-        worst = incidents[raters["incident"][order[0]]]
+        rows = worst_first[bounds[user] : bounds[user + 1]]
+        worst = incidents[incident[rows[0]]]
         return incident_reason(
-            wording.items(raters["item"][order].tolist()),
-            1 if raters["value"][order[0]] > 0.5 else -1,
+            wording.items(item[rows].tolist()),
+            1 if value[rows[0]] > 0.5 else -1,
             float(worst["start"]),
             float(worst["end"]),
             round(float(worst["size"])),
         )
 
-    evidence = dataset.sum_users(_evidence, pairs, surprise, starts)
     return Finding(evidence * survey.pardons.blame, explain)
 
 

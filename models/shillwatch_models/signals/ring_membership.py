@@ -1,5 +1,7 @@
 """Belonging to a ring (see `rings.py`)."""
 
+from functools import cache
+
 import numpy as np
 
 from shillwatch_models.signals.finding import (
@@ -22,8 +24,10 @@ def ring_membership(survey: Survey) -> Finding:
         evidence[ring.members], hits[ring.members] = ring.evidence, ring.hits
         ring_of[ring.members] = number
 
-    def explain(user: int, wording: Wording) -> Reason:
-        ring = rings[ring_of[user]]
+    @cache
+    def common(number: int, wording: Wording) -> Reason:
+        """What all of a ring's members are told."""
+        ring = rings[number]
         items, others = wording.items(ring.targets), len(ring.members) - 1
         ratings = [wording.rating(value) for value in ring.values]
         named = listed(
@@ -33,17 +37,23 @@ def ring_membership(survey: Survey) -> Finding:
         when = f" from {day(ring.window[0])} to {day(ring.window[1])}" if ring.window else ""
         text = (
             f"With {others} other accounts it forms {ring.id}, which rated these alike{when}: "
-            f"{named}. It joined in on {hits[user]} of the {len(items)}."
+            f"{named}."
         )
         figures = {
             "ring_id": ring.id,
             "accounts": others + 1,
-            "shared": int(hits[user]),
+            "shared": None,
             "items": items[:MOST_ITEMS],
             "ratings": ratings[:MOST_ITEMS],
             "start": start,
             "end": end,
         }
         return Reason("ring", text, figures)
+
+    def explain(user: int, wording: Wording) -> Reason:
+        number, shared = int(ring_of[user]), int(hits[user])
+        code, text, figures = common(number, wording)
+        text += f" It joined in on {shared} of the {len(rings[number].targets)}."
+        return Reason(code, text, figures | {"shared": shared})
 
     return Finding(evidence, explain)

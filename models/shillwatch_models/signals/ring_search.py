@@ -161,7 +161,7 @@ class _Table:
         holders = [cells.raters(target) for target in targets]
         users, hits = np.unique(np.concatenate(holders), return_counts=True)
         # Judging a target asks for the accounts that hold even one of the others.
-        self.users = users
+        self.users, self.hits = users, hits
         self.hit = np.zeros((len(users), len(targets)), bool)
         for column, some in enumerate(holders):
             self.hit[np.searchsorted(users, some), column] = True
@@ -224,9 +224,7 @@ class _Table:
         search, cells = self.search, self.search.cells
         target, level = self.targets[column], self.level[column]
         hit = self.hit[:, column]
-        picked = (self.log_odds - self.terms[:, column] > LIKELY_ENOUGH) & (
-            self.hit.sum(axis=1) > hit
-        )
+        picked = (self.log_odds - self.terms[:, column] > LIKELY_ENOUGH) & (self.hits > hit)
         first, end = cells.cell_starts[[target - level, target - level + cells.n_levels]]
         picked &= np.isin(self.users, cells.cell_users[first:end])
         raters, agree = np.count_nonzero(picked), np.count_nonzero(picked & hit)

@@ -8,14 +8,12 @@ IN_MEMORY = 128 * 2**20
 """Bytes of values, past which large ones go to a temporary file."""
 LARGE = 200
 """Smaller values cost little beside their keys. A flagged user's notes are several times this."""
-_ON_DISK = b"\xc1"
-"""No MessagePack value starts with this."""
 _KEYS_AT_ONCE = 500
 _SIGNED = 2**63
 
 
 class RecordStore:
-    """Memory stays bounded per key, even if every user is flagged."""
+    """Memory stays bounded even if every user is flagged. A value in memory hides one on disk."""
 
     def __init__(self) -> None:
         self._values: dict[int, bytes] = {}
@@ -25,7 +23,7 @@ class RecordStore:
     def get(self, keys: list[int]) -> list[bytes | None]:
         values = list(map(self._values.get, keys))
         if self._spilt:
-            rows = {keys[n] - _SIGNED: n for n, value in enumerate(values) if value is _ON_DISK}
+            rows = {keys[n] - _SIGNED: n for n, value in enumerate(values) if value is None}
             wanted = sorted(rows)
             for first in range(0, len(wanted), _KEYS_AT_ONCE):
                 some = wanted[first : first + _KEYS_AT_ONCE]
@@ -42,14 +40,16 @@ class RecordStore:
                 self._disk.executemany("REPLACE INTO records VALUES (?, ?)", rows)
             except sqlite3.OperationalError as error:
                 raise OSError(f"{error}, in the temporary folder (TMPDIR)") from None
-            values = values.copy()
-            for n in large:
-                values[n] = _ON_DISK
+            for key, value in zip(keys, values, strict=True):
+                if len(value) > LARGE:
+                    self._values.pop(key, None)
+                else:
+                    self._values[key] = value
         else:
             earlier = filter(None, map(self._values.get, keys))
             self._bytes += sum(map(len, values)) - sum(map(len, earlier))
             self._spilt = self._bytes > IN_MEMORY
-        self._values.update(zip(keys, values, strict=True))
+            self._values.update(zip(keys, values, strict=True))
 
     @cached_property
     def _disk(self) -> sqlite3.Connection:
