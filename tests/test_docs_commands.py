@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from shillwatch.cli import COMMANDS
+from shillwatch.cli import app
 from shillwatch.config import Settings, variable
 from tests.support.deployment import Deployment, eventually
 
@@ -27,9 +27,6 @@ def commands(page):
 
 
 def options_by_command():
-    app = typer.Typer()
-    for command in COMMANDS:
-        app.command()(command)
     return {
         name: {flag for option in command.params for flag in option.opts + option.secondary_opts}
         for name, command in typer.main.get_command(app).commands.items()

@@ -23,13 +23,13 @@ ONE_SHARD = 250_000
 """Up to this many ratings, a second thread saves less than it costs."""
 
 
-def key_of(text: str) -> bytes:
+def digest_of(text: str) -> bytes:
     return hashlib.blake2b(text.encode(), digest_size=8).digest()
 
 
 def keys_of(ids: Iterable[str]) -> Keys:
     """A stable 64-bit key for each id. It picks partitions and samples, and names stored state."""
-    return np.frombuffer(b"".join(map(key_of, ids)), dtype="<u8")
+    return np.frombuffer(b"".join(map(digest_of, ids)), dtype="<u8")
 
 
 @dataclass(frozen=True)

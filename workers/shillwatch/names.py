@@ -50,3 +50,7 @@ class Names:
 
     def output(self, agent: str) -> str:
         return {"item": self.item_reputation, "user": self.reputation}[agent]
+
+
+def partition_name(partition: tuple[str, int]) -> str:
+    return "{}[{}]".format(*partition)

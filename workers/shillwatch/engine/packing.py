@@ -9,7 +9,7 @@ from shillwatch.intake.labels import Label
 from shillwatch.intake.records import Decoded
 from shillwatch.table import RatingTable
 from shillwatch_models.arrays import Counts, Keys
-from shillwatch_models.dataset import key_of, keys_of
+from shillwatch_models.dataset import digest_of, keys_of
 
 REMEMBERED_IDS = 50_000
 
@@ -20,7 +20,7 @@ class _RecentKeys(dict[str, bytes]):
     def __missing__(self, text: str) -> bytes:
         if len(self) >= REMEMBERED_IDS:
             self.clear()
-        key = self[text] = key_of(text)
+        key = self[text] = digest_of(text)
         return key
 
 

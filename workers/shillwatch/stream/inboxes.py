@@ -10,6 +10,7 @@ from shillwatch.agents import agent_for
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.logs import log
 from shillwatch.metrics import Metrics
+from shillwatch.names import partition_name
 from shillwatch.services import Services
 from shillwatch.stream.commit_loop import CommitLoop
 from shillwatch.stream.inbox import Inbox
@@ -50,7 +51,7 @@ class Inboxes:
             self.owned[tp] = self._open(tp)
             self._watch(self.owned[tp].task)
         self.joined = True
-        log.info("partitions assigned", partitions=sorted(map(_name, self.owned)))
+        log.info("partitions assigned", partitions=sorted(map(partition_name, self.owned)))
 
     async def have_room(self, timeout: float) -> bool:  # noqa: ASYNC109
         """Wait until every partition is open and the queues are short enough to fetch."""
@@ -75,8 +76,4 @@ class Inboxes:
             agent.name, tp.partition, CACHE_BYTES // (2 * services.settings.partitions)
         )
         loop = CommitLoop(agent, store, outlet, services.deployment, self._metrics)
-        return Inbox(_name(tp), loop, outlet, self._changed.set)
-
-
-def _name(tp: TP) -> str:
-    return f"{tp.topic}[{tp.partition}]"
+        return Inbox(partition_name(tp), loop, outlet, self._changed.set)

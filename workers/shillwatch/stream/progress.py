@@ -11,6 +11,7 @@ from shillwatch.broker.frame_producer import running
 from shillwatch.engine.user_agent import users_by_status
 from shillwatch.errors import REBUILD, ShillwatchError
 from shillwatch.metrics import LABEL_VALUES, Metrics
+from shillwatch.names import partition_name
 from shillwatch.services import Services
 from shillwatch.stream.backlog import Backlog
 from shillwatch.stream.inboxes import Inboxes
@@ -43,7 +44,9 @@ class Progress:
 
     def stalled(self) -> list[str]:
         limit = time.monotonic() - self._services.settings.stall_timeout
-        return [_name(tp) for tp, backlog in self._backlogs.items() if backlog.moved < limit]
+        return [
+            partition_name(tp) for tp, backlog in self._backlogs.items() if backlog.moved < limit
+        ]
 
     async def run(self) -> None:
         await asyncio.gather(self._follow_lag(), self._shared.follow_retention())
@@ -74,7 +77,7 @@ class Progress:
         for tp in stuck:
             if not starts[tp] <= cursors[tp] <= ends[tp] and owned[tp].expected == cursors[tp]:
                 raise ShillwatchError(
-                    f"Redis resumes {_name(tp)} at offset {cursors[tp]}, but Kafka has only "
+                    f"Redis resumes {partition_name(tp)} at offset {cursors[tp]}, but Kafka has only "
                     f"{starts[tp]} to {ends[tp]}. {REBUILD}"
                 )
 
@@ -112,7 +115,3 @@ class Progress:
 
     def _stood(self, tp: TopicPartition, position: int) -> bool:
         return tp in self._backlogs and self._backlogs[tp].position == position
-
-
-def _name(tp: TopicPartition) -> str:
-    return f"{tp.topic}[{tp.partition}]"
