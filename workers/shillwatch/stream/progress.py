@@ -77,8 +77,8 @@ class Progress:
         for tp in stuck:
             if not starts[tp] <= cursors[tp] <= ends[tp] and owned[tp].expected == cursors[tp]:
                 raise ShillwatchError(
-                    f"Redis resumes {partition_name(tp)} at offset {cursors[tp]}, but Kafka has only "
-                    f"{starts[tp]} to {ends[tp]}. {REBUILD}"
+                    f"Redis resumes {partition_name(tp)} at offset {cursors[tp]}, but Kafka has "
+                    f"only {starts[tp]} to {ends[tp]}. {REBUILD}"
                 )
 
         now = time.monotonic()
