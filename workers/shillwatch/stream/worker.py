@@ -29,6 +29,7 @@ DRAIN_TIMEOUT = 10.0
 """Seconds. With the steps after it, well inside the 30 that Kubernetes allows. What is left
 stays in Kafka for the next owner."""
 LEAVE_TIMEOUT = 5.0
+COLLECT_INTERVAL = 20.0
 SWITCH_INTERVAL = 0.001
 """Faust fetches in a thread, which waits this long for the interpreter at each step."""
 
@@ -62,7 +63,6 @@ class _Worker:
             await asyncio.to_thread(warm_up)
             # Intake makes many short-lived objects, and each collection would walk the libraries'.
             gc.freeze()
-            gc.set_threshold(50_000)
             sys.setswitchinterval(SWITCH_INTERVAL)
             if not self._ended.is_set():
                 await self._consume()
@@ -76,6 +76,7 @@ class _Worker:
             self._run_agents(app),
             self._progress.run(),
             watch_topics(self._services),
+            _collect_garbage(),
         )
         intake, *_ = tasks = [asyncio.create_task(part) for part in parts]
         for task in tasks:
@@ -121,3 +122,10 @@ class _Worker:
                 self._ended.set()
 
         task.add_done_callback(done)
+
+
+async def _collect_garbage() -> None:
+    """Python collects by the count of objects, and an outage's few exceptions hold whole frames."""
+    while True:
+        await asyncio.sleep(COLLECT_INTERVAL)
+        gc.collect()
