@@ -1,4 +1,4 @@
-"""From a rating being sent until its verdict is read, at half of the peak load and during a batch.
+"""From a rating being sent until its verdict is read, at parts of the peak load and in a batch.
 
     .venv/bin/python -m benchmarks.latency DATA
 
@@ -94,12 +94,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data")
     parser.add_argument("--copies", type=int, default=40, help="of MovieTweetings")
-    parser.add_argument("--seconds", type=float, default=15)
+    parser.add_argument("--seconds", type=float, default=10)
     options = parser.parse_args()
     records = encoded(movietweetings(options.data, options.copies))
     gc.freeze()  # A collection that walked these would pass for the worker's latency.
     with rig() as (kafka, _, deployment):
         sender = Sender(kafka.address)
+        deployment.values["breaker_share"] = 1  # Copies of users look like an attack.
         peak = peak_rate(deployment, sender, records)
         print(f"Peak: {peak:,.0f} ratings a second", flush=True)
         pid = started_with_history(deployment, sender, records).process.pid
@@ -117,11 +118,13 @@ def main():
                 flush=True,
             )
 
-        with subprocess.Popen([COMMAND, "batch"], env=environment(**deployment.values)) as batch:
-            report("during a batch", peak / 2, lambda _: batch.poll() is None)
-        assert batch.returncode == 0
-        report("half of the peak", peak / 2, lambda seconds: seconds < options.seconds)
-        report("a light load", 1000, lambda seconds: seconds < options.seconds)
+        for part in (4, 2):
+            command, env = [COMMAND, "batch"], environment(**deployment.values)
+            with subprocess.Popen(command, env=env) as batch:
+                report(f"1/{part}, in a batch", peak / part, lambda _: batch.poll() is None)
+            assert batch.returncode == 0
+        for part in (2, 4, 64):
+            report(f"1/{part} of the peak", peak / part, lambda seconds: seconds < options.seconds)
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ class Sender:
     """librdkafka, which sends far faster than the consumers under test can read."""
 
     def __init__(self, broker):
-        options = {"enable.idempotence": True, "linger.ms": 5, "log_level": 0}
+        options = {"enable.idempotence": True, "linger.ms": 15, "log_level": 0}
         options |= {"on_delivery": _require_delivery, "delivery.report.only.error": True}
         self._producer = confluent_kafka.Producer({"bootstrap.servers": broker} | options)
 

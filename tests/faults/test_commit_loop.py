@@ -95,8 +95,10 @@ class World:
                     await loop.open()
                     while waiting := self.inbox[agent][loop.cursor :]:
                         cut = waiting[: self.chance.randint(1, 4)] if self.rate else waiting
-                        await loop.turn([decode(value, "") for value in cut])
+                        hold = self.chance.random() < 10 * self.rate
+                        await loop.turn([decode(value, "") for value in cut], hold)
                         await self._maybe_lose_writes(agent)
+                    await loop.release()
                     await loop.check()
                     break
                 except (CrashError, CursorMovedError):

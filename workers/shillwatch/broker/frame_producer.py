@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
 from itertools import zip_longest
 from typing import Any
@@ -18,6 +18,8 @@ CLOSE_TIMEOUT = 3.0
 class FrameProducer:
     def __init__(self, producer: AIOKafkaProducer) -> None:
         self._producer = producer
+        self.on_written: Callable[[str, int, int, bytes], None] = lambda *_: None
+        """Called with each frame's topic, partition, offset and value, once Kafka has it."""
 
     async def send(
         self, topic: str, frames: Iterable[tuple[int, bytes]], pause: float = 0.0
@@ -31,11 +33,15 @@ class FrameProducer:
         for frame in frames:
             queues[frame[0]].append(frame)
         for wave in zip_longest(*queues.values()):
+            sent = list(filter(None, wave))
             acknowledgements = [
                 await self._producer.send(topic, value, partition=partition)
-                for partition, value in filter(None, wave)
+                for partition, value in sent
             ]
-            await asyncio.gather(*acknowledgements)
+            for (partition, value), written in zip(
+                sent, await asyncio.gather(*acknowledgements), strict=True
+            ):
+                self.on_written(topic, partition, written.offset, value)
             if pause:
                 await asyncio.sleep(pause)
 

@@ -51,11 +51,14 @@ class CommitLoop:
         self._outlet = outlet
         self._deployment = deployment
         self._metrics = metrics
+        self.held: list[tuple[str, bytes | None]] = []
+        """Events that are committed, and wait to share a transaction with later ones."""
 
     async def open(self) -> None:
         """Take the partition over, and finish what its last owner left undone."""
         # Fence first. An outbox read before it could be older than what a rival still publishes.
         await self._outlet.fence()
+        self.held = []
         saved = await self._store.read()
         self.cursor, self.header = saved.cursor, saved.header or Header.start()
         if self.header.epoch > self._deployment.epoch:
@@ -71,8 +74,14 @@ class CommitLoop:
         """While no frame comes, no commit would notice that Redis has lost writes."""
         await self._store.check(self.cursor)
 
-    async def turn(self, frames: Sequence[Frame]) -> None:
-        """Apply the frames that start at the cursor."""
+    async def release(self) -> None:
+        if self.held:
+            await self._outlet.publish(Outbox([], self.held))
+            self.held = []
+            await self._store.acknowledge(self.cursor)
+
+    async def turn(self, frames: Sequence[Frame], hold: bool = False) -> None:
+        """Apply the frames at the cursor. Held events await a later turn, or `release`."""
         agent, store, cursor = self._agent, self._store, self.cursor + len(frames)
 
         # 1. Load what the new rows need.
@@ -97,10 +106,12 @@ class CommitLoop:
         self._metrics.observe(np.array([time.perf_counter() - started]), "commit", agent.name)
         self._metrics.add(output.counts)
 
+        # 4. Publish. After a crash here, `open` publishes the same bytes again.
+        self.held = outbox.events if hold else []
         if pending:
-            # 4. Publish. After a crash here, `open` publishes the same bytes again.
-            await self._outlet.publish(outbox)
-            # 5. Acknowledge.
+            await self._outlet.publish(Outbox(outbox.frames, []) if hold else outbox)
+        # 5. Acknowledge. Held events stay in Redis, and the next commit carries them on.
+        if pending and not self.held:
             await store.acknowledge(cursor)
         for sent in output.sent_times:
             self._metrics.observe(np.maximum(time.time() - sent, 0.0), "latency")
@@ -109,5 +120,6 @@ class CommitLoop:
         partitions = self._deployment.partitions
         return Outbox(
             frames=[record for frame in output.frames for record in route(frame, partitions)],
-            events=[(key, _encode_event(event) if event else None) for key, event in output.events],
+            events=self.held
+            + [(key, _encode_event(event) if event else None) for key, event in output.events],
         )

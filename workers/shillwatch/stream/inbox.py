@@ -1,6 +1,7 @@
 """One owned partition: queues its frames in order, and keeps its commit loop turning."""
 
 import asyncio
+import time
 from collections import deque
 from collections.abc import Callable
 
@@ -22,8 +23,16 @@ FINISH_TIMEOUT = 3.0
 
 class Inbox:
     def __init__(
-        self, name: str, loop: CommitLoop, outlet: KafkaOutlet, changed: Callable[[], None]
+        self,
+        name: str,
+        loop: CommitLoop,
+        outlet: KafkaOutlet,
+        changed: Callable[[], None],
+        patience: float,
     ) -> None:
+        """`patience` is how many seconds events may wait for others to share their transaction."""
+        self._patience = patience
+        self._release_at = 0.0
         self.loop = loop
         self.expected: int | None = None
         """The offset of the frame to queue next, or None until the partition is open."""
@@ -62,8 +71,11 @@ class Inbox:
                 self.expected, self.needs_seek = self.loop.cursor, True
                 self._changed()
                 while await self._wait_for_frames():
-                    await self.loop.turn(self._take())
+                    if not self.loop.held:
+                        self._release_at = time.monotonic() + self._patience
+                    await self.loop.turn(self._take(), time.monotonic() < self._release_at)
                     backoff.reset()
+                await self.loop.release()
             except (CursorMovedError, *OUTAGES) as error:
                 raise_if_lasting(error)
                 log.warning("reopening a partition", partition=self._name, cause=repr(error))
@@ -74,11 +86,12 @@ class Inbox:
     async def _wait_for_frames(self) -> bool:
         while not self._queue and not self._closing:
             self._arrived.clear()
+            wait = self._release_at - time.monotonic() if self.loop.held else IDLE_CHECK
             try:
-                async with asyncio.timeout(IDLE_CHECK):
+                async with asyncio.timeout(wait):
                     await self._arrived.wait()
             except TimeoutError:
-                await self.loop.check()
+                await (self.loop.release() if self.loop.held else self.loop.check())
             else:
                 await asyncio.sleep(LINGER)
         return not self._closing

@@ -18,6 +18,9 @@ from shillwatch.stream.outlet import KafkaOutlet
 
 MAX_QUEUED_BYTES = 16 * 1024 * 1024
 """Past this, the worker fetches no more frames, and the backlog waits in Kafka."""
+PATIENCE = {"item": 0.5, "user": 0.0}
+"""Seconds that an event may wait. A transaction is the dearest part of a turn, and verdicts are the
+urgent events."""
 CACHE_BYTES = 48 * 1024 * 1024
 """For recent records, in a worker that owns every partition."""
 
@@ -37,6 +40,7 @@ class Inboxes:
         self._metrics = metrics
         self._watch = watch
         self._changed = asyncio.Event()
+        frames.on_written = self._take_early
 
     @property
     def is_leader(self) -> bool:
@@ -62,6 +66,12 @@ class Inboxes:
                     await self._changed.wait()
         return self._has_room()
 
+    def _take_early(self, topic: str, partition: int, offset: int, value: bytes) -> None:
+        """A busy worker would wait up to 0.1 s to fetch the frame that it has just written."""
+        inbox = self.owned.get(TP(topic, partition))
+        if inbox and inbox.expected == offset and self._has_room():
+            inbox.offer(offset, value)
+
     def _has_room(self) -> bool:
         inboxes = self.owned.values()
         is_open = all(inbox.expected is not None for inbox in inboxes)
@@ -76,4 +86,4 @@ class Inboxes:
             agent.name, tp.partition, CACHE_BYTES // (2 * services.settings.partitions)
         )
         loop = CommitLoop(agent, store, outlet, services.deployment, self._metrics)
-        return Inbox(partition_name(tp), loop, outlet, self._changed.set)
+        return Inbox(partition_name(tp), loop, outlet, self._changed.set, PATIENCE[name])

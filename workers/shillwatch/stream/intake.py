@@ -19,7 +19,7 @@ from shillwatch.stream.decoding import Decoding
 from shillwatch.stream.outages import Backoff, raise_if_lasting
 from shillwatch.stream.source import Source
 
-ROUND = 0.07
+ROUND = 0.08
 """Seconds. Each round costs every partition a commit and a transaction, however few its ratings, so
 intake waits for company unless it is behind. Rounds start on the clock, for all workers at once."""
 COMMIT_INTERVAL = 0.5

@@ -20,7 +20,7 @@ from shillwatch.stream.outages import raise_if_lasting
 from shillwatch.stream.prefetch import fetch_partitions_together
 
 RECORDS_PER_FETCH = 20_000
-TOP_UP_MS = 10
+TOP_UP_MS = 40
 
 
 @dataclass
