@@ -38,7 +38,12 @@ class Load:
             }
         )
         topic, end = deployment.names.reputation, confluent_kafka.OFFSET_END
-        self._reader.assign([confluent_kafka.TopicPartition(topic, n, end) for n in range(4)])
+        self._reader.assign(
+            [
+                confluent_kafka.TopicPartition(topic, n, end)
+                for n in range(deployment.values["partitions"])
+            ]
+        )
         self._reader.poll(1.0)
 
     def run(self, rate, going):
