@@ -99,12 +99,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data")
     parser.add_argument("--copies", type=int, default=40, help="of MovieTweetings")
-    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--seconds", type=float, default=8)
+    parser.add_argument("--partitions", type=int, default=4)
     options = parser.parse_args()
     records = encoded(movietweetings(options.data, options.copies))
     gc.freeze()  # A collection that walked these would pass for the worker's latency.
     with rig() as (kafka, _, deployment):
         sender = Sender(kafka.address)
+        deployment.values["partitions"] = options.partitions
         deployment.values["breaker_share"] = 1  # Copies of users look like an attack.
         peak = peak_rate(deployment, sender, records)
         print(f"Peak: {peak:,.0f} ratings a second", flush=True)
@@ -128,7 +130,7 @@ def main():
             with subprocess.Popen(command, env=env) as batch:
                 report(f"1/{part}, in a batch", peak / part, lambda _: batch.poll() is None)
             assert batch.returncode == 0
-        for part in (2, 4, 64):
+        for part in (2, 4, 16):
             report(f"1/{part} of the peak", peak / part, lambda seconds: seconds < options.seconds)
 
 

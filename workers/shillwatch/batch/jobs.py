@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from shillwatch.batch.scoring import Generation
 
 DECIDE = "Run `shillwatch batch --release` or `shillwatch batch --drop`."
-DELIVERY_PAUSE = 0.07
+DELIVERY_PAUSE = 0.1
 """Seconds between a partition's frames of scores, so that live ratings pass between them."""
 LONGEST_DELIVERY = 120.0
 

@@ -14,9 +14,6 @@ from shillwatch.logs import log, start_logging
 from shillwatch.process_tuning import tune_process
 from shillwatch.services import connect
 
-NICENESS = 10
-"""The live path goes first where the two share cores."""
-
 
 async def _run(name: str, token: str) -> str:
     settings = load_settings()
@@ -39,7 +36,6 @@ def _exit_with_supervisor() -> None:
 
 
 def main() -> None:
-    os.nice(NICENESS)
     tune_process()
     threading.Thread(target=_exit_with_supervisor, daemon=True).start()
     try:

@@ -1,9 +1,11 @@
 """Runs the batch job as a process of its own, under a memory cap and a time limit."""
 
 import asyncio
+import os
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Literal
 
 import psutil
@@ -17,6 +19,8 @@ from shillwatch.services import Services, connect
 Job = Literal["generation", "archive", "release", "drop"]
 
 WATCH_INTERVAL = 0.1
+NICENESS = 10
+"""The live path goes first where the two share cores."""
 
 
 async def run_now(settings: Settings, job: Job) -> str:
@@ -52,6 +56,7 @@ async def _supervise(settings: Settings, job: Job, token: str) -> str:
     process = await asyncio.create_subprocess_exec(
         *command, stdin=pipe, stdout=pipe, start_new_session=True
     )
+    _lower_priority(process.pid)
     assert process.stdin
     assert process.stdout
     output = asyncio.create_task(process.stdout.read())
@@ -84,3 +89,11 @@ def _resident_mb(pid: int) -> float:
 
 def _over_limit(limit: str, setting: str) -> ShillwatchError:
     return ShillwatchError(f"the batch job was stopped at {limit}. Raise {variable(setting)}.")
+
+
+def _lower_priority(pid: int) -> None:
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, NICENESS)
+        # Linux may share cores out by session first, and the job has one to itself.
+        if os.getsid(pid) == pid:
+            Path(f"/proc/{pid}/autogroup").write_text(str(NICENESS))
