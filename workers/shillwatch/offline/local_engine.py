@@ -17,6 +17,8 @@ from shillwatch_models.scale import Scale
 
 ROWS_PER_STEP = 20_000
 """Enough to hide a step's fixed costs, and few enough to keep its arrays small."""
+USER_ROWS_PER_STEP = 4000
+"""Fewer, because in an attack each row has its user's notes decoded, and may make an event."""
 
 
 class LocalPartition:
@@ -60,13 +62,14 @@ class LocalEngine:
         self._publish = publish
 
     def to_items(self, frame: Frame) -> None:
-        for part in _parts(frame):
+        for part in _parts(frame, ROWS_PER_STEP):
             output = self.items.step([part])
             self._emit(output)
-            self._emit(self.users.step(output.frames))
+            for passed_on in output.frames:
+                self.to_users(passed_on)
 
     def to_users(self, frame: Frame) -> None:
-        for part in _parts(frame):
+        for part in _parts(frame, USER_ROWS_PER_STEP):
             self._emit(self.users.step([part]))
 
     def _emit(self, output: Output) -> None:
@@ -75,9 +78,9 @@ class LocalEngine:
                 self._publish(event)
 
 
-def _parts(frame: Frame) -> Iterator[Frame]:
-    if len(frame) <= ROWS_PER_STEP:
+def _parts(frame: Frame, size: int) -> Iterator[Frame]:
+    if len(frame) <= size:
         yield frame
         return
-    for start in range(0, len(frame), ROWS_PER_STEP):
-        yield frame.take(np.arange(start, min(start + ROWS_PER_STEP, len(frame))))
+    for start in range(0, len(frame), size):
+        yield frame.take(np.arange(start, min(start + size, len(frame))))
