@@ -76,11 +76,12 @@ def main():
     records, runs = encoded(movietweetings(options.data, options.copies)), []
     with rig() as (kafka, redis, deployment):
         sender = Sender(kafka.address)
-        for _ in range(options.repeats):
+        for _ in range(options.repeats + 1):
             theirs = {
                 name: measure_peer(deployment, *peers[name], sender, records) for name in peers
             }
             runs.append(measure_worker(deployment, redis, sender, records) | theirs)
+        del runs[0]  # It warmed the broker up.
         per_key = {agent: redis_bytes(deployment, agent) for agent in ("user", "item")}
 
     micros = {name: [run[name][0] / len(records) * 1e6 for run in runs] for name in runs[0]}

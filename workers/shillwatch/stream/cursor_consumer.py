@@ -15,8 +15,8 @@ from faust.transport.consumer import RecordMap
 from faust.transport.drivers.aiokafka import Consumer
 from faust.types import TP
 
+from shillwatch.stream.fetching import fetch_partitions_together
 from shillwatch.stream.inboxes import Inboxes
-from shillwatch.stream.prefetch import fetch_partitions_together
 
 unbundle = msgspec.msgpack.Decoder(list[tuple[int, bytes | None]]).decode
 """An agent's event is all that one fetch brought for a partition: each frame's offset and value."""

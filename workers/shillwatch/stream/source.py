@@ -16,8 +16,8 @@ from shillwatch.errors import ShillwatchError
 from shillwatch.intake.kafka_record import KafkaRecord
 from shillwatch.logs import log
 from shillwatch.services import Services
+from shillwatch.stream.fetching import fetch_partitions_together, unwrapped
 from shillwatch.stream.outages import raise_if_lasting
-from shillwatch.stream.prefetch import fetch_partitions_together
 
 RECORDS_PER_FETCH = 20_000
 TOP_UP_MS = 40
@@ -59,6 +59,7 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
             **aiokafka_options(settings),
             group_id=services.names.intake_group,
             isolation_level="read_committed",
+            key_deserializer=unwrapped,
             enable_auto_commit=False,
             auto_offset_reset="none",
             session_timeout_ms=int(settings.session_timeout * 1000),
