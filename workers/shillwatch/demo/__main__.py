@@ -11,6 +11,8 @@ options = parser.parse_args()
 
 # Leaving by an exception lets the demo stop its worker.
 signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+# A shell starts its background jobs with this one ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     run_demo(options.stay)
 except ShillwatchError as error:
