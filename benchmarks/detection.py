@@ -16,10 +16,10 @@ from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user_record import USER
 from shillwatch.lab.tables import table_of
 from shillwatch.offline.scan import Scan, scan_table
-from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Mask, Records
 from shillwatch_models.assessment import weigh_up
 from shillwatch_models.dataset import Ratings
+from shillwatch_models.durations import DAY
 from shillwatch_models.lab.attacks import KINDS, inject
 from shillwatch_models.lab.metrics import auc, recall_at_false_alarms
 from shillwatch_models.lab.platform import synthetic_platform

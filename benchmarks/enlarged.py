@@ -11,8 +11,8 @@ from shillwatch.batch.archive import ROWS_PER_FILE, Archive, Manifest
 from shillwatch.batch.folder import Folder
 from shillwatch.batch.tables import RATINGS
 from shillwatch_models.dataset import keys_of
+from shillwatch_models.durations import DAY
 
-DAY = 86_400
 NEARBY = 2000
 """Rows on either side in time, about four days' worth, from which a new user takes an item."""
 PRIOR = 5.0

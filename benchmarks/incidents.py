@@ -18,7 +18,7 @@ from shillwatch.offline.local_engine import LocalEngine
 from shillwatch.offline.scan import Scan, scan_table
 from shillwatch_models.arrays import Floats, Indices
 from shillwatch_models.dataset import Ratings, keys_of
-from shillwatch_models.incident_state import DAY
+from shillwatch_models.durations import DAY
 from shillwatch_models.lab.attacks import KINDS, inject
 from shillwatch_models.lab.platform import synthetic_platform
 from shillwatch_models.scale import Scale

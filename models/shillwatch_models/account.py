@@ -8,8 +8,8 @@ import math
 
 from shillwatch_models.arrays import Record
 from shillwatch_models.compiled import compiled
+from shillwatch_models.durations import DAY
 
-DAY = 86_400.0
 HALF_LIFE = 40.0
 """Later ratings that halve the evidence from an earlier one."""
 COUNTED_A_DAY = 5

@@ -9,6 +9,7 @@ from shillwatch_models import account, verdict
 from shillwatch_models.arrays import Counts, Floats, Mask, Records
 from shillwatch_models.compiled import compiled
 from shillwatch_models.detectors import DETECTORS, HABIT, IMPACT
+from shillwatch_models.durations import DAY
 from shillwatch_models.learning import Lesson, learn
 from shillwatch_models.propagation import Propagation, propagate
 from shillwatch_models.signals.finding import WORTH_TELLING, Finding, Reason, Wording
@@ -88,7 +89,7 @@ def assess(
 
     signals = [np.log(finding.evidence + 0.01) for finding in findings.values()]
     signals += [np.log1p(accounts["active_days"], dtype=float)]
-    signals += [np.log1p((accounts["last_time"] - accounts["first_time"]) / account.DAY)]
+    signals += [np.log1p((accounts["last_time"] - accounts["first_time"]) / DAY)]
     lesson = learn(dataset, signals, -accounts["reputation"], fraud, honest, seed=seed)
     if lesson and lesson.odds is not None:
         accounts["learned_odds"] = lesson.odds

@@ -15,6 +15,7 @@ import numpy as np
 
 from shillwatch_models.arrays import Record
 from shillwatch_models.compiled import compiled
+from shillwatch_models.durations import DAY
 from shillwatch_models.incident_onset import (
     MEMORY_RATINGS,
     MIN_RATERS,
@@ -28,7 +29,6 @@ from shillwatch_models.incident_state import (
     ACCUSED,
     BINS,
     CLOSED,
-    DAY,
     FINISHED,
     INSIDE,
     LEARNED,

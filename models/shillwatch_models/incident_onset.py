@@ -22,12 +22,12 @@ import numpy as np
 
 from shillwatch_models.arrays import Record
 from shillwatch_models.compiled import compiled
+from shillwatch_models.durations import DAY
 from shillwatch_models.incident_state import (
     ATTACKS,
     BIN_VALUES,
     BINS,
     CHANGES,
-    DAY,
     LEARNED,
     LOW_BINS,
     MIDDLE,

@@ -5,8 +5,6 @@ import numpy as np
 from shillwatch_models.arrays import Counts, Floats, Record
 from shillwatch_models.compiled import compiled
 
-DAY = 86_400.0
-
 # Any scale falls into seven bins: a middle, and at each end the extreme, one step short of it on
 # a ten-point scale, and one step short of it on a five-point scale.
 BINS = 7

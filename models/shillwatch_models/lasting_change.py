@@ -11,9 +11,10 @@ import numpy as np
 
 from shillwatch_models.arrays import Floats, Mask, Records
 from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.durations import DAY
 from shillwatch_models.incident_course import SETTLING_SECONDS
 from shillwatch_models.incident_replay import IncidentHistory
-from shillwatch_models.incident_state import DAY, SETTLED, bins_of
+from shillwatch_models.incident_state import SETTLED, bins_of
 
 LASTING_SECONDS = 14 * DAY
 """Ratings made this long after an incident began say whether its change has lasted."""

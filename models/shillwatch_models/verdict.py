@@ -8,9 +8,10 @@ So history orders the accounts against which there is nothing, and hardly excuse
 
 import math
 
-from shillwatch_models.account import DAY, ONE_RATING
+from shillwatch_models.account import ONE_RATING
 from shillwatch_models.arrays import Record
 from shillwatch_models.compiled import compiled
+from shillwatch_models.durations import DAY
 
 UNKNOWN, OK, SUSPECT, MALICIOUS = range(4)
 NO_LABEL, FRAUD, HONEST = range(3)

@@ -14,7 +14,7 @@ from shillwatch.events import Incident
 from shillwatch.offline.local_engine import LocalPartition
 from shillwatch.offline.scan import scan_table
 from shillwatch_models.dataset import keys_of
-from shillwatch_models.incident_state import DAY
+from shillwatch_models.durations import DAY
 from shillwatch_models.scale import Scale
 
 NEW_YEAR = 1_767_225_600

@@ -17,8 +17,8 @@ from shillwatch.intake.labels import Label
 from shillwatch.lab.tables import table_of
 from shillwatch.offline.local_engine import LocalEngine
 from shillwatch.offline.scan import scan_table
-from shillwatch_models.account import DAY
 from shillwatch_models.dataset import keys_of
+from shillwatch_models.durations import DAY
 from shillwatch_models.scale import Scale
 
 START = 1_767_225_600.0

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from shillwatch_models.lab.platform import DAY, synthetic_platform
+from shillwatch_models.durations import DAY
+from shillwatch_models.lab.platform import synthetic_platform
 
 
 @pytest.fixture(scope="module")

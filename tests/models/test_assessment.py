@@ -10,9 +10,9 @@ from tests.support.accounts import accused, assessed, items_by_mean, platform, w
 
 from shillwatch_models.assessment import ACCOUNT, weigh_up
 from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.durations import DAY
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.metrics import auc
-from shillwatch_models.lab.platform import DAY
 from shillwatch_models.learning import learn
 from shillwatch_models.scale import Scale
 from shillwatch_models.signals.finding import Finding, Wording

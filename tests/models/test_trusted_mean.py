@@ -7,8 +7,9 @@ import pytest
 from tests.support.data import movielens, movietweetings
 
 from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.durations import DAY
 from shillwatch_models.incident_replay import find_incidents
-from shillwatch_models.incident_state import CLOSED, DAY, OPEN
+from shillwatch_models.incident_state import CLOSED, OPEN
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
 from shillwatch_models.trusted_mean import Standing, weigh, weighted_sums

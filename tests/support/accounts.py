@@ -6,7 +6,8 @@ import numpy as np
 
 from shillwatch_models.assessment import assess
 from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.lab.platform import DAY, synthetic_platform
+from shillwatch_models.durations import DAY
+from shillwatch_models.lab.platform import synthetic_platform
 from shillwatch_models.signals.survey import Survey
 from shillwatch_models.verdict import SUSPECT
 

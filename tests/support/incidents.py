@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from shillwatch_models.incident_state import DAY, OPEN, OUTCOME, PLATFORM, WATCH, bin_of
+from shillwatch_models.durations import DAY
+from shillwatch_models.incident_state import OPEN, OUTCOME, PLATFORM, WATCH, bin_of
 from shillwatch_models.incidents import expire, observe
 
 START = 1_700_000_000.0

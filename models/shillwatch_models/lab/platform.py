@@ -6,8 +6,8 @@ import numpy as np
 
 from shillwatch_models.arrays import Counts, Floats, Indices
 from shillwatch_models.dataset import Ratings
+from shillwatch_models.durations import DAY
 
-DAY = 86_400
 FIRST_DAY = 1_735_689_600
 """1 January 2025."""
 LEVEL_SHARES = (0.11, 0.06, 0.11, 0.24, 0.48)

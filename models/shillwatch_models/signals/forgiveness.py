@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from shillwatch_models.account import COUNTED_A_DAY, DAY, HALF_LIFE, ONE_RATING
+from shillwatch_models.account import COUNTED_A_DAY, HALF_LIFE, ONE_RATING
 from shillwatch_models.arrays import Floats
 from shillwatch_models.dataset import Ratings
+from shillwatch_models.durations import DAY
 
 
 def remaining(shard: Ratings) -> Floats:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from shillwatch_models.account import DAY, ESTABLISHED_AFTER, REGULAR_DAYS
+from shillwatch_models.account import ESTABLISHED_AFTER, REGULAR_DAYS
 from shillwatch_models.arrays import Counts, Floats, Mask
 from shillwatch_models.dataset import Ratings
+from shillwatch_models.durations import DAY
 from shillwatch_models.incident_replay import honest_share
 from shillwatch_models.ordering import order_by
 from shillwatch_models.signals.finding import Finding, Reason, Wording, incident_reason

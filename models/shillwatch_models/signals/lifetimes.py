@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Floats
 from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.durations import DAY
 
 
 class Lifetimes(NamedTuple):

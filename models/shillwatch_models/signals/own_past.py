@@ -8,9 +8,9 @@ are not independent: their share is beta-distributed around that chance.
 import numpy as np
 from scipy.special import betaln, expit, log_ndtr, logit
 
-from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Floats
 from shillwatch_models.dataset import Ratings
+from shillwatch_models.durations import DAY
 from shillwatch_models.signals.expectation import Expectation
 from shillwatch_models.signals.finding import Finding, Reason, Wording, day, evidence_of, instant
 from shillwatch_models.signals.forgiveness import remaining

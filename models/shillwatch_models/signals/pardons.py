@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Floats, Mask
 from shillwatch_models.averages import ratio
 from shillwatch_models.dataset import Dataset
+from shillwatch_models.durations import DAY
 from shillwatch_models.incident_replay import IncidentHistory
 from shillwatch_models.lasting_change import proven_changes, without_lasting_changes
 from shillwatch_models.signals.lifetimes import Lifetimes

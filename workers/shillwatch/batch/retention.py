@@ -8,8 +8,7 @@ from shillwatch.batch.history import standing_labels
 from shillwatch.batch.retirement import Retirement, take_out, user_rows, user_totals
 from shillwatch.intake.labels import Label
 from shillwatch_models.dataset import keys_of
-
-DAY = 86_400.0
+from shillwatch_models.durations import DAY
 
 
 def drop_old_ratings(archive: Archive, days: float, now: float) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 from shillwatch.batch.scoring import Generation
 from shillwatch.cases.casebook import Bars, ItemCase, Rater
 from shillwatch.cases.impact import item_impact
-from shillwatch_models.account import DAY
 from shillwatch_models.arrays import Counts, Floats, Keys, Mask
 from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.durations import DAY
 from shillwatch_models.trusted_mean import Weights
 
 TIME_STEPS, SCALE_STEPS = 60, 11

@@ -16,7 +16,7 @@ from shillwatch.cases.casebook import Bars, Rater
 from shillwatch.engine.user_notes import POINT
 from shillwatch.events import Incident, seconds_of
 from shillwatch.views.wording import day, minute
-from shillwatch_models.account import DAY
+from shillwatch_models.durations import DAY
 
 SIDE = 1000
 LEAST_SHADE = 14

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from shillwatch_models.arrays import Floats
-from shillwatch_models.lab.attacks.crowd import DAY, AttackError
+from shillwatch_models.durations import DAY
+from shillwatch_models.lab.attacks.crowd import AttackError
 from shillwatch_models.lab.attacks.plan import MIN_FILLER, Plan, Profile
 
 RING_HIT_SHARE = 0.6

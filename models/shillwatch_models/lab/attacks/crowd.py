@@ -7,9 +7,8 @@ import numpy as np
 
 from shillwatch_models.arrays import Counts, Floats, Indices
 from shillwatch_models.dataset import Ratings
+from shillwatch_models.durations import DAY, HOUR
 
-HOUR = 3600.0
-DAY = 24 * HOUR
 CLOCK_STEPS = (DAY, HOUR, 60.0, 1.0)
 FINEST_CLOCK_STEP = 0.001
 REDRAWS = 8

@@ -5,7 +5,8 @@
 
 import numpy as np
 
-from shillwatch_models.lab.attacks.crowd import DAY, Pool
+from shillwatch_models.durations import DAY
+from shillwatch_models.lab.attacks.crowd import Pool
 from shillwatch_models.lab.attacks.plan import MIN_FILLER, Plan, Profile
 
 DRIFT = 7 * DAY

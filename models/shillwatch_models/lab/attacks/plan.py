@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shillwatch_models.arrays import Counts, Floats, Indices
-from shillwatch_models.lab.attacks.crowd import DAY, HOUR, AttackError, Crowd, Pool
+from shillwatch_models.durations import DAY, HOUR
+from shillwatch_models.lab.attacks.crowd import AttackError, Crowd, Pool
 
 PUSH, SINK, MIXED = 1, -1, 0
 MIN_FILLER = 5

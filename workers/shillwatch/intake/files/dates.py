@@ -7,8 +7,8 @@ from datetime import date
 
 from shillwatch.errors import ShillwatchError
 from shillwatch.intake.fields import EARLIEST_LIKELY_EPOCH, number_in, show
+from shillwatch_models.durations import DAY
 
-DAY = 86_400
 MAX_DATE_LENGTH = 100
 STRAY_DATES = 0.1
 """Dates that fit only the other order are slips while they are under this share of the proof."""

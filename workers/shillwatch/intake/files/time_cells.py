@@ -19,6 +19,7 @@ from shillwatch.intake.fields import (
 from shillwatch.intake.files import dates
 from shillwatch.intake.files.cells import Faults, distinct
 from shillwatch_models.arrays import Floats, Indices, Mask
+from shillwatch_models.durations import DAY
 
 MOST = 0.9
 """The share of a column's numbers that must fit a form other than an epoch."""
@@ -139,7 +140,7 @@ def _numbers_as_seconds(numbers: Floats) -> tuple[Floats, list[str]]:
     low, high = SPREADSHEET_DAYS
     if np.mean((numbers >= low) & (numbers < high)) >= MOST:
         days = np.clip(numbers, -1, LATEST_TIME) - SPREADSHEET_1970
-        return np.round(days * dates.DAY, 3), ["Times are read as a spreadsheet's day numbers."]
+        return np.round(days * DAY, 3), ["Times are read as a spreadsheet's day numbers."]
     for padding in (1e6, 1e2, 1):  # 20240115, 202401151030 and 20240115103000
         if np.mean((numbers >= 1990e10 / padding) & (numbers < 2100e10 / padding)) >= MOST:
             seconds = _from_digits(np.clip(numbers, 0, 1e14 / padding) * padding)
@@ -156,5 +157,5 @@ def _from_digits(numbers: Floats) -> Floats:
     midnight = months.astype("datetime64[D]") + (day - 1)
     real = (month >= 1) & (month <= 12) & (midnight.astype("datetime64[M]") == months)
     real &= (hour < 24) & (minute < 60) & (second < 60)
-    seconds = midnight.astype(np.int64) * dates.DAY + hour * 3600 + minute * 60 + second
+    seconds = midnight.astype(np.int64) * DAY + hour * 3600 + minute * 60 + second
     return np.where(real, seconds, -1.0)

@@ -1,0 +1,4 @@
+"""In seconds."""
+
+HOUR = 3600.0
+DAY = 24 * HOUR
