@@ -84,7 +84,7 @@ def _midnight(y: str, m: str, d: str) -> int | None:
         day = date(year, months[0] if months else int(m), int(d))
     except (ValueError, OverflowError):
         return None
-    return (day - date(1970, 1, 1)).days * DAY if len(y) in (2, 4) and len(d) <= 2 else None
+    return (day - date(1970, 1, 1)).days * int(DAY) if len(y) in (2, 4) and len(d) <= 2 else None
 
 
 def choose_order(texts: Collection[str]) -> tuple[str, list[str]]:
