@@ -203,7 +203,7 @@ def test_other_sheets_are_named(read):
         (zipped(a=CSV, b=CSV), "Unpack it"),
         (bytes(range(256)) * 9, "not text"),
     ],
-    ids=lambda value: str(len(value)),
+    ids=lambda value: value if isinstance(value, str) else "file",
 )
 def test_an_unusable_file_is_named_with_its_cause(read, content, message):
     with pytest.raises(ShillwatchError, match=f"ratings: .*{message}"):

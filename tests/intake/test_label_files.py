@@ -34,7 +34,7 @@ def labels_in(tmp_path):
         parquet({"userId": ["007", "7"], "is_fraud": [True, False]}),
         xlsx(s=[["user_id", "label"], ["007", "fraud"], [7, "honest"]]),
     ],
-    ids=lambda content: repr(content[:20]),
+    ids=lambda content: "form",  # A workbook holds the time, and ids must not vary.
 )
 def test_forms(labels_in, content):
     assert labels_in(content) == LABELS
