@@ -23,6 +23,7 @@ from shillwatch_models.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.averages import item_means, ratio
 from shillwatch_models.compiled import compiled
 from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.scale import STARS
 
 DAMPING = 0.5
 """Each step away from a seed halves the suspicion, so that nearness to fraud decides."""
@@ -79,7 +80,7 @@ def _discounted(fraud: Floats, trust: Floats, balance: float) -> Floats:
 
 def _spread(dataset: Dataset, seeds: Mask, as_published: bool, rounds: int | None) -> Propagation:
     damping, usual_rounds = (1.0, PUBLISHED_ROUNDS) if as_published else (DAMPING, ROUNDS)
-    item_mean = _stars(np.nan_to_num(item_means(dataset)))
+    item_mean = STARS.from_unit(np.nan_to_num(item_means(dataset)))
     means = _Means(item_mean, float(item_mean @ dataset.item_counts) / max(dataset.n_ratings, 1))
     item_weight, item_inflow = dataset.sum_users(_item_totals, means)
 
@@ -92,15 +93,11 @@ def _spread(dataset: Dataset, seeds: Mask, as_published: bool, rounds: int | Non
     return Propagation(np.minimum(users, 1.0), np.minimum(items, 1.0))
 
 
-def _stars(value: Floats) -> Floats:
-    return 1 + 4 * value
-
-
 def _edge_weights(shard: Ratings, means: _Means) -> tuple[Counts, Floats]:
     """Where each user's rows start, and each row's weight."""
     starts = np.flatnonzero(np.diff(shard.user, prepend=-1, append=-1))
     weight = np.empty(len(shard))
-    _weigh(starts, shard.item, _stars(shard.value), means.items, means.overall, weight)
+    _weigh(starts, shard.item, STARS.from_unit(shard.value), means.items, means.overall, weight)
     return starts, weight
 
 

@@ -20,6 +20,7 @@ from scipy import sparse
 from shillwatch_models.arrays import Floats, Indices
 from shillwatch_models.averages import ratio
 from shillwatch_models.dataset import Ratings
+from shillwatch_models.scale import STARS
 from shillwatch_models.user_sample import UserSample
 
 SLOTS = {"in_sim": 10, "r_sim": 10, "l_depd": 20}
@@ -60,7 +61,9 @@ class _Pairs:
         return ratio(both, either, 0.0)
 
     def cosine(self) -> Floats:
-        left, right = (np.sqrt(r.sum_by_user(_stars(r) ** 2)) for r in (self._left, self._right))
+        left, right = (
+            np.sqrt(r.sum_by_user(STARS.from_unit(r.value) ** 2)) for r in (self._left, self._right)
+        )
         return ratio(self._sum(1, 1), np.outer(left, right), 0.0)
 
     def unit_pearson(self) -> Floats:
@@ -77,10 +80,6 @@ class _Pairs:
         return np.asarray(product.toarray())
 
 
-def _stars(ratings: Ratings) -> Floats:
-    return 1 + 4 * ratings.value
-
-
 def _matrix(ratings: Ratings, power: int) -> Any:
-    cells = _stars(ratings) ** power, (ratings.user, ratings.item)
+    cells = STARS.from_unit(ratings.value) ** power, (ratings.user, ratings.item)
     return sparse.csr_array(cells, shape=(ratings.n_users, ratings.n_items))

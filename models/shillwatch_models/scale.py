@@ -42,3 +42,7 @@ class Scale:
 
     def from_unit(self, share: Value) -> Value:
         return self.low + share * self.span
+
+
+STARS = Scale(1, 5)
+"""The scale in which the papers state their formulas."""
