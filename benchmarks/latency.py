@@ -15,7 +15,8 @@ from collections import defaultdict
 
 import confluent_kafka
 import numpy as np
-from benchmarks.rig import Sender, cpu, encoded, fresh_namespace, handled, movietweetings, rig
+from benchmarks.rig import Sender, encoded, fresh_namespace, handled, movietweetings, rig
+from benchmarks.usage import cpu
 from tests.support.deployment import COMMAND, environment
 
 HISTORY = 100_000

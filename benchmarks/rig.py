@@ -8,7 +8,6 @@ from pathlib import Path
 
 import confluent_kafka
 import msgspec
-import psutil
 from deploy.local.kafka import Kafka
 from deploy.local.redis import Redis
 from tests.support.deployment import Deployment, rating
@@ -31,10 +30,6 @@ def rig():
             yield kafka, redis, deployment
         finally:
             deployment.kill_workers()
-
-
-def cpu(pid):
-    return sum(psutil.Process(pid).cpu_times()[:2])
 
 
 def fresh_namespace(deployment):

@@ -18,7 +18,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-import psutil
+from benchmarks.usage import cpu, peak_mb
 
 JOB = "import sys, benchmarks.scaling as s; s.generation(*sys.argv[1:])"
 MIB = 2**20
@@ -89,10 +89,7 @@ def report_cluster(cluster):
         ("scheduler", cluster.scheduler),
         *(("worker", w) for w in cluster.workers),
     ]:
-        status = Path(f"/proc/{process.pid}/status").read_text()
-        peak = int(status.partition("VmHWM:")[2].split()[0]) / 1024
-        cpu = sum(psutil.Process(process.pid).cpu_times()[:2])
-        print(f"{name:>12}{'':>10}{cpu:>10.1f}{peak:>10,.0f}")
+        print(f"{name:>12}{'':>10}{cpu(process.pid):>10.1f}{peak_mb(process.pid):>10,.0f}")
 
 
 def main():

@@ -14,14 +14,10 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.rig import Sender, cpu, encoded, fresh_namespace, handled, movietweetings, rig
+from benchmarks.rig import Sender, encoded, fresh_namespace, handled, movietweetings, rig
+from benchmarks.usage import cpu, peak_mb
 
 FAUST, QUIX = "plain Faust agent", "Quix Streams"
-
-
-def peak_mb(pid):
-    status = Path(f"/proc/{pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def measure_worker(deployment, redis, sender, records):

@@ -9,7 +9,8 @@ import argparse
 import time
 from contextlib import ExitStack, contextmanager
 
-from benchmarks.rig import Sender, cpu, encoded, fresh_namespace, handled, movietweetings, rig
+from benchmarks.rig import Sender, encoded, fresh_namespace, handled, movietweetings, rig
+from benchmarks.usage import cpu
 from deploy.local.redis import Redis
 from deploy.local.server import free_port
 from redis import Redis as Client

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from pathlib import Path
 
 import pytest
 import typer
@@ -10,9 +9,7 @@ import typer
 from shillwatch.cli import app
 from shillwatch.config import Settings, variable
 from tests.support.deployment import Deployment, eventually
-
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from tests.test_docs import PAGES, ROOT
 
 
 def shell_lines(page):
