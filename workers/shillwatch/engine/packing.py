@@ -15,7 +15,7 @@ REMEMBERED_IDS = 50_000
 
 
 class _RecentKeys(dict[str, bytes]):
-    """Ids recur, and this finds one in half the time that `lru_cache` takes."""
+    """Ids recur. Unlike `lru_cache`, this reorders nothing on a hit."""
 
     def __missing__(self, text: str) -> bytes:
         if len(self) >= REMEMBERED_IDS:

@@ -13,7 +13,8 @@ from shillwatch.engine.state import Header, Table
 from shillwatch.store.cache import RecordCache
 from shillwatch_models.arrays import Keys
 
-_LISTS = ("wake", QUEUE, DECIDED)
+_WAKE = "wake"
+_LISTS = (_WAKE, QUEUE, DECIDED)
 """Sorted sets, which are the second to the fourth key of a commit."""
 
 # Keys and values travel as one blob each, since the client's cost is per argument. The scripts
@@ -90,7 +91,7 @@ class PartitionStore:
         # The braces are a hash tag, which keeps a partition's keys on one node of a cluster.
         self._base = f"{prefix}:{{{agent}:{partition}}}:"
         self._meta = self._base + "meta"
-        self._wake = self._base + "wake"
+        self._wake = self._base + _WAKE
         self._lists = [self._base + name for name in _LISTS]
         self._load = redis.register_script(_LOAD)
         self._commit = redis.register_script(_COMMIT)
@@ -108,7 +109,10 @@ class PartitionStore:
             raise CursorMovedError
 
     async def load(self, table: str, keys: Keys, cursor: int | None = None) -> list[bytes]:
-        """Each key's stored value, empty if it has none. A cursor, if given, must still hold."""
+        """Each key's stored value, empty if it has none.
+
+        With a cursor they are as of it: from the cache, or from Redis if its cursor is the same.
+        """
         values: list[Any] = self._cache.get(table, keys, cursor)
         if missing := [place for place, value in enumerate(values) if value is None]:
             arguments = [keys[missing].tobytes(), "" if cursor is None else cursor]
@@ -138,9 +142,8 @@ class PartitionStore:
         dumps = {name: table.dump() for name, table in tables.items()}
         for name, values in dumps.items():
             arguments += tables[name].keys.tobytes(), _sizes(values), b"".join(values)
-        for key, time in wake.items():
-            arguments += 0, key, b"" if time is None else time
-        for (name, key), time in (listed or {}).items():
+        entries = {(_WAKE, key): time for key, time in wake.items()} | dict(listed or {})
+        for (name, key), time in entries.items():
             arguments += _LISTS.index(name), key, b"" if time is None else time
         arguments.append(header.epoch)  # A rebuild may leave the cursor just where it was.
         names = [self._meta, *self._lists, *(self._base + name for name in tables)]

@@ -20,7 +20,7 @@ def fetch_partitions_together(consumer: AIOKafkaConsumer) -> None:
 def unwrapped(key: bytes | None) -> bytes | None:
     """As a `key_deserializer`, this gets the parser's own records, which are a `KafkaRecord`.
 
-    Copying each into a ConsumerRecord is a third of what fetching costs.
+    Copying each into a ConsumerRecord is about half of what fetching costs.
     """
     return key
 

@@ -76,7 +76,7 @@ class KafkaOutlet:
 def _batches(
     producer: AIOKafkaProducer, events: list[tuple[str, bytes | None]], partitions: int
 ) -> Iterator[tuple[int, BatchBuilder]]:
-    """Sending events one by one costs several times as much. The partitions take turns."""
+    """Sending events one by one costs about twice as much. The partitions take turns."""
     queues: defaultdict[int, list[tuple[int, BatchBuilder]]] = defaultdict(list)
     for key, value in events:
         partition = _key_hash(key) % partitions
