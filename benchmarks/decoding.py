@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 
 from aiokafka.structs import ConsumerRecord
 
-from shillwatch.intake.records import RatingDecoder
-from shillwatch_models.scale import Scale
+from shillwatch.intake.records.decoder import RatingDecoder
+from shillwatch_models.core.scale import Scale
 
 BATCH = 2000
 ROUNDS = 100

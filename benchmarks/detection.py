@@ -12,19 +12,19 @@ from benchmarks.odd_data import SHAPES
 from benchmarks.papers.common import markdown
 from tests.support.data import amazon, amazon_labels, movielens, movietweetings
 
+from shillwatch.commands.lab.tables import table_of
+from shillwatch.commands.scan.table_scan import Scan, scan_table
 from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user_record import USER
-from shillwatch.lab.tables import table_of
-from shillwatch.offline.scan import Scan, scan_table
-from shillwatch_models.arrays import Mask, Records
-from shillwatch_models.assessment import weigh_up
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.durations import DAY
+from shillwatch.engine.user.record import USER
+from shillwatch_models.assessment.fusion import weigh_up
+from shillwatch_models.core.arrays import Mask, Records
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.metrics import auc, recall_at_false_alarms
+from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import KINDS, inject
-from shillwatch_models.lab.metrics import auc, recall_at_false_alarms
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.scale import Scale
-from shillwatch_models.verdict import MALICIOUS, SUSPECT
+from shillwatch_models.live.verdict import MALICIOUS, SUSPECT
 
 FIRST_SEED = 1001
 """The signals were developed on seeds below 10."""

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from shillwatch_models.dataset import Ratings
+from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.lab.attacks import Attacked
-from shillwatch_models.lab.attacks.crowd import Crowd
+from shillwatch_models.lab.attacks.population import Crowd
 
 Disguise = Callable[[Attacked, np.random.Generator], Ratings]
 

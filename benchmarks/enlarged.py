@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.csv
 from tests.support.data import movietweetings
 
-from shillwatch.batch.archive import ROWS_PER_FILE, Archive, Manifest
-from shillwatch.batch.folder import Folder
-from shillwatch.batch.tables import RATINGS
-from shillwatch_models.dataset import keys_of
-from shillwatch_models.durations import DAY
+from shillwatch.archive.archive import ROWS_PER_FILE, Archive, Manifest
+from shillwatch.archive.folder import Folder
+from shillwatch.archive.tables import RATINGS
+from shillwatch_models.core.dataset import keys_of
+from shillwatch_models.core.durations import DAY
 
 NEARBY = 2000
 """Rows on either side in time, about four days' worth, from which a new user takes an item."""

@@ -10,18 +10,18 @@ import numpy as np
 from benchmarks.papers.common import markdown
 from tests.support.data import movielens, movietweetings
 
+from shillwatch.commands.lab.tables import table_of
+from shillwatch.commands.scan.table_scan import Scan, scan_table
+from shillwatch.core.events import Event, ItemEvent
+from shillwatch.engine.local.driver import LocalEngine
 from shillwatch.engine.packing import TablePacker
 from shillwatch.engine.tuning import Tuning
-from shillwatch.events import Event, ItemEvent
-from shillwatch.lab.tables import table_of
-from shillwatch.offline.local_engine import LocalEngine
-from shillwatch.offline.scan import Scan, scan_table
-from shillwatch_models.arrays import Floats, Indices
-from shillwatch_models.dataset import Ratings, keys_of
-from shillwatch_models.durations import DAY
+from shillwatch_models.core.arrays import Floats, Indices
+from shillwatch_models.core.dataset import Ratings, keys_of
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import KINDS, inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.scale import Scale
 
 ACCOUNTS = 50
 EARLIER_RATINGS = 50

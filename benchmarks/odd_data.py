@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.durations import DAY
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.durations import DAY
 
 
 def _most_rated(ratings: Ratings, count: int) -> Ratings:

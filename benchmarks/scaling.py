@@ -34,22 +34,22 @@ def prepare(options, times, giant, path):
 
 
 def generation(location, scheduler=None):
-    from shillwatch.process_tuning import tune_process
+    from shillwatch.core.process_tuning import tune_process
 
     tune_process()
 
-    from shillwatch.batch.archive import Archive, read_manifest
-    from shillwatch.batch.cleaned import write_cleaned_parquet
-    from shillwatch.batch.folder import Folder
-    from shillwatch.batch.history import snapshot_of
+    from shillwatch.archive.archive import Archive, read_manifest
+    from shillwatch.archive.folder import Folder
     from shillwatch.batch.jobs import delivery_of
-    from shillwatch.batch.scoring import score
     from shillwatch.config import Settings
     from shillwatch.engine.tuning import Tuning
+    from shillwatch.scoring.archive_snapshot import snapshot_of
+    from shillwatch.scoring.cleaned import write_cleaned_parquet
+    from shillwatch.scoring.generation import score
 
     folder, runner = Folder(location), None
     if scheduler:
-        from shillwatch.batch.cluster import Cluster
+        from shillwatch.scoring.runners.cluster import Cluster
 
         runner = Cluster.connect(scheduler, folder)
     snapshot = snapshot_of(Archive(folder, read_manifest(folder)), time.time(), runner)

@@ -48,7 +48,7 @@ def fit_ours(file, seed, split_file):
     import numpy as np
 
     from shillwatch.intake.files import FileOptions, read_ratings
-    from shillwatch_models.svdpp import fit_svdpp
+    from shillwatch_models.papers.svdpp import fit_svdpp
 
     table = read_ratings(file, FileOptions()).table
     ratings, scale = table.current(), table.scale

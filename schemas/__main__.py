@@ -4,7 +4,7 @@ from pathlib import Path
 from schemas import inputs
 from schemas.openapi import openapi
 from schemas.structs import standalone
-from shillwatch.events import ItemEvent, UserEvent
+from shillwatch.core.events import ItemEvent, UserEvent
 
 FOLDER = Path(__file__).parent
 DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}

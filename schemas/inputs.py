@@ -6,9 +6,10 @@ Intake takes more spellings than these, and has no struct from which they could 
 from typing import get_args
 
 from schemas.structs import Schema
-from shillwatch.intake.fields import MAX_ID_LENGTH
-from shillwatch.intake.labels import MAX_NOTE_LENGTH, LabelKind
+from shillwatch.core.labels import LabelKind
+from shillwatch.core.values import MAX_ID_LENGTH
 from shillwatch.intake.mapping import FIELDS, REQUIRED
+from shillwatch.intake.records.labels import MAX_NOTE_LENGTH
 
 ID: Schema = {
     "type": ["string", "integer"],

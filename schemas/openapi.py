@@ -3,10 +3,10 @@
 from importlib.metadata import version
 
 from schemas.structs import Schema, components
-from shillwatch.cases.decisions import LONGEST_REASON, Decision
-from shillwatch.cases.explanation import Explanation
 from shillwatch.config import Settings
-from shillwatch.events import ItemEvent, UserEvent
+from shillwatch.console.cases.decisions import LONGEST_REASON, Decision
+from shillwatch.console.cases.explanation import Explanation
+from shillwatch.core.events import ItemEvent, UserEvent
 
 REFERENCE = "#/components/schemas/{name}"
 STRUCTS = (UserEvent, ItemEvent, Explanation, Decision)

@@ -12,15 +12,15 @@ import pyarrow.parquet
 import pytest
 
 from shillwatch import cli
-from shillwatch.batch import cleaned
-from shillwatch.batch.cleaned import write_cleaned_csv, write_cleaned_parquet
-from shillwatch.batch.snapshot import Snapshot
-from shillwatch.errors import ShillwatchError
-from shillwatch.offline.cleaned_reader import read_cleaned
-from shillwatch.offline.recommend import print_top_items, top_items
-from shillwatch_models.dataset import Dataset
-from shillwatch_models.scale import Scale
-from shillwatch_models.trusted_mean import Weights
+from shillwatch.commands.recommend.cleaned_reader import read_cleaned
+from shillwatch.commands.recommend.command import print_top_items, top_items
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.scoring import cleaned
+from shillwatch.scoring.cleaned import write_cleaned_csv, write_cleaned_parquet
+from shillwatch.scoring.snapshot import Snapshot
+from shillwatch_models.assessment.trusted_mean import Weights
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.core.scale import Scale
 from tests.support.data import table_of
 
 HEADER = "user_id,item_id,rating,timestamp,weight,adjusted\n"

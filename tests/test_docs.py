@@ -12,12 +12,12 @@ from typer.testing import CliRunner
 
 from shillwatch.cli import app
 from shillwatch.config import Settings, variable
+from shillwatch.config.metrics import METRICS
+from shillwatch.core.events import ItemEvent, UserEvent
 from shillwatch.engine.tuning import Tuning
-from shillwatch.events import ItemEvent, UserEvent
-from shillwatch.intake.labels import decode_label
-from shillwatch.intake.records import MAX_AHEAD, RatingDecoder
-from shillwatch.metrics import METRICS
-from shillwatch_models.scale import Scale
+from shillwatch.intake.records.decoder import MAX_AHEAD, RatingDecoder
+from shillwatch.intake.records.labels import decode_label
+from shillwatch_models.core.scale import Scale
 from tests.intake.samples import record
 
 ROOT = Path(__file__).parent.parent

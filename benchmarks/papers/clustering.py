@@ -7,13 +7,13 @@ from itertools import product
 import numpy as np
 from benchmarks.papers.common import STARS, Data, markdown, split
 
-from shillwatch_models.arrays import Floats, Indices
-from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.lab import metrics
+from shillwatch_models.core import metrics
+from shillwatch_models.core.arrays import Floats, Indices
+from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.lab.attacks import Attacked, inject
-from shillwatch_models.relationship_clustering import cluster_labels, spam_cluster
-from shillwatch_models.relationships import COMBINATIONS
-from shillwatch_models.wikcf import item_knn, wikcf
+from shillwatch_models.papers.relationship_clustering import cluster_labels, spam_cluster
+from shillwatch_models.papers.relationships import COMBINATIONS
+from shillwatch_models.recommend.wikcf import item_knn, wikcf
 
 SIZES, FILLERS, TARGETS, TOP_N = (0.05, 0.1, 0.15, 0.2), (0.05, 0.1), 10, 10
 LISTED_USERS = 20

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from tests.support.data import amazon, amazon_labels, movielens
 
-from shillwatch_models.arrays import Mask
-from shillwatch_models.dataset import Ratings
+from shillwatch_models.core.arrays import Mask
+from shillwatch_models.core.dataset import Ratings
 
 STARS = 4
 """Both sets rate from 1 to 5, and the models from 0 to 1."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from benchmarks.papers.common import STARS, Data, markdown, split
 
-from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.metrics import mae
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.lab.metrics import mae
-from shillwatch_models.npccf import npccf
-from shillwatch_models.own_baseline_chart import own_baseline_share
+from shillwatch_models.papers.own_baseline_chart import own_baseline_share
+from shillwatch_models.recommend.npccf import npccf
 
 BLENDS = (0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 PAPER = {

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from benchmarks.papers.common import Data, markdown
 
-from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.deviation_ranking import deviation_ranking
-from shillwatch_models.group_ranking import group_ranking
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.metrics import at_k
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.lab.metrics import at_k
+from shillwatch_models.papers.deviation_ranking import deviation_ranking
+from shillwatch_models.papers.group_ranking import group_ranking
 
 SHARES = (0.02, 0.1, 0.3, 0.5)
 ACTIVITIES = (0.01, 0.05, 0.1)

@@ -13,10 +13,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from shillwatch_models.arrays import Floats, Mask
-from shillwatch_models.dataset import Dataset
-from shillwatch_models.lab.metrics import at_k, auc
-from shillwatch_models.propagation import propagate
+from shillwatch_models.core.arrays import Floats, Mask
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.core.metrics import at_k, auc
+from shillwatch_models.papers.propagation import propagate
 
 SEED_USERS, FACTORS, FOLDS = 300, 50, 5
 PAPER_AT_K = {

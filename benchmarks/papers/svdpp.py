@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 from benchmarks.papers.common import Data, markdown
 
-from shillwatch_models.arrays import Floats
-from shillwatch_models.average_distance import l1avg, l2avg
-from shillwatch_models.dataset import Dataset
+from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.core.metrics import auc
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.lab.metrics import auc
-from shillwatch_models.link_function import linked_reputation
-from shillwatch_models.mf_reputation import mf_reputation
-from shillwatch_models.svdpp_reputation import svdpp_reputation
+from shillwatch_models.papers.average_distance import l1avg, l2avg
+from shillwatch_models.papers.link_function import linked_reputation
+from shillwatch_models.papers.mf_reputation import mf_reputation
+from shillwatch_models.papers.svdpp_reputation import svdpp_reputation
 
 METHODS = ["L1AVG", "L2AVG", "plain MF", "SVD++ with link", "SVD++ alone"]
 PAPER = {

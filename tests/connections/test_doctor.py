@@ -12,10 +12,10 @@ from kafka.errors import KafkaError, NoError
 from kafka.structs import OffsetAndMetadata
 
 from shillwatch.broker.topics import ensure_topics
+from shillwatch.commands.doctor import sample
+from shillwatch.commands.doctor.examination import examine
+from shillwatch.commands.doctor.report import Report
 from shillwatch.config import Settings
-from shillwatch.doctor import sample
-from shillwatch.doctor.examination import examine
-from shillwatch.doctor.report import Report
 from shillwatch.services import connect
 from tests.connections import manual
 from tests.connections.servers import login

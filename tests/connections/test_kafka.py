@@ -13,11 +13,11 @@ from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 from shillwatch.broker.clients import aiokafka_options, faust_options
 from shillwatch.broker.frame_producer import running
 from shillwatch.broker.probe import require_kafka
-from shillwatch.broker.send import send_records
-from shillwatch.broker.tail import read_topic
 from shillwatch.broker.topics import ensure_topics
+from shillwatch.commands.send import send_records
+from shillwatch.commands.tail import read_topic
 from shillwatch.config import Settings
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from tests.connections.servers import SESSION_SECONDS, login
 from tests.connections.token_endpoint import token
 from tests.support.deployment import run

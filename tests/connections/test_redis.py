@@ -8,8 +8,8 @@ from deploy.local.server import HOST, free_port
 from redis import RedisError
 
 from shillwatch.config import Settings
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.state import Header
-from shillwatch.errors import ShillwatchError
 from shillwatch.store import connection
 from shillwatch.store.batch_state import BatchState
 from shillwatch.store.connection import connect_redis

@@ -4,7 +4,7 @@ import pytest
 
 from shillwatch.config import load_settings, misspelt_variables
 from shillwatch.config.secret_files import SECRETS
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 LOGIN = {
     "kafka_security_protocol": "sasl_ssl",

@@ -4,7 +4,7 @@ import pytest
 
 from shillwatch.broker.tokens import token_source
 from shillwatch.config import Settings
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from tests.connections.token_endpoint import token
 from tests.support.deployment import eventually
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from PIL import Image
 from tests.support.browser import chromium
 
+from shillwatch.commands.scan.command import write_results
 from shillwatch.demo.story import write_story
 from shillwatch.intake.files import FileOptions
-from shillwatch.offline.scan_command import write_results
 
 PICTURE = Path(__file__).parents[2] / "docs/report.png"
 WIDTH = 1100

@@ -6,10 +6,10 @@ import pytest
 from aiohttp.test_utils import make_mocked_request
 
 from shillwatch.config import Settings, load_settings
-from shillwatch.errors import ShillwatchError
-from shillwatch.web.access import Access, refuse_other_sites
-from shillwatch.web.refusals import RefusedError
-from shillwatch.web.tokens import SESSION
+from shillwatch.console.web.access import Access, refuse_other_sites
+from shillwatch.console.web.refusals import RefusedError
+from shillwatch.console.web.tokens import SESSION
+from shillwatch.core.errors import ShillwatchError
 
 ANA, BEN, READER = "anas-token-0123456789", "ben:s-token-0123456789", "reader-token-0123456789"
 TOKENS = {"reviewer_tokens": f"ana:{ANA},ben@shop.example:{BEN}", "reader_tokens": READER}

@@ -8,16 +8,16 @@ import pytest
 from tests.support.attacked import BOMB_START, BOMBERS, LIARS, RING, TARGETS, attacked_platform
 from tests.support.data import table_of
 
-from shillwatch.cases.building import Limits, build_casebook
-from shillwatch.cases.casebook import Casebook
-from shillwatch.cases.live import key_of
+from shillwatch.archive.casebook import Casebook
+from shillwatch.commands.scan.table_scan import scan_table
+from shillwatch.console.cases.live import key_of
+from shillwatch.console.views.drawing import TimeAxis
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.events import Incident, iso_time
 from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user_notes import POINT
-from shillwatch.errors import ShillwatchError
-from shillwatch.events import Incident, iso_time
-from shillwatch.offline.scan import scan_table
-from shillwatch.views.drawing import TimeAxis
-from shillwatch_models.dataset import Dataset
+from shillwatch.engine.user.notes import POINT
+from shillwatch.scoring.cases.building import Limits, build_casebook
+from shillwatch_models.core.dataset import Dataset
 
 ROWS = attacked_platform()
 TABLE = table_of(tuple(row.values()) for row in ROWS)

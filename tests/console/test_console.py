@@ -21,18 +21,18 @@ from tests.support.browser import overflows, tab_to
 from tests.support.crowd import DAY, START
 from tests.support.deployment import Deployment, eventually, rating
 
-from shillwatch.batch.archive import Archive, read_manifest
-from shillwatch.batch.archiving import read_inbox
-from shillwatch.batch.breaker import CASES
-from shillwatch.batch.folder import Folder
-from shillwatch.cases.decisions import Decision, decide
-from shillwatch.cases.live import key_of
+from shillwatch.archive.archive import Archive, read_manifest
+from shillwatch.archive.folder import Folder
+from shillwatch.archive.generations import CASES
+from shillwatch.batch.inbox_reader import read_inbox
 from shillwatch.config import Settings
-from shillwatch.csv_output import unescape_formula
-from shillwatch.errors import ShillwatchError
+from shillwatch.console.cases.decisions import Decision, decide
+from shillwatch.console.cases.live import key_of
+from shillwatch.console.web.context import address
+from shillwatch.core.csv_output import unescape_formula
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.terminal import printable
 from shillwatch.services import connect
-from shillwatch.terminal import printable
-from shillwatch.web.desk import address
 
 ANA, BEN, READER = "anas-token-0123456789", "bens-token-0123456789", "reader-token-0123456789"
 ODD_REASON = '=1+1 </textarea><img src="x"> "q"\nsecond line'

@@ -8,17 +8,18 @@ from tests.intake.samples import record
 from tests.support.crowd import DAY, START, contrarian, honest_crowd
 from tests.support.data import table_of
 
-from shillwatch.cases.explanation import RULES
+from shillwatch.console.cases.explanation import RULES
+from shillwatch.core.labels import Label
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.frames import TickFrame
+from shillwatch.engine.local.driver import LocalEngine
 from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user_history import KEPT_CHANGES, KEPT_POINTS
-from shillwatch.engine.user_notes import POINT, UserNotes
-from shillwatch.intake.labels import Label, decode_label
-from shillwatch.offline.local_engine import LocalEngine
-from shillwatch_models import verdict
-from shillwatch_models.dataset import keys_of
+from shillwatch.engine.user.history import KEPT_CHANGES, KEPT_POINTS
+from shillwatch.engine.user.notes import POINT, UserNotes
+from shillwatch.intake.records.labels import decode_label
+from shillwatch_models.core.dataset import keys_of
+from shillwatch_models.live import verdict
 
 LATER = START + 100 * DAY
 

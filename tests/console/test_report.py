@@ -11,18 +11,20 @@ from playwright.sync_api import expect
 from tests.support.attacked import BOMBERS, LIARS, RING, TARGETS, attacked_platform
 from tests.support.browser import NARROW, overflows, tab_to
 
-from shillwatch.cases import account_cases, item_cases, ring_cases
-from shillwatch.cases import casebook as cases
-from shillwatch.engine.item_events import MAX_INCIDENTS
-from shillwatch.engine.user_notes import POINT
-from shillwatch.events import Incident, Reason
-from shillwatch.intake.fields import MAX_ID_LENGTH
+from shillwatch.archive import casebook as cases
+from shillwatch.commands.scan.command import write_results
+from shillwatch.commands.scan.report import LIMITS
+from shillwatch.console.views.pages import Scene, render
+from shillwatch.core.events import Incident, Reason
+from shillwatch.core.terminal import printable
+from shillwatch.core.values import MAX_ID_LENGTH
+from shillwatch.engine.item.events import MAX_INCIDENTS
+from shillwatch.engine.user.notes import POINT
 from shillwatch.intake.files import FileOptions
-from shillwatch.offline.report import LIMITS
-from shillwatch.offline.scan_command import write_results
-from shillwatch.terminal import printable
-from shillwatch.views.pages import Scene, render
-from shillwatch_models.scale import Scale
+from shillwatch.scoring.cases import accounts as account_cases
+from shillwatch.scoring.cases import items as item_cases
+from shillwatch.scoring.cases import rings as ring_cases
+from shillwatch_models.core.scale import Scale
 
 
 def scan(folder, rows, columns=4):

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 from tests.support.data import table_of
 
-from shillwatch.batch.scoring import score
-from shillwatch.batch.snapshot import Received, Snapshot
+from shillwatch.commands.scan.table_scan import scan_table
+from shillwatch.core.events import Incident
 from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED, ForgetFrame, TickFrame
-from shillwatch.engine.item_agent import ItemAgent
+from shillwatch.engine.item.agent import ItemAgent
+from shillwatch.engine.local.driver import LocalPartition
 from shillwatch.engine.packing import TablePacker
 from shillwatch.engine.tuning import Tuning
-from shillwatch.events import Incident
-from shillwatch.offline.local_engine import LocalPartition
-from shillwatch.offline.scan import scan_table
-from shillwatch_models.dataset import keys_of
-from shillwatch_models.durations import DAY
-from shillwatch_models.scale import Scale
+from shillwatch.scoring.generation import score
+from shillwatch.scoring.snapshot import Received, Snapshot
+from shillwatch_models.core.dataset import keys_of
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.scale import Scale
 
 NEW_YEAR = 1_767_225_600
 KEY = keys_of(["film"])

@@ -1,7 +1,7 @@
 import numpy as np
 
-from shillwatch.engine.user_events import all_iso, all_short
-from shillwatch.events import iso_time, short
+from shillwatch.core.events import iso_time, short
+from shillwatch.engine.user.events import all_iso, all_short
 
 
 def test_many_scores_are_shortened_just_as_one_is():

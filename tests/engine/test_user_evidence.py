@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
+from shillwatch.core.labels import Label
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.frames import EVIDENCE, RaterFrame
+from shillwatch.engine.local.driver import LocalPartition
 from shillwatch.engine.packing import pack_labels
 from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user_agent import KEPT_INCIDENTS, UserAgent
-from shillwatch.engine.user_notes import UserNotes
-from shillwatch.intake.labels import Label
-from shillwatch.offline.local_engine import LocalPartition
-from shillwatch_models.dataset import keys_of
+from shillwatch.engine.user.agent import KEPT_INCIDENTS, UserAgent
+from shillwatch.engine.user.notes import UserNotes
+from shillwatch_models.core.dataset import keys_of
 
 
 def frame_of(entries):

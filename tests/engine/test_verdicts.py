@@ -8,18 +8,18 @@ import pytest
 from tests.support.accounts import items_by_mean, platform, with_group, with_rows
 from tests.support.data import table_of as table_of_rows
 
-from shillwatch.batch.scoring import score
+from shillwatch.commands.lab.tables import table_of
+from shillwatch.commands.scan.table_scan import scan_table
+from shillwatch.core.events import UserEvent
+from shillwatch.core.labels import Label
 from shillwatch.engine.frames import TickFrame
+from shillwatch.engine.local.driver import LocalEngine
 from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
-from shillwatch.events import UserEvent
-from shillwatch.intake.labels import Label
-from shillwatch.lab.tables import table_of
-from shillwatch.offline.local_engine import LocalEngine
-from shillwatch.offline.scan import scan_table
-from shillwatch_models.dataset import keys_of
-from shillwatch_models.durations import DAY
-from shillwatch_models.scale import Scale
+from shillwatch.scoring.generation import score
+from shillwatch_models.core.dataset import keys_of
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.scale import Scale
 
 START = 1_767_225_600.0
 QUALITY = np.tile([4.4, 1.8, 4.0, 3.2], 100)
@@ -276,7 +276,7 @@ def test_a_learned_model_does_not_clear_a_bomb_that_the_labels_never_showed():
     table = table_of(ratings, Scale(1, 5))
     labels = {table.user_ids[u]: "fraud" if u in group else "honest" for u in [*range(80), *group]}
     scan = scan_table(table, labels=labels)
-    assert scan.generation.assessment.lesson.odds is not None
+    assert scan.generation.assessment.learned.odds is not None
     assert {scan.users[bot].status for bot in bots} == {"suspect"}
 
 

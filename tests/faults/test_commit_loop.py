@@ -9,23 +9,23 @@ import numpy as np
 import pytest
 from redis.asyncio import Redis
 
-from shillwatch.agents import AGENTS, agent_for
-from shillwatch.batch.scoring import score
-from shillwatch.batch.snapshot import Received, Snapshot
+from shillwatch.commands.lab.tables import table_of
 from shillwatch.config import Settings
+from shillwatch.config.metrics import Metrics
+from shillwatch.core.labels import Label
+from shillwatch.engine.agents import AGENTS, agent_for
 from shillwatch.engine.frames import TickFrame, decode, route
 from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
-from shillwatch.intake.labels import Label
-from shillwatch.lab.tables import table_of
-from shillwatch.metrics import Metrics
+from shillwatch.scoring.generation import score
+from shillwatch.scoring.snapshot import Received, Snapshot
 from shillwatch.store.deployment import Deployment
 from shillwatch.store.partition import CursorMovedError, PartitionStore
 from shillwatch.stream.commit_loop import CommitLoop
-from shillwatch_models.dataset import keys_of
+from shillwatch_models.core.dataset import keys_of
+from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.scale import Scale
 
 LISTS = ("wake", "queue", "decided")
 DEPLOYMENT = Deployment(started=0, scale="1:5", partitions=1, frequency_period=1, inbox_ids={})

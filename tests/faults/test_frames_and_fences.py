@@ -8,18 +8,18 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 from tests.support.deployment import eventually
 
-from shillwatch.agents import agent_for
 from shillwatch.broker.frame_producer import frame_producer
 from shillwatch.broker.topics import ensure_topics
+from shillwatch.commands.upkeep.rebuild import rebuild
+from shillwatch.config.metrics import Metrics
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.engine.agents import agent_for
 from shillwatch.engine.frames import RatingFrame, decode
-from shillwatch.errors import ShillwatchError
-from shillwatch.metrics import Metrics
 from shillwatch.services import connect
 from shillwatch.store.partition import CursorMovedError
 from shillwatch.stream import outlet
 from shillwatch.stream.commit_loop import CommitLoop
-from shillwatch.upkeep.rebuild import rebuild
-from shillwatch_models.dataset import keys_of
+from shillwatch_models.core.dataset import keys_of
 
 
 def test_a_partition_takes_frames_again_after_a_send_has_failed(deployment):

@@ -7,7 +7,7 @@ import sys
 import pytest
 from tests.support.deployment import environment
 
-from shillwatch.logs import WithoutRepeats
+from shillwatch.config.logs import WithoutRepeats
 
 STUCK = """
 import sys, threading, types

@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 from tests.support.crowd import contrarian, honest_crowd
 from tests.support.deployment import assert_events_agree, eventually, rating
 
-from shillwatch.upkeep.kafka_repairs import published
-from shillwatch_models.dataset import keys_of
+from shillwatch.commands.upkeep.kafka_repairs import published
+from shillwatch_models.core.dataset import keys_of
 
 
 def traces(deployment, user):

@@ -12,23 +12,23 @@ import numpy as np
 import pytest
 from redis.asyncio import Redis
 
-from shillwatch.agents import AGENTS, agent_for
-from shillwatch.batch import breaker
-from shillwatch.batch.archive import Archive, read_manifest
-from shillwatch.batch.archiver import Archiver
-from shillwatch.batch.folder import Folder
-from shillwatch.batch.history import snapshot_of
-from shillwatch.cases.casebook import Casebook
+from shillwatch.archive import generations
+from shillwatch.archive.archive import Archive, read_manifest
+from shillwatch.archive.casebook import Casebook
+from shillwatch.archive.folder import Folder
+from shillwatch.archive.writer import Archiver
 from shillwatch.config import Settings
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.agent import RECORDS
+from shillwatch.engine.agents import AGENTS, agent_for
 from shillwatch.engine.frames import RatingFrame, decode
+from shillwatch.engine.local.driver import LocalPartition
 from shillwatch.engine.state import Table
-from shillwatch.errors import ShillwatchError
-from shillwatch.offline.local_engine import LocalPartition
+from shillwatch.scoring.archive_snapshot import snapshot_of
 from shillwatch.store.batch_state import BatchState
 from shillwatch.store.deployment import read_deployment
 from shillwatch.store.partition import PartitionStore
-from shillwatch_models.dataset import keys_of
+from shillwatch_models.core.dataset import keys_of
 
 FIXTURES = sorted(Path(__file__).parent.glob("*.zip"))
 
@@ -104,8 +104,8 @@ def test_the_archive_gives_the_same_snapshot_and_remembers_event_ids(stored):
     counts = dict(zip(snapshot.user_ids, snapshot.dataset.user_counts, strict=True))
     assert counts == {user: e["ratings"] for user, e in published(stored, "user").items() if e}
     assert np.array(snapshot.user_ids)[snapshot.fraud].tolist() == ["honest-1"]
-    assert keys_of(["honest-1"])[0] in breaker.accused_keys(archive)
-    cases = Casebook.decode(archive.recall(breaker.CASES))
+    assert keys_of(["honest-1"])[0] in generations.accused_keys(archive)
+    cases = Casebook.decode(archive.get_state(generations.CASES))
     assert keys_of(["honest-1"])[0] in [case.key for case in cases.accounts]
 
     frames = [decode(value, "") for value in unpack(stored / "frames.msgpack")["item"]]

@@ -5,8 +5,8 @@ import json
 
 import fastavro
 
-from shillwatch.intake.records import RatingDecoder
-from shillwatch_models.scale import Scale
+from shillwatch.intake.records.decoder import RatingDecoder
+from shillwatch_models.core.scale import Scale
 from tests.intake.samples import NOW, record
 
 T = NOW - 1000

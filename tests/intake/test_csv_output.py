@@ -1,6 +1,6 @@
 import numpy as np
 
-from shillwatch.csv_output import write_csv
+from shillwatch.core.csv_output import write_csv
 from shillwatch.intake.files import FileOptions, read_labels, read_ratings
 
 IDS = ["=1+1", "'=1+1", "''@x", "+1555", "-2+3", "-5", "'quoted", 'a,"b"\nc', "zoë", "007", "NA"]

@@ -1,7 +1,7 @@
 import pytest
 
 from shillwatch.cli.file_options import file_options
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from tests.intake.samples import NAMES, ROWS, rows_of, table
 
 # Each header marks its user, item, rating and time with a number; the other columns are noise.

@@ -11,7 +11,7 @@ import openpyxl
 import pyarrow as pa
 import pytest
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.intake.files import delimited, source
 from shillwatch.intake.json_text import MAX_NESTING, MAX_RECORD_BYTES
 from tests.intake.samples import NAMES, OBJECTS, ROWS, parquet, refusals, rows_of, table, xlsx

@@ -15,7 +15,7 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.intake.files import FileOptions, read_ratings
 from tests.intake.samples import NAMES, OBJECTS, ROWS, parquet, refusals, rows_of, table, xlsx
 from tests.support import data

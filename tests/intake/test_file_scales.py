@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.intake.files.scales import infer_scale
 from tests.intake.samples import NAMES, refusals, table
 

@@ -1,6 +1,6 @@
 import pytest
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from tests.intake.samples import refusals, table
 
 MIDNIGHT = 1705276800  # 15 January 2024

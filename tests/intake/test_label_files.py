@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.intake.files import read_labels
 from tests.intake.samples import parquet, xlsx
 

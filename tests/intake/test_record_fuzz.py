@@ -7,9 +7,9 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from shillwatch.intake.fields import Rejected
-from shillwatch.intake.records import decode_label
-from shillwatch.intake.schemas import Schema
+from shillwatch.core.values import Rejected
+from shillwatch.intake.records.decoder import decode_label
+from shillwatch.intake.records.schemas import Schema
 from tests.intake.decoding import AVRO_RATING, RATING, T, avro, change, encoded, framed, rows, stars
 from tests.intake.samples import NOW, record
 from tests.intake.test_debezium import KEY, ROW, wrapped

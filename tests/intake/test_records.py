@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import MAX_ID_LENGTH, Rejected
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import MAX_ID_LENGTH, Rejected
 from shillwatch.intake.json_text import MAX_NESTING, MAX_RECORD_BYTES
-from shillwatch.intake.records import Label, RatingDecoder, decode_label
-from shillwatch_models.scale import Scale
+from shillwatch.intake.records.decoder import Label, RatingDecoder, decode_label
+from shillwatch_models.core.scale import Scale
 from tests.intake.decoding import RATING, T, change, decode, encoded, outcome, rows, stars
 from tests.intake.samples import NOW, record
 

@@ -11,9 +11,9 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer, unused_port
 from structlog.testing import capture_logs
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake import registry
-from shillwatch.intake.registry import RegistryUnavailableError, SchemaRegistry
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.intake.records import registry
+from shillwatch.intake.records.registry import RegistryUnavailableError, SchemaRegistry
 from tests.intake.decoding import AVRO_RATING, RATING, T, avro, avro_record, framed, rows, stars
 from tests.intake.samples import record
 

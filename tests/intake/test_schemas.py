@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from shillwatch.intake.schemas import Schema
+from shillwatch.intake.records.schemas import Schema
 from tests.intake.decoding import (
     AVRO_RATING,
     RATING,

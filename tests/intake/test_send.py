@@ -2,7 +2,7 @@
 
 import pytest
 
-from shillwatch.broker.send import rating_records
+from shillwatch.commands.send import rating_records
 from shillwatch.intake.mapping import field_paths
 from tests.intake.decoding import rows, stars
 from tests.intake.samples import NAMES, ROWS, record, table

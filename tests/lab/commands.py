@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 
 def shillwatch(*arguments):

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tests.support.data import movielens
 
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.durations import DAY
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.metrics import auc
 from shillwatch_models.lab.attacks import KINDS, PUSH, SINK, AttackError, inject
-from shillwatch_models.lab.metrics import auc
 from shillwatch_models.lab.platform import synthetic_platform
 
 REAL = synthetic_platform(users=500, items=400, ratings=12_000).ratings

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from tests.support.data import amazon, amazon_labels, movielens
 
-from shillwatch.lab.methods import suspicions
-from shillwatch.lab.tables import table_of
-from shillwatch.offline.scan import scan_table
+from shillwatch.commands.lab.methods import suspicions
+from shillwatch.commands.lab.tables import table_of
+from shillwatch.commands.scan.table_scan import scan_table
+from shillwatch_models.core.metrics import auc
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.lab.metrics import auc
 
 
 def column(scan, name):

@@ -8,10 +8,10 @@ from tests.support.data import table_of
 
 from shillwatch.cli.evaluate import evaluate
 from shillwatch.cli.simulate import simulate
+from shillwatch.commands.lab import evaluation
+from shillwatch.commands.lab.cases import labelled_cases
+from shillwatch.commands.lab.source import Source
 from shillwatch.engine.tuning import Tuning
-from shillwatch.lab import evaluation
-from shillwatch.lab.cases import labelled_cases
-from shillwatch.lab.source import Source
 
 SMALL = ("--users", 150, "--items", 100, "--ratings", 3000)
 PLOTS = ("methods.png", "attacks.png", "roc.png", "recommenders.png")
@@ -84,7 +84,7 @@ def test_random_labels_cannot_be_learnt_from_the_revealed_ones(tmp_path):
 
 def test_the_detection_settings_count(tmp_path, monkeypatch):
     monkeypatch.setenv("SHILLWATCH_FALSE_ALARM_BUDGET", "1e-300")
-    monkeypatch.setattr("shillwatch.lab.plots.write_plots", lambda *_: None)
+    monkeypatch.setattr("shillwatch.commands.lab.plots.write_plots", lambda *_: None)
     evaluate(tmp_path, attack=["bomb"], size="20", seeds=1, users=150, items=100, ratings=3000)
     verdicts = json.loads((tmp_path / "results.json").read_text())["overall"]["verdicts"]
     assert verdicts["fraud_accused"]["mean"] == 0

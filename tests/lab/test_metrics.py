@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from shillwatch_models.lab import metrics
+from shillwatch_models.core import metrics
 
 tied_scores = st.lists(st.tuples(st.booleans(), st.integers(0, 4)), max_size=30).map(
     lambda rows: [*rows, (True, 2), (False, 1)]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shillwatch_models.durations import DAY
+from shillwatch_models.core.durations import DAY
 from shillwatch_models.lab.platform import synthetic_platform
 
 

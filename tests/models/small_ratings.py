@@ -3,8 +3,8 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.scale import Scale
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.scale import Scale
 
 # Lowest, highest and the number of levels. Two levels make constant raters common.
 SCALES = [(1, 5, 5), (0, 10, 11), (-10, 10, 21), (-1, 1, 3), (0, 1, 2)]

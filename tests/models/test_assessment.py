@@ -8,16 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from tests.support.accounts import accused, assessed, items_by_mean, platform, with_group, with_rows
 
-from shillwatch_models.assessment import ACCOUNT, weigh_up
-from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.durations import DAY
+from shillwatch_models.assessment.fusion import ACCOUNT, weigh_up
+from shillwatch_models.assessment.learning import learn
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.evidence import Finding, Wording
+from shillwatch_models.core.metrics import auc
+from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.lab.metrics import auc
-from shillwatch_models.learning import learn
-from shillwatch_models.scale import Scale
-from shillwatch_models.signals.finding import Finding, Wording
+from shillwatch_models.live.verdict import MALICIOUS, OK, RULES, SUSPECT, bar_of
 from shillwatch_models.signals.paper_scores import outlying_scores
-from shillwatch_models.verdict import MALICIOUS, OK, RULES, SUSPECT, bar_of
 
 NEWCOMER, END = platform().n_users, platform().time.max()
 
@@ -225,19 +225,19 @@ class TestLearning:
         default, learned = assessed(ratings)[1], assessed(ratings, **labels)[1]
         assert auc(np.isin(unseen, group), suspicion(default)[unseen]) < 0.8
         assert auc(np.isin(unseen, group), suspicion(learned)[unseen]) > 0.95
-        assert learned.lesson.learned_auc > 0.95
+        assert learned.learned.learned_auc > 0.95
 
     def test_the_model_is_not_used_when_it_does_not_win_out_of_fold(self):
         attacked = inject(platform(), "slow-ring", size=40)
         fraud, honest = np.flatnonzero(attacked.fraud), np.flatnonzero(~attacked.fraud)
         _, assessment = assessed(attacked.ratings, fraud=fraud[:20], honest=honest[:40])
-        assert assessment.lesson.default_auc > 0.99
+        assert assessment.learned.default_auc > 0.99
         assert not assessment.accounts["learned_odds"].any()
 
     def test_an_accounts_own_label_does_not_leak_into_its_score(self):
         users = np.random.default_rng(0).permutation(NEWCOMER)
         _, assessment = assessed(platform(), fraud=users[:150], honest=users[150:300])
-        assert assessment.lesson.learned_auc < 0.6
+        assert assessment.learned.learned_auc < 0.6
         assert accused(assessment)[users[300:]].mean() <= 0.01
 
     def test_labels_drawn_by_lot_teach_nothing(self):
@@ -245,9 +245,9 @@ class TestLearning:
         for seed in range(6):
             rng = np.random.default_rng(seed)
             fraud, honest = (np.isin(users, s) for s in rng.choice(users, (2, 20), replace=False))
-            lesson = learn(dataset, [], rng.random(NEWCOMER), fraud, honest)
-            assert lesson.odds is None
-            aucs.append(lesson.learned_auc)
+            learned = learn(dataset, [], rng.random(NEWCOMER), fraud, honest)
+            assert learned.odds is None
+            aucs.append(learned.learned_auc)
         assert np.mean(aucs) < 0.56
 
     @pytest.mark.parametrize(("odds", "status"), [(0.02, OK), (10.0, SUSPECT)])
@@ -259,12 +259,12 @@ class TestLearning:
         assert account["status"] == status
 
     def test_too_few_labels_of_one_kind_teach_nothing(self):
-        assert assessed(platform(), fraud=range(5), honest=range(5, 200))[1].lesson is None
+        assert assessed(platform(), fraud=range(5), honest=range(5, 200))[1].learned is None
 
     def test_a_model_does_not_clear_a_ring_that_the_labels_never_showed(self):
         niche = platform().n_items + np.arange(30)
         ratings, group = with_group(platform(), 40, niche, platform().value, part=0.2)
         ratings, ring = with_group(ratings, 20, items_by_mean()[-6:], [0.0], seed=1)
         _, assessment = assessed(ratings, fraud=group, honest=range(80))
-        assert assessment.lesson.odds is not None
+        assert assessment.learned.odds is not None
         assert accused(assessment)[ring].all()

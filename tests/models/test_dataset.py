@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.ordering import order_by
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.ordering import order_by
 
 ROW = st.tuples(
     st.integers(-2, 2),

@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 
-from shillwatch_models.average_distance import l1avg, l2avg
-from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.deviation_ranking import deviation_ranking
-from shillwatch_models.group_ranking import group_ranking
-from shillwatch_models.link_function import linked_reputation
-from shillwatch_models.npccf import npccf
-from shillwatch_models.own_baseline_chart import own_baseline_share
-from shillwatch_models.prevention import clean_shard, plan_prevention
-from shillwatch_models.propagation import propagate
-from shillwatch_models.relationship_clustering import spam_cluster
-from shillwatch_models.svdpp_reputation import svdpp_reputation
-from shillwatch_models.wikcf import wikcf
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.papers.average_distance import l1avg, l2avg
+from shillwatch_models.papers.deviation_ranking import deviation_ranking
+from shillwatch_models.papers.group_ranking import group_ranking
+from shillwatch_models.papers.link_function import linked_reputation
+from shillwatch_models.papers.own_baseline_chart import own_baseline_share
+from shillwatch_models.papers.propagation import propagate
+from shillwatch_models.papers.relationship_clustering import spam_cluster
+from shillwatch_models.papers.svdpp_reputation import svdpp_reputation
+from shillwatch_models.recommend.npccf import npccf
+from shillwatch_models.recommend.prevention import clean_shard, plan_prevention
+from shillwatch_models.recommend.wikcf import wikcf
 
 NOBODY, NO_MARKS, NO_NUMBERS = np.zeros(0, np.int32), np.zeros(0, bool), np.zeros(0)
 NOTHING = Ratings(NOBODY, NOBODY, NO_NUMBERS, NO_NUMBERS, 0, 0)

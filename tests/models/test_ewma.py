@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shillwatch_models import ewma
+from shillwatch_models.live import ewma
 
 # Montgomery, "Introduction to Statistical Quality Control": mean 10, sigma 1, lambda 0.1, L 2.7.
 # fmt: off

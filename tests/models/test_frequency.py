@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shillwatch_models import frequency
-from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.live import frequency
 
 
 def count(rows, users=3):

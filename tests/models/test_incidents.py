@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tests.support.incidents import BELL, J_SHAPE, START, Item, draw
 
-from shillwatch_models.durations import DAY
-from shillwatch_models.incident_state import CLOSED, RECENT, SETTLED, WATCH
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.incidents.state import CLOSED, RECENT, SETTLED, WATCH
 
 TEN_POINT = [1, 1, 1, 2, 3, 7, 13, 24, 25, 13, 10]
 HUNDRED_POINT = np.exp(-(((np.arange(101) - 65) / 25) ** 2))

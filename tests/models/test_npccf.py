@@ -10,11 +10,11 @@ from tests.models import references
 from tests.models.small_ratings import all_pairs, profiles, raters, ratings_of_rows, small_ratings
 from tests.support.data import movielens
 
-from shillwatch_models import npc
-from shillwatch_models.baseline import Baseline
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.npccf import npccf
+from shillwatch_models.recommend import npc
+from shillwatch_models.recommend.baseline import Baseline
+from shillwatch_models.recommend.npccf import npccf
 
 # The paper's figure 2.
 PAPER = ratings_of_rows(

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tests.models.small_ratings import profiles, ratings_of_rows, shard_counts, small_ratings
 
-from shillwatch_models.dataset import Dataset
-from shillwatch_models.own_baseline_chart import own_baseline_share
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.papers.own_baseline_chart import own_baseline_share
 
 
 def plain_share(values, smoothing, width):

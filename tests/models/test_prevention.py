@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from tests.models.references import npc, weighted_mean
 from tests.models.small_ratings import profiles, ratings_of_rows, small_ratings
 
-from shillwatch_models import prevention
-from shillwatch_models.dataset import Dataset
+from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.prevention import clean_shard, plan_prevention
+from shillwatch_models.recommend import prevention
+from shillwatch_models.recommend.prevention import clean_shard, plan_prevention
 
 
 def cleaned(ratings, suspects=(), malicious=(), weight=None, shards=1, **options):

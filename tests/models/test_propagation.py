@@ -13,9 +13,9 @@ from tests.models.small_ratings import (
 )
 from tests.support.data import amazon, amazon_labels
 
-from shillwatch_models.dataset import Dataset
-from shillwatch_models.lab.metrics import auc
-from shillwatch_models.propagation import DAMPING, ROUNDS, propagate
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.core.metrics import auc
+from shillwatch_models.papers.propagation import DAMPING, ROUNDS, propagate
 
 
 def stochastic(matrix):

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from tests.models.small_ratings import profiles, raters, ratings_of, shard_counts, small_ratings
 
-from shillwatch_models.dataset import Dataset
-from shillwatch_models.deviation_ranking import deviation_ranking
-from shillwatch_models.group_ranking import group_ranking
-from shillwatch_models.levels import MAX_LEVELS, Levels
-from shillwatch_models.scale import Scale
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.core.levels import MAX_LEVELS, Levels
+from shillwatch_models.core.scale import Scale
+from shillwatch_models.papers.deviation_ranking import deviation_ranking
+from shillwatch_models.papers.group_ranking import group_ranking
 
 # Lee and Kim's table: per item, the share of raters who gave 1 to 5.
 POSTER = [[0.2, 0.3, 0.1, 0.15, 0.25], [0.1, 0.25, 0.15, 0.4, 0.1], [0.3, 0.1, 0.1, 0.5, 0.0]]

@@ -9,15 +9,15 @@ from tests.models.references import cosine, pcc
 from tests.models.small_ratings import profiles, small_ratings
 from tests.support.data import movielens, movietweetings
 
-from shillwatch_models import relationship_clustering
-from shillwatch_models.dataset import Dataset
-from shillwatch_models.dbscan import dbscan, squared_distances, within
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.core.metrics import auc
+from shillwatch_models.core.user_sample import sample_users
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.lab.metrics import auc
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.relationship_clustering import cluster_labels, spam_cluster
-from shillwatch_models.relationships import COMBINATIONS, SLOTS, histograms
-from shillwatch_models.user_sample import sample_users
+from shillwatch_models.papers import relationship_clustering
+from shillwatch_models.papers.dbscan import dbscan, squared_distances, within
+from shillwatch_models.papers.relationship_clustering import cluster_labels, spam_cluster
+from shillwatch_models.papers.relationships import COMBINATIONS, SLOTS, histograms
 
 
 def relationship(name, a, b):

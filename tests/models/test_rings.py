@@ -5,12 +5,13 @@ import pytest
 from scipy.stats import betabinom
 from tests.support.accounts import accused, assessed, items_by_mean, platform, with_group
 
-from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.evidence import Wording
+from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.scale import Scale
-from shillwatch_models.signals import cells, ring_targets
-from shillwatch_models.signals.finding import Wording
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.summaries.rings import cells
+from shillwatch_models.summaries.rings import targets as ring_targets
+from shillwatch_models.summaries.shared import Summaries
 
 TARGETS = items_by_mean()[5:11]
 BEST = items_by_mean()[-6:]
@@ -18,7 +19,7 @@ BEST = items_by_mean()[-6:]
 
 def rings_of(ratings, earlier=()):
     dataset = Dataset.of(ratings)
-    return Survey(dataset, {ring.id: dataset.user_keys[ring.members] for ring in earlier}).rings
+    return Summaries(dataset, {ring.id: dataset.user_keys[ring.members] for ring in earlier}).rings
 
 
 def test_unanimity_is_a_ratio_of_beta_binomials():
@@ -104,28 +105,28 @@ def test_fans_of_a_niche_are_no_ring_and_are_not_accused(cover):
     niche = platform().n_items + np.arange(15)
     liking = [1.0] * 6 + [0.75] * 3 + [0.5]
     ratings, fans = with_group(platform(), 50, niche, liking, part=0.7, cover=cover)
-    survey, assessment = assessed(ratings)
-    assert survey.rings == []
+    summaries, assessment = assessed(ratings)
+    assert summaries.rings == []
     assert not accused(assessment)[fans].any()
 
 
 def test_when_not_all_ratings_fit_the_attacked_items_are_searched_first(monkeypatch):
     monkeypatch.setattr(cells, "MAX_RATINGS", 4000)
     ratings, members = with_group(platform(), 40, TARGETS, [0.75])
-    survey = Survey(Dataset.of(ratings))
-    assert len(survey.cells.user_cells) <= 4000
-    assert set(survey.rings[0].members) == set(members)
+    summaries = Summaries(Dataset.of(ratings))
+    assert len(summaries.cells.user_cells) <= 4000
+    assert set(summaries.rings[0].members) == set(members)
 
 
 def test_the_reason_gives_figures_that_the_ratings_bear_out():
     ratings, members = with_group(platform(), 20, TARGETS, [1.0])
-    survey, assessment = assessed(ratings)
+    summaries, assessment = assessed(ratings)
     wording = Wording([f"film{item}" for item in range(ratings.n_items)], Scale(1, 5))
     (reason,) = (r for r in assessment.reasons(members[0], wording) if r.code == "ring")
     times = ratings.time[np.isin(ratings.user, members) & np.isin(ratings.item, TARGETS)]
     assert sorted(reason.figures.pop("items")) == sorted(f"film{item}" for item in TARGETS)
     assert reason.figures == {
-        "ring_id": survey.rings[0].id,
+        "ring_id": summaries.rings[0].id,
         "accounts": 20,
         "shared": 6,
         "ratings": [5.0] * 6,

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from tests.models.small_ratings import all_pairs, profiles, shard_counts, small_ratings
 from tests.support.data import movielens
 
-from shillwatch_models import svdpp
-from shillwatch_models.dataset import Dataset
-from shillwatch_models.fold_in import BIAS_PRIOR, TASTE_PRIOR, squared_errors
-from shillwatch_models.svdpp import STARS, ItemFactors, Training, fit_svdpp
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.papers import svdpp
+from shillwatch_models.papers.fold_in import BIAS_PRIOR, TASTE_PRIOR, squared_errors
+from shillwatch_models.papers.svdpp import STARS, ItemFactors, Training, fit_svdpp
 
 FACTORS = 3
 

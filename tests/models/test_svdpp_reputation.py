@@ -11,17 +11,17 @@ from hypothesis import strategies as st
 from tests.models.small_ratings import profiles, raters, ratings_of, shard_counts, small_ratings
 from tests.support.data import movielens
 
-from shillwatch_models.average_distance import l1avg, l2avg
-from shillwatch_models.copies import estimate_copies
-from shillwatch_models.dataset import Dataset, Ratings
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.levels import Levels
+from shillwatch_models.core.metrics import auc
+from shillwatch_models.core.user_sample import sample_users
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.lab.metrics import auc
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.levels import Levels
-from shillwatch_models.link_function import linked_reputation
-from shillwatch_models.mf_reputation import mf_reputation
-from shillwatch_models.svdpp_reputation import svdpp_reputation
-from shillwatch_models.user_sample import sample_users
+from shillwatch_models.papers.average_distance import l1avg, l2avg
+from shillwatch_models.papers.copies import estimate_copies
+from shillwatch_models.papers.link_function import linked_reputation
+from shillwatch_models.papers.mf_reputation import mf_reputation
+from shillwatch_models.papers.svdpp_reputation import svdpp_reputation
 
 
 @given(small_ratings(), st.sampled_from([svdpp_reputation, mf_reputation]), st.booleans())

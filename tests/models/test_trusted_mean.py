@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from tests.support.data import movielens, movietweetings
 
-from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.durations import DAY
-from shillwatch_models.incident_replay import find_incidents
-from shillwatch_models.incident_state import CLOSED, OPEN
+from shillwatch_models.assessment.trusted_mean import Verdicts, weigh, weighted_sums
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.incidents.replay import find_incidents
+from shillwatch_models.incidents.state import CLOSED, OPEN
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.trusted_mean import Standing, weigh, weighted_sums
 
 GOOD = [1.0, 0.75, 0.5, 0.75]
 NOBODY = np.zeros(0, np.int32)
@@ -28,7 +28,7 @@ def one_item(*phases):
 
 def standing_of(users, **changes):
     no = np.zeros(users, bool)
-    plain = Standing(np.full(users, 0.5), ~no, no, no, np.full(users, -1, np.int32), NOBODY, NOBODY)
+    plain = Verdicts(np.full(users, 0.5), ~no, no, no, np.full(users, -1, np.int32), NOBODY, NOBODY)
     return replace(plain, **changes)
 
 

@@ -8,11 +8,11 @@ from tests.models.references import cosine, nearest, weighted_mean
 from tests.models.small_ratings import all_pairs, profiles, ratings_of_rows, small_ratings
 from tests.support.data import movielens
 
-from shillwatch_models.baseline import Baseline
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.neighbours import SHARED_PRIOR
-from shillwatch_models.wikcf import BASELINE_VOTES, item_knn, wikcf
+from shillwatch_models.recommend.baseline import Baseline
+from shillwatch_models.recommend.neighbours import SHARED_PRIOR
+from shillwatch_models.recommend.wikcf import BASELINE_VOTES, item_knn, wikcf
 
 
 def adjusted_cosine(users, weights, i, j, shrink):

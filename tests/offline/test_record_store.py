@@ -1,10 +1,12 @@
 from tests.support.crowd import contrarian, honest_crowd
 from tests.support.data import table_of
 
-from shillwatch.offline import local_engine, record_store, scan
-from shillwatch.offline.local_tables import PackedTable
-from shillwatch.offline.record_store import LARGE, RecordStore
-from shillwatch.offline.scan import scan_table
+from shillwatch.commands.scan import table_scan as scan
+from shillwatch.commands.scan.table_scan import scan_table
+from shillwatch.engine.local import driver as local_engine
+from shillwatch.engine.local import record_store
+from shillwatch.engine.local.record_store import LARGE, RecordStore
+from shillwatch.engine.local.tables import PackedTable
 
 
 def test_values_come_back_from_memory_and_from_disk(monkeypatch):

@@ -8,7 +8,7 @@ from tests.support.crowd import contrarian, honest_crowd
 from tests.support.data import table_of
 from tests.support.deployment import run
 
-from shillwatch.offline.scan import scan_table
+from shillwatch.commands.scan.table_scan import scan_table
 
 FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv", "report.html")
 

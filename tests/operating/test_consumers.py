@@ -26,11 +26,12 @@ from tests.support.deployment import Deployment, eventually, rating
 from tests.support.services import running
 
 from shillwatch.config import Settings
-from shillwatch.intake.fields import Rejected
-from shillwatch.intake.labels import Label, decode_label
-from shillwatch.metrics import Metrics
+from shillwatch.config.metrics import Metrics
+from shillwatch.console.web.server import serving
+from shillwatch.core.labels import Label
+from shillwatch.core.values import Rejected
+from shillwatch.intake.records.labels import decode_label
 from shillwatch.services import connect
-from shillwatch.web.server import serving
 
 API = json.loads((FOLDER / "openapi.json").read_text())
 READER = "reader-token-0123456789"

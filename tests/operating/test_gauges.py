@@ -14,7 +14,7 @@ from tests.support.deployment import Deployment
 from tests.support.services import running
 
 from shillwatch.config import Settings
-from shillwatch.metrics import Metrics
+from shillwatch.config.metrics import Metrics
 from shillwatch.services import connect
 from shillwatch.stream import shared_gauges
 from shillwatch.stream.backlog import Backlog

@@ -14,24 +14,24 @@ from tests.support.deployment import eventually
 from tests.support.scale_out import S3, S3_ENVIRONMENT, dask_cluster
 from tests.support.services import running
 
-from shillwatch.batch import cluster as cluster_module
-from shillwatch.batch.archive import Archive, Manifest
-from shillwatch.batch.cleaned import write_cleaned_parquet
-from shillwatch.batch.cluster import Cluster
-from shillwatch.batch.folder import Folder
-from shillwatch.batch.history import snapshot_of
-from shillwatch.batch.runners import runner_for
-from shillwatch.batch.scoring import score
-from shillwatch.batch.tables import label_rows, rating_rows
+from shillwatch.archive.archive import Archive, Manifest
+from shillwatch.archive.folder import Folder
+from shillwatch.archive.tables import label_rows, rating_rows
+from shillwatch.commands.lab.tables import table_of
 from shillwatch.config import Settings
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.labels import Label
 from shillwatch.engine.packing import TablePacker
 from shillwatch.engine.tuning import Tuning
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.labels import Label
-from shillwatch.lab.tables import table_of
+from shillwatch.scoring.archive_snapshot import snapshot_of
+from shillwatch.scoring.cleaned import write_cleaned_parquet
+from shillwatch.scoring.generation import score
+from shillwatch.scoring.runners import cluster as cluster_module
+from shillwatch.scoring.runners.choice import runner_for
+from shillwatch.scoring.runners.cluster import Cluster
+from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.scale import Scale
 
 
 @pytest.fixture(scope="module")

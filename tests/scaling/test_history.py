@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shillwatch.batch import retention
-from shillwatch.batch.archive import Archive, Manifest
-from shillwatch.batch.folder import Folder
-from shillwatch.batch.history import snapshot_of
-from shillwatch.batch.tables import RATINGS
+from shillwatch.archive import retention
+from shillwatch.archive.archive import Archive, Manifest
+from shillwatch.archive.folder import Folder
+from shillwatch.archive.tables import RATINGS
 from shillwatch.engine.frames import DELETED
-from shillwatch_models.dataset import keys_of
-from shillwatch_models.incident_replay import find_incidents
+from shillwatch.scoring.archive_snapshot import snapshot_of
+from shillwatch_models.core.dataset import keys_of
+from shillwatch_models.incidents.replay import find_incidents
 
 DAY = 86_400
 ROW = st.fixed_dictionaries(

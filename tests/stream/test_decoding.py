@@ -5,7 +5,7 @@ import pytest
 from tests.intake.samples import record
 
 from shillwatch.config import Settings
-from shillwatch.stream.decoding import Decoding
+from shillwatch.intake.records.framing import Decoding
 
 VALUE = b'{"user_id": "a", "item_id": "b", "rating": 3, "label": "erase"}'
 

@@ -7,15 +7,15 @@ from concurrent.futures import ProcessPoolExecutor
 import numba
 import numpy as np
 
+from shillwatch.commands.lab.tables import table_of
+from shillwatch.core.labels import Label
+from shillwatch.engine.local.driver import LocalEngine
 from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
-from shillwatch.intake.labels import Label
-from shillwatch.lab.tables import table_of
-from shillwatch.offline.local_engine import LocalEngine
 from shillwatch.stream.warm_up import warm_up
+from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.scale import Scale
 
 
 def signatures():

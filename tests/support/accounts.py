@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from shillwatch_models.assessment import assess
-from shillwatch_models.dataset import Dataset, Ratings
-from shillwatch_models.durations import DAY
+from shillwatch_models.assessment.fusion import assess
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.durations import DAY
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.signals.survey import Survey
-from shillwatch_models.verdict import SUSPECT
+from shillwatch_models.live.verdict import SUSPECT
+from shillwatch_models.summaries.shared import Summaries
 
 
 @cache
@@ -51,10 +51,12 @@ def with_group(ratings, size, items, values, *, part=1.0, cover=15, days=120, se
 
 
 def assessed(ratings, *, fraud=(), honest=(), shards=1, **options):
-    """The survey and the assessment, without the papers' scores."""
-    survey, users = Survey(Dataset.of(ratings, shards=shards)), np.arange(ratings.n_users)
+    """The summaries and the assessment, without the papers' scores."""
+    summaries, users = Summaries(Dataset.of(ratings, shards=shards)), np.arange(ratings.n_users)
     scores = dict.fromkeys(["svdpp", "gr", "dr", "cluster"], np.full(ratings.n_users, np.nan))
-    return survey, assess(survey, scores, np.isin(users, fraud), np.isin(users, honest), **options)
+    return summaries, assess(
+        summaries, scores, np.isin(users, fraud), np.isin(users, honest), **options
+    )
 
 
 def accused(assessment):

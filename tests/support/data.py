@@ -4,8 +4,8 @@ import csv
 
 import numpy as np
 
-from shillwatch.table import RatingTable
-from shillwatch_models.scale import Scale
+from shillwatch.core.table import RatingTable
+from shillwatch_models.core.scale import Scale
 
 
 def table_of(rows, scale=None):

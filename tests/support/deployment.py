@@ -20,18 +20,18 @@ from prometheus_client.parser import text_string_to_metric_families
 from redis import Redis
 
 from shillwatch.broker.frame_producer import frame_producer
-from shillwatch.broker.send import send_records
-from shillwatch.broker.tail import read_topic
 from shillwatch.broker.topics import ensure_topics
+from shillwatch.commands.send import send_records
+from shillwatch.commands.tail import read_topic
 from shillwatch.config import Settings
+from shillwatch.config.names import Names
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.frames import route
 from shillwatch.engine.state import Table
 from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user_agent import UserAgent
-from shillwatch.names import Names
+from shillwatch.engine.user.agent import UserAgent
 from shillwatch.services import connect
-from shillwatch_models.dataset import keys_of
+from shillwatch_models.core.dataset import keys_of
 
 COMMAND = Path(sys.executable).with_name("shillwatch")
 FAULTY = Path(__file__).with_name("faulty.py")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shillwatch_models.durations import DAY
-from shillwatch_models.incident_state import OPEN, OUTCOME, PLATFORM, WATCH, bin_of
-from shillwatch_models.incidents import expire, observe
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.incidents.detector import expire, observe
+from shillwatch_models.incidents.state import OPEN, OUTCOME, PLATFORM, WATCH, bin_of
 
 START = 1_700_000_000.0
 BELL = [0.06, 0.11, 0.27, 0.35, 0.21]

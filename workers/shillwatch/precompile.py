@@ -14,15 +14,15 @@ def _live() -> None:
 def _batch() -> None:
     import numpy as np
 
-    from shillwatch.batch.cleaned import write_cleaned_csv
-    from shillwatch.batch.scoring import score
-    from shillwatch.batch.snapshot import Received, Snapshot
-    from shillwatch.cases.building import build_casebook
+    from shillwatch.commands.lab.tables import table_of
     from shillwatch.engine.tuning import Tuning
-    from shillwatch.lab.tables import table_of
+    from shillwatch.scoring.cases.building import build_casebook
+    from shillwatch.scoring.cleaned import write_cleaned_csv
+    from shillwatch.scoring.generation import score
+    from shillwatch.scoring.snapshot import Received, Snapshot
+    from shillwatch_models.core.scale import Scale
     from shillwatch_models.lab.attacks import inject
     from shillwatch_models.lab.platform import synthetic_platform
-    from shillwatch_models.scale import Scale
 
     platform = synthetic_platform(users=400, items=200, ratings=8000).ratings
     attacked = inject(inject(platform, "malicious", size=10).ratings, "bandwagon", size=30)

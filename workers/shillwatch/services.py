@@ -11,13 +11,13 @@ from aiokafka.errors import KafkaError
 from redis import RedisError
 from redis.asyncio import Redis
 
-from shillwatch.batch.archive import Archive, Manifest, read_manifest
-from shillwatch.batch.folder import Folder, archive_location
+from shillwatch.archive.archive import Archive, Manifest, read_manifest
+from shillwatch.archive.folder import Folder, archive_location
 from shillwatch.broker.topics import Cluster, ensure_topics
 from shillwatch.config import Settings, variable
+from shillwatch.config.names import Names
+from shillwatch.core.errors import REBUILD, ShillwatchError
 from shillwatch.engine.tuning import Tuning
-from shillwatch.errors import REBUILD, ShillwatchError
-from shillwatch.names import Names
 from shillwatch.store.batch_state import BatchState
 from shillwatch.store.connection import connect_redis
 from shillwatch.store.deployment import Deployment, read_deployment, register

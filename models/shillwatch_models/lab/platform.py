@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Indices
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.durations import DAY
+from shillwatch_models.core.arrays import Counts, Floats, Indices
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.durations import DAY
 
 FIRST_DAY = 1_735_689_600
 """1 January 2025."""

@@ -7,11 +7,11 @@ most ratings are the top one, `rating_style` sees nothing in this, and yet fraud
 import numpy as np
 from scipy.special import betaln
 
-from shillwatch_models.arrays import Floats
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.signals.crowd import Crowd
-from shillwatch_models.signals.finding import Finding, Reason, Wording, at_most, evidence_of
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.evidence import Finding, Reason, Wording, at_most, evidence_of
+from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.shared import Summaries
 
 PRIOR = 0.08
 """The odds before looking are this times the platform's share of top ratings, the fraud's cover."""
@@ -23,11 +23,11 @@ MOST_EVIDENCE = 0.3
 """People do rate only what they love, so this orders accounts and accuses nobody."""
 
 
-def all_praise(survey: Survey) -> Finding | None:
-    counts, usual = survey.dataset.user_counts, float(survey.crowd.shares[-1])
+def all_praise(summaries: Summaries) -> Finding | None:
+    counts, usual = summaries.dataset.user_counts, float(summaries.crowd.shares[-1])
     if usual >= PAID[0] / sum(PAID):
         return None
-    highest = survey.dataset.sum_users(_highest, survey.crowd)
+    highest = summaries.dataset.sum_users(_highest, summaries.crowd)
 
     def log_likelihood(a: float, b: float) -> Floats:
         result: Floats = betaln(a + highest, b + counts - highest) - betaln(a, b)

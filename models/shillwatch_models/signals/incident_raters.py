@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from shillwatch_models.account import ESTABLISHED_AFTER, REGULAR_DAYS
-from shillwatch_models.arrays import Counts, Floats, Mask
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.durations import DAY
-from shillwatch_models.incident_replay import honest_share
-from shillwatch_models.ordering import order_by
-from shillwatch_models.signals.finding import Finding, Reason, Wording, incident_reason
-from shillwatch_models.signals.forgiveness import one_rating, remaining
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.core.arrays import Counts, Floats, Mask
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.evidence import Finding, Reason, Wording, incident_reason
+from shillwatch_models.core.ordering import order_by
+from shillwatch_models.incidents.replay import honest_share
+from shillwatch_models.live.account import ESTABLISHED_AFTER, REGULAR_DAYS
+from shillwatch_models.summaries.decay import one_rating, remaining
+from shillwatch_models.summaries.shared import Summaries
 
 
-def incident_raters(survey: Survey) -> Finding | None:
-    dataset, raters, incidents = survey.dataset, survey.incidents.raters, survey.incidents.incidents
+def incident_raters(summaries: Summaries) -> Finding | None:
+    dataset, raters, incidents = (
+        summaries.dataset,
+        summaries.incidents.raters,
+        summaries.incidents.incidents,
+    )
     if len(raters) == 0:
         return None
-    in_ring = survey.in_ring[raters["user"]]
+    in_ring = summaries.in_ring[raters["user"]]
     # A ring's ratings are the first to fill an excess, which leaves less of it to bystanders.
     honest = np.where(in_ring, 1 - raters["strength"], honest_share(raters, in_ring))
     pairs = raters["user"].astype(np.int64) * dataset.n_items + raters["item"]
@@ -42,18 +46,18 @@ def incident_raters(survey: Survey) -> Finding | None:
             round(float(worst["size"])),
         )
 
-    return Finding(evidence * survey.pardons.blame, explain)
+    return Finding(evidence * summaries.pardons.blame, explain)
 
 
-def bystanders(survey: Survey) -> Mask:
+def bystanders(summaries: Summaries) -> Mask:
     """Accounts outside any ring, all of whose incidents were mostly a ring's doing."""
-    raters, n_users = survey.incidents.raters, survey.dataset.n_users
-    sizes = survey.incidents.incidents["size"]
-    by_rings = np.bincount(raters["incident"], survey.in_ring[raters["user"]], len(sizes))
+    raters, n_users = summaries.incidents.raters, summaries.dataset.n_users
+    sizes = summaries.incidents.incidents["size"]
+    by_rings = np.bincount(raters["incident"], summaries.in_ring[raters["user"]], len(sizes))
     unexplained = (by_rings < sizes / 2)[raters["incident"]]
     bystander = np.bincount(raters["user"], minlength=n_users) > 0
     bystander[raters["user"][unexplained]] = False
-    return bystander & ~survey.in_ring
+    return bystander & ~summaries.in_ring
 
 
 def _evidence(shard: Ratings, pairs: Counts, surprise: Floats, starts: Floats) -> Floats:

@@ -7,12 +7,12 @@ catalogue, or from its most popular part. A rating's symbol is the band of its i
 import numpy as np
 from scipy.sparse import csr_array
 
-from shillwatch_models.arrays import Counts, Floats
-from shillwatch_models.averages import ratio
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.signals.finding import Finding, Reason, Wording, at_most, evidence_of
-from shillwatch_models.signals.habits import Habits, fit_honest, log_ratios, tally
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.core.arrays import Counts, Floats
+from shillwatch_models.core.averages import ratio
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.evidence import Finding, Reason, Wording, at_most, evidence_of
+from shillwatch_models.summaries.habits import Habits, fit_honest, log_ratios, tally
+from shillwatch_models.summaries.shared import Summaries
 
 PRIOR = 0.002
 """The odds, before looking, that an account draws by lot from any one of the lists."""
@@ -31,8 +31,8 @@ NARROWNESS = np.array([0.0, 0.06, 0.15, 0.5])
 SLIPS = 0.02
 
 
-def item_choice(survey: Survey) -> Finding:
-    dataset = survey.dataset
+def item_choice(summaries: Summaries) -> Finding:
+    dataset = summaries.dataset
     raters = dataset.item_counts
     band = _band(raters)
     picks = np.bincount(band, raters).astype(np.float64) + 1e-3

@@ -8,13 +8,13 @@ are not independent: their share is beta-distributed around that chance.
 import numpy as np
 from scipy.special import betaln, expit, log_ndtr, logit
 
-from shillwatch_models.arrays import Floats
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.durations import DAY
-from shillwatch_models.signals.expectation import Expectation
-from shillwatch_models.signals.finding import Finding, Reason, Wording, day, evidence_of, instant
-from shillwatch_models.signals.forgiveness import remaining
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.evidence import Finding, Reason, Wording, day, evidence_of, instant
+from shillwatch_models.summaries.decay import remaining
+from shillwatch_models.summaries.expectation import Expectation
+from shillwatch_models.summaries.shared import Summaries
 
 PRIOR = 0.03
 SHORTEST_RUN = 3
@@ -34,10 +34,10 @@ LIST_QUALITY, LIST_SPREAD = 0.3, 0.4
 """The items on such a list are, to other raters, this much better or worse than most."""
 
 
-def own_past(survey: Survey) -> Finding | None:
-    if not survey.dataset.timed:
+def own_past(summaries: Summaries) -> Finding | None:
+    if not summaries.dataset.timed:
         return None
-    runs = survey.dataset.sum_users(_worst_runs, survey.expectation)
+    runs = summaries.dataset.sum_users(_worst_runs, summaries.expectation)
 
     def explain(user: int, wording: Wording) -> Reason:
         _, length, value, start, before, alike = runs[user]

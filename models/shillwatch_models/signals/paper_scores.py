@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from shillwatch_models.arrays import Floats
-from shillwatch_models.signals.finding import Finding, Reason, Wording
+from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.evidence import Finding, Reason, Wording
 
 NAMES = {"svdpp": "SVD++ reputation", "gr": "group-based rank", "dr": "deviation-based rank"}
 FEWEST_RATINGS = 5

@@ -6,27 +6,27 @@ item anyway, and a lavish one at that level, so their odds are lower in proporti
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Mask
-from shillwatch_models.averages import ratio
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.signals.crowd import Crowd
-from shillwatch_models.signals.finding import Finding, Reason, Wording, listed
-from shillwatch_models.signals.forgiveness import one_rating, remaining
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.core.arrays import Counts, Floats, Mask
+from shillwatch_models.core.averages import ratio
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.evidence import Finding, Reason, Wording, listed
+from shillwatch_models.summaries.decay import one_rating, remaining
+from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.shared import Summaries
 
 NEGLIGIBLE = 0.02
 
 
-def planted_ratings(survey: Survey) -> Finding:
-    dataset, crowd = survey.dataset, survey.crowd
-    share = np.where(survey.excess.share > NEGLIGIBLE, survey.excess.share, 0.0).ravel()
+def planted_ratings(summaries: Summaries) -> Finding:
+    dataset, crowd = summaries.dataset, summaries.crowd
+    share = np.where(summaries.excess.share > NEGLIGIBLE, summaries.excess.share, 0.0).ravel()
     log_activity = dataset.sum_users(_log_activity, crowd)
     usual = np.exp(log_activity / np.maximum(crowd.counts.ravel(), 1))
-    ratings, by_rings = crowd.counts.ravel(), dataset.sum_users(_held, crowd, survey.in_ring)
+    ratings, by_rings = crowd.counts.ravel(), dataset.sum_users(_held, crowd, summaries.in_ring)
     # A ring's ratings are the first to fill an excess, which leaves less of it to bystanders.
     left = ratio(np.maximum(share * ratings - by_rings, 0.0), ratings - by_rings, 0.0)
     (evidence, hits), worst = dataset.sum_users(
-        _evidence, crowd, np.stack([left, share]), survey.in_ring, usual
+        _evidence, crowd, np.stack([left, share]), summaries.in_ring, usual
     )
 
     def explain(user: int, wording: Wording) -> Reason:
@@ -50,7 +50,7 @@ def planted_ratings(survey: Survey) -> Finding:
         }
         return Reason("planted_ratings", text, figures)
 
-    return Finding(evidence * survey.pardons.blame, explain)
+    return Finding(evidence * summaries.pardons.blame, explain)
 
 
 def _cells(shard: Ratings, crowd: Crowd) -> tuple[Counts, Floats]:

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import logsumexp
 
-from shillwatch_models.arrays import Floats
-from shillwatch_models.dataset import Ratings
-from shillwatch_models.signals.crowd import Crowd
-from shillwatch_models.signals.expectation import Expectation
-from shillwatch_models.signals.finding import Finding, Reason, Wording, evidence_of
-from shillwatch_models.signals.habits import Habits, fit_honest, log_ratios, tally
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.evidence import Finding, Reason, Wording, evidence_of
+from shillwatch_models.summaries.expectation import Expectation
+from shillwatch_models.summaries.habits import Habits, fit_honest, log_ratios, tally
+from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.shared import Summaries
 
 PRIORS = (0.003, 0.03)
 """A dishonest habit's prior odds are its share of this platform's users, within these bounds."""
@@ -46,12 +46,14 @@ COMMON_TASTE, COMMON_HABIT = 0.1, 0.45
 opposite taste. The bar is higher for the habits that no taste explains."""
 
 
-def rating_style(survey: Survey) -> Finding:
-    dataset, crowd = survey.dataset, survey.crowd
+def rating_style(summaries: Summaries) -> Finding:
+    dataset, crowd = summaries.dataset, summaries.crowd
     dishonest = _dishonest_habits(crowd)
     grid = _habit_grid(crowd, GENEROSITIES, SPREADS)
-    honest, prevalence = fit_honest(dataset, _tallies, survey.expectation, _flat(grid), dishonest)
-    ratios = log_ratios(dataset, _tallies, survey.expectation, honest, dishonest)
+    honest, prevalence = fit_honest(
+        dataset, _tallies, summaries.expectation, _flat(grid), dishonest
+    )
+    ratios = log_ratios(dataset, _tallies, summaries.expectation, honest, dishonest)
     top, bottom = dataset.sum_users(_ends, crowd)
     ratios = _less_customs(ratios, prevalence)
     prior = np.log(np.clip(prevalence, *PRIORS))

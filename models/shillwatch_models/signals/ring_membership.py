@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from shillwatch_models.signals.finding import (
+from shillwatch_models.core.evidence import (
     MOST_ITEMS,
     Finding,
     Reason,
@@ -13,11 +13,11 @@ from shillwatch_models.signals.finding import (
     instant,
     listed,
 )
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.summaries.shared import Summaries
 
 
-def ring_membership(survey: Survey) -> Finding:
-    rings, n_users = survey.rings, survey.dataset.n_users
+def ring_membership(summaries: Summaries) -> Finding:
+    rings, n_users = summaries.rings, summaries.dataset.n_users
     evidence, hits = np.zeros(n_users), np.zeros(n_users, np.int64)
     ring_of = np.zeros(n_users, np.int64)
     for number, ring in enumerate(rings):

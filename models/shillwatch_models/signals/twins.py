@@ -14,9 +14,9 @@ import math
 import numpy as np
 from scipy.special import logit
 
-from shillwatch_models.arrays import Counts, Floats, Indices, Mask
-from shillwatch_models.compiled import compiled
-from shillwatch_models.signals.finding import (
+from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
+from shillwatch_models.core.compiled import compiled
+from shillwatch_models.core.evidence import (
     MOST_ITEMS,
     Finding,
     Reason,
@@ -25,8 +25,8 @@ from shillwatch_models.signals.finding import (
     evidence_of,
     listed,
 )
-from shillwatch_models.signals.habits import mixture_weights
-from shillwatch_models.signals.survey import Survey
+from shillwatch_models.summaries.habits import mixture_weights
+from shillwatch_models.summaries.shared import Summaries
 
 TWINS = 5
 TASTE = 2.0
@@ -42,25 +42,29 @@ OUTSIDE_A_RING = 1.5
 """Fans of one niche are twins too. Only in a ring, which they are not, may this evidence accuse."""
 
 
-def twins(survey: Survey) -> Finding:
-    cells = survey.cells
+def twins(summaries: Summaries) -> Finding:
+    cells = summaries.cells
     ratios, closest = _closest(
-        cells.user_starts, cells.user_cells, cells.cell_starts, cells.cell_users, survey.crowd.outer
+        cells.user_starts,
+        cells.user_cells,
+        cells.cell_starts,
+        cells.cell_users,
+        summaries.crowd.outer,
     )
     # Any of the other accounts might have been the twin.
     tested = (ratios - math.log(len(cells.users) + 1)) / DEPENDENCE
     _, prevalence = mixture_weights(np.column_stack([np.zeros(len(tested)), tested]))
-    evidence = np.zeros(survey.dataset.n_users)
+    evidence = np.zeros(summaries.dataset.n_users)
     evidence[cells.users] = (ratios > 0) * evidence_of(tested + logit(np.clip(prevalence, *PRIORS)))
-    evidence = np.where(survey.in_ring, evidence, at_most(evidence, OUTSIDE_A_RING))
-    place = np.zeros(survey.dataset.n_users, np.int64)
+    evidence = np.where(summaries.in_ring, evidence, at_most(evidence, OUTSIDE_A_RING))
+    place = np.zeros(summaries.dataset.n_users, np.int64)
     place[cells.users] = np.arange(len(cells.users))
 
     def explain(user: int, wording: Wording) -> Reason:
         own = set(cells.cells_of(place[user]).tolist())
         others = [twin for twin in closest[place[user]].tolist() if twin >= 0]
         shared = [own.intersection(cells.cells_of(twin).tolist()) for twin in others]
-        sizes, count = sorted(map(len, shared)), int(survey.dataset.user_counts[user])
+        sizes, count = sorted(map(len, shared)), int(summaries.dataset.user_counts[user])
         items = wording.items(cells.items[cell // cells.n_levels] for cell in sorted(shared[0]))
         text = (
             f"Of its {count} ratings, {sizes[0]} or more match, item and rating, those of "

@@ -1,1 +1,1 @@
-"""The archive, and the job that scores it as one numbered generation."""
+"""The batch process: its jobs, its lock, its supervisor and the circuit breaker."""

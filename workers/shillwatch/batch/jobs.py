@@ -7,26 +7,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shillwatch.batch import breaker, cleaned_tables, retention
-from shillwatch.batch.archiving import read_inbox
-from shillwatch.batch.breaker import Delivery
+from shillwatch.archive import cleaned_tables, generations, retention
+from shillwatch.archive.generations import Delivery
+from shillwatch.batch import breaker
 from shillwatch.batch.catch_up import wait_for_item_agent
-from shillwatch.batch.history import snapshot_of
+from shillwatch.batch.inbox_reader import read_inbox
 from shillwatch.batch.lock import Lock
-from shillwatch.batch.runners import runner_for
-from shillwatch.batch.snapshot import Snapshot
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config import Settings
+from shillwatch.config.logs import log
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.frames import ForgetFrame, Frame, route
 from shillwatch.engine.packing import pack_labels
 from shillwatch.engine.tuning import Tuning
-from shillwatch.errors import ShillwatchError
-from shillwatch.logs import log
+from shillwatch.scoring.archive_snapshot import snapshot_of
+from shillwatch.scoring.runners.choice import runner_for
+from shillwatch.scoring.snapshot import Snapshot
 from shillwatch.services import Services
-from shillwatch_models.runner import Runner
+from shillwatch_models.core.runner import Runner
 
 if TYPE_CHECKING:
-    from shillwatch.batch.scoring import Generation
+    from shillwatch.scoring.generation import Generation
 
 DECIDE = "Run `shillwatch batch --release` or `shillwatch batch --drop`."
 DELIVERY_PAUSE = 0.1
@@ -46,7 +47,7 @@ class Jobs:
         archive, settings, started = self._archive, self._settings, time.time()
         await self._read_inbox()
         # Who is accused is known only once there has been a generation.
-        if settings.user_retention_days and breaker.ACCUSED in archive.manifest.state:
+        if settings.user_retention_days and generations.ACCUSED in archive.manifest.state:
             idle = await asyncio.to_thread(
                 retention.idle_users, archive, settings.user_retention_days, started
             )
@@ -69,8 +70,8 @@ class Jobs:
 
     async def _generate(self, runner: Runner, started: float) -> str:
         # The other jobs need none of the models.
-        from shillwatch.batch.cleaned import write_cleaned_parquet
-        from shillwatch.batch.scoring import score
+        from shillwatch.scoring.cleaned import write_cleaned_parquet
+        from shillwatch.scoring.generation import score
 
         archive, settings, batch = self._archive, self._settings, self._services.batch
         snapshot = await asyncio.to_thread(snapshot_of, archive, started, runner)
@@ -89,7 +90,7 @@ class Jobs:
         )
         dataset, share = snapshot.dataset, settings.breaker_share
         if objection := breaker.objection(archive, dataset.user_keys, accused, labelled, share):
-            breaker.hold(archive, delivery)
+            generations.hold(archive, delivery)
             await self._lock.commit(archive)
             log.warning("the circuit breaker is open", generation=number, cause=objection)
             return f"Generation {number} is held back: {objection}. {DECIDE}"
@@ -118,13 +119,13 @@ class Jobs:
         # An erasure since it was scored drops it.
         await self._read_inbox()
         number = self._held()
-        await self._deliver(breaker.held(self._archive))
+        await self._deliver(generations.held(self._archive))
         await self._services.batch.note(succeeded=time.time(), generation=number)
         return f"Generation {number} is released."
 
     async def drop(self) -> str:
         number = self._held()
-        breaker.drop(self._archive)
+        generations.drop(self._archive)
         await self._lock.commit(self._archive)
         return f"Generation {number} is dropped."
 
@@ -151,12 +152,12 @@ class Jobs:
             waves = len(delivery.frames[agent]) * (len(records) / self._settings.partitions + 1)
             pause = min(DELIVERY_PAUSE, LONGEST_DELIVERY / waves)
             await self._producer.send(self._services.names.inbox(agent), records, pause)
-        breaker.note_release(self._archive, delivery)
+        generations.note_release(self._archive, delivery)
         await self._lock.commit(self._archive)
 
 
 def delivery_of(snapshot: Snapshot, generation: "Generation", settings: Settings) -> Delivery:
-    from shillwatch.cases.building import build_casebook
+    from shillwatch.scoring.cases.building import build_casebook
 
     frames: dict[str, Iterable[Frame]] = {
         "item": [generation.items],
@@ -165,7 +166,7 @@ def delivery_of(snapshot: Snapshot, generation: "Generation", settings: Settings
     return Delivery(
         number=generation.users.generation,
         frames={
-            agent: [breaker.packed(route(frame, settings.partitions)) for frame in its_frames]
+            agent: [generations.packed(route(frame, settings.partitions)) for frame in its_frames]
             for agent, its_frames in frames.items()
         },
         accused=snapshot.dataset.user_keys[generation.suspect | generation.malicious].tobytes(),

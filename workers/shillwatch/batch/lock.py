@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from redis import RedisError
 
-from shillwatch.batch.archive import Archive
-from shillwatch.errors import ShillwatchError
+from shillwatch.archive.archive import Archive
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.store.batch_state import LEASE, BatchState
 
 PATIENCE = 2 * LEASE

@@ -9,9 +9,9 @@ from shillwatch.batch.jobs import Jobs
 from shillwatch.batch.lock import Lock
 from shillwatch.broker.frame_producer import frame_producer
 from shillwatch.config import load_settings
-from shillwatch.errors import ShillwatchError
-from shillwatch.logs import log, start_logging
-from shillwatch.process_tuning import tune_process
+from shillwatch.config.logs import log, start_logging
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.process_tuning import tune_process
 from shillwatch.services import connect
 
 

@@ -13,7 +13,7 @@ import psutil
 from shillwatch.batch.catch_up import wait_for_intake
 from shillwatch.batch.lock import PATIENCE, locked
 from shillwatch.config import Settings, variable
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.services import Services, connect
 
 Job = Literal["generation", "archive", "release", "drop"]

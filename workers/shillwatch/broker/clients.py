@@ -13,14 +13,14 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 from shillwatch.broker.tokens import token_source
 from shillwatch.config import Settings, variable
 from shillwatch.config.tls import Tls
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 CLIENT_ID = "shillwatch"
 CONNECT_TIMEOUT = 8.0
 
 
 def aiokafka_options(settings: Settings) -> dict[str, Any]:
-    from shillwatch.broker.aiokafka_sasl import TokenProvider, renew_sessions
+    from shillwatch.broker.compat.aiokafka_sasl import TokenProvider, renew_sessions
 
     if settings.kafka_sasl_mechanism:
         renew_sessions()

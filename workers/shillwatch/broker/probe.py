@@ -20,7 +20,7 @@ from shillwatch.broker.clients import CLIENT_ID, CONNECT_TIMEOUT, kafka_python_o
 from shillwatch.config import Settings, variable
 from shillwatch.config.tls import Tls
 from shillwatch.config.values import Address
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 RETRY_PAUSE = 0.25
 _TLS_ALERT = b"\x15\x03"

@@ -19,10 +19,10 @@ from urllib.parse import quote_plus, urlencode, urlsplit
 from pydantic import SecretStr
 
 from shillwatch.config import Settings, variable
+from shillwatch.config.logs import log
 from shillwatch.config.secret_files import MAX_BYTES, read_secret
 from shillwatch.config.tls import Tls
-from shillwatch.errors import ShillwatchError
-from shillwatch.logs import log
+from shillwatch.core.errors import ShillwatchError
 
 REQUEST_TIMEOUT = 5.0
 RENEW_AFTER = 0.5

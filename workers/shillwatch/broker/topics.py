@@ -18,8 +18,8 @@ from kafka.errors import (
 from shillwatch.broker.clients import CONNECT_TIMEOUT, kafka_python_errors, kafka_python_options
 from shillwatch.broker.probe import require_kafka
 from shillwatch.config import Settings, variable
-from shillwatch.errors import ShillwatchError
-from shillwatch.names import Names
+from shillwatch.config.names import Names
+from shillwatch.core.errors import ShillwatchError
 
 INBOX_RETENTION_DAYS = 7
 """How long workers may be down, or the archive failing, before history is lost."""

@@ -19,8 +19,8 @@ from shillwatch.cli.send import send
 from shillwatch.cli.simulate import simulate
 from shillwatch.cli.tail import tail
 from shillwatch.cli.worker import worker
-from shillwatch.errors import ShillwatchError, print_failure
-from shillwatch.process_tuning import tune_process
+from shillwatch.core.errors import ShillwatchError, print_failure
+from shillwatch.core.process_tuning import tune_process
 
 COMMANDS = (
     scan,

@@ -30,6 +30,6 @@ def backfill(
 
     import asyncio
 
-    from shillwatch.upkeep import backfill
+    from shillwatch.commands.upkeep import backfill
 
     asyncio.run(backfill.backfill(settings, file, file_options(scale, unrated, map, dates)))

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from shillwatch.cli.settings_option import ConfigOption, settings_from
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 
 def batch(

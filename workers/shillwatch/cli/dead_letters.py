@@ -21,6 +21,6 @@ def dead_letters(
 
     import asyncio
 
-    from shillwatch.upkeep.dead_letters import list_dead_letters, replay_dead_letters
+    from shillwatch.commands.upkeep.dead_letters import list_dead_letters, replay_dead_letters
 
     asyncio.run(replay_dead_letters(settings) if replay else list_dead_letters(settings, limit))

@@ -21,8 +21,8 @@ def doctor(
 
     import asyncio
 
-    from shillwatch.doctor.examination import examine
-    from shillwatch.doctor.report import Report
+    from shillwatch.commands.doctor.examination import examine
+    from shillwatch.commands.doctor.report import Report
 
     report = Report()
     asyncio.run(examine(settings, sample, report))

@@ -14,7 +14,7 @@ def erase(
     """Remove users and their ratings for good."""
     settings = settings_from(config)
 
-    from shillwatch.upkeep.erase import request_erasure
+    from shillwatch.commands.upkeep.erase import request_erasure
 
     request_erasure(settings, users)
     print(

@@ -13,7 +13,7 @@ from shillwatch.cli.file_options import (
     UnratedOption,
     file_options,
 )
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 LabelsOption = Annotated[
     Path | None,
@@ -78,15 +78,15 @@ def evaluate(
 
     Without --labels or --attack, it tries all 15 attacks. Needs no service.
     """
+    from shillwatch.commands.lab import evaluation, plots, results, terminal
+    from shillwatch.commands.lab.attack_settings import AttackSettings, attack_kinds, parse_share
+    from shillwatch.commands.lab.cases import labelled_cases, simulated_cases
+    from shillwatch.commands.lab.folder import writing_to
+    from shillwatch.commands.lab.methods import parse_relationships
+    from shillwatch.commands.lab.source import load_source
     from shillwatch.config import load_settings
+    from shillwatch.core.progress_bar import progress_bar
     from shillwatch.engine.tuning import Tuning
-    from shillwatch.lab import evaluation, plots, results, terminal
-    from shillwatch.lab.attack_settings import AttackSettings, attack_kinds, parse_share
-    from shillwatch.lab.cases import labelled_cases, simulated_cases
-    from shillwatch.lab.folder import writing_to
-    from shillwatch.lab.methods import parse_relationships
-    from shillwatch.lab.source import load_source
-    from shillwatch.progress_bar import progress_bar
 
     tuning = Tuning.of(load_settings())
     kinds = attack_kinds(attack or ["all"])

@@ -19,8 +19,8 @@ def explain(
 
     import msgspec
 
-    from shillwatch.cases.explanation import explain_user
-    from shillwatch.views.explanation_text import explanation_text
+    from shillwatch.console.cases.explanation import explain_user
+    from shillwatch.console.views.explanation_text import explanation_text
 
     found = asyncio.run(explain_user(settings, user))
     print(msgspec.json.encode(found).decode() if as_json else explanation_text(found))

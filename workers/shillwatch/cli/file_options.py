@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 if TYPE_CHECKING:
     from shillwatch.intake.files import FileOptions
@@ -41,7 +41,7 @@ def file_options(
     dates: str | None = None,
 ) -> "FileOptions":
     from shillwatch.intake.files import FileOptions
-    from shillwatch_models.scale import Scale
+    from shillwatch_models.core.scale import Scale
 
     try:
         parsed_scale = None if scale is None else Scale.parse(scale)

@@ -19,6 +19,6 @@ def rebuild(
 
     import asyncio
 
-    from shillwatch.upkeep import rebuild
+    from shillwatch.commands.upkeep import rebuild
 
     print(asyncio.run(rebuild.rebuild(settings, accept_loss)))

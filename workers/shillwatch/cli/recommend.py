@@ -36,6 +36,6 @@ def recommend(
     top: Annotated[int, typer.Option(min=1, metavar="N", help="How many items.")] = 10,
 ) -> None:
     """Print a user's top items, from the cleaned ratings. The output is CSV."""
-    from shillwatch.offline.recommend import print_top_items
+    from shillwatch.commands.recommend.command import print_top_items
 
     print_top_items(source, user, method, top, blend)

@@ -31,6 +31,6 @@ def scan(
     ] = 0,
 ) -> None:
     """Score the users and items of a ratings file. Needs no service."""
-    from shillwatch.offline.scan_command import run_scan
+    from shillwatch.commands.scan.command import run_scan
 
     run_scan(file, out, labels, file_options(scale, unrated, map, dates), seed)

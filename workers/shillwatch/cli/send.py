@@ -28,6 +28,6 @@ def send(
     """Write a file's ratings to the ratings topic, in time order."""
     settings = settings_from(config)
 
-    from shillwatch.broker.send import send_file
+    from shillwatch.commands.send import send_file
 
     send_file(settings, file, file_options(scale, unrated, map, dates))

@@ -17,7 +17,7 @@ ConfigOption = Annotated[
 
 def settings_from(config: Path | None) -> "Settings":
     from shillwatch.config import CONFIG_VARIABLE, load_settings
-    from shillwatch.logs import start_logging
+    from shillwatch.config.logs import start_logging
 
     if config:
         # Through the environment, the batch process finds it too.

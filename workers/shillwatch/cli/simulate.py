@@ -36,10 +36,10 @@ def simulate(
 
     Without --attack, everyone is honest. Needs no service.
     """
-    from shillwatch.lab import simulation
-    from shillwatch.lab.attack_settings import AttackSettings, attack_kinds
-    from shillwatch.lab.folder import writing_to
-    from shillwatch.lab.source import load_source
+    from shillwatch.commands.lab import simulation
+    from shillwatch.commands.lab.attack_settings import AttackSettings, attack_kinds
+    from shillwatch.commands.lab.folder import writing_to
+    from shillwatch.commands.lab.source import load_source
 
     kinds = attack_kinds(attack or [])
     settings = AttackSettings.parse(size, filler, targets, target, direction, evasive)

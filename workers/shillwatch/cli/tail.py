@@ -22,7 +22,7 @@ def tail(
     """Print the verdicts on the reputation topic."""
     settings = settings_from(config)
 
-    from shillwatch.broker.tail import print_verdicts
+    from shillwatch.commands.tail import print_verdicts
 
     with suppress(KeyboardInterrupt):
         print_verdicts(settings, new=new, follow=follow, flagged=flagged, as_json=json)

@@ -5,7 +5,7 @@ import signal
 import sys
 
 from shillwatch.cli.settings_option import ConfigOption, settings_from
-from shillwatch.errors import ShillwatchError, print_failure
+from shillwatch.core.errors import ShillwatchError, print_failure
 
 
 def worker(config: ConfigOption = None) -> None:
@@ -16,7 +16,7 @@ def worker(config: ConfigOption = None) -> None:
 
     import uvloop
 
-    from shillwatch.logs import log
+    from shillwatch.config.logs import log
     from shillwatch.stream.worker import run_worker
 
     async def run() -> None:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from shillwatch.config.secret_files import SECRETS, SUFFIX, with_secrets
 from shillwatch.config.settings import Settings
 from shillwatch.config.values import PREFIX, variable
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 CONFIG_VARIABLE = f"{PREFIX}CONFIG"
 """Names the TOML file."""

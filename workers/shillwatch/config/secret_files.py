@@ -9,7 +9,7 @@ from pydantic import SecretStr
 
 from shillwatch.config.settings import Settings
 from shillwatch.config.values import variable
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 SUFFIX = "_file"
 MAX_BYTES = 1024 * 1024

@@ -19,7 +19,7 @@ from shillwatch.config.values import (
     TopicName,
     variable,
 )
-from shillwatch_models.scale import Scale
+from shillwatch_models.core.scale import Scale
 
 MAX_PARTITIONS = 1024
 

@@ -11,7 +11,7 @@ from pydantic import SecretStr
 
 from shillwatch.config.settings import Settings
 from shillwatch.config.values import variable
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 # OpenSSL's X509_V_ERR codes.
 _OUT_OF_DATE = {9: "is not valid yet", 10: "has expired"}

@@ -2,8 +2,8 @@ import argparse
 import signal
 import sys
 
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.demo.show import run_demo
-from shillwatch.errors import ShillwatchError
 
 parser = argparse.ArgumentParser("python -m shillwatch.demo")
 parser.add_argument("--stay", action="store_true", help="stay up with the console until Ctrl-C")

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 try:
     import confluent_kafka

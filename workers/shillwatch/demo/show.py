@@ -11,16 +11,16 @@ from shutil import get_terminal_size
 
 import msgspec
 
-from shillwatch.broker.send import send_records
-from shillwatch.broker.tail import read_topic, verdict_line
+from shillwatch.commands.scan.command import write_results
+from shillwatch.commands.send import send_records
+from shillwatch.commands.tail import read_topic, verdict_line
+from shillwatch.config.names import Names
+from shillwatch.console.web.context import CONSOLE
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.events import FLAGGED, UserEvent
 from shillwatch.demo.stage import Stage, set_stage
 from shillwatch.demo.story import ATTACKS, Story, write_story
-from shillwatch.errors import ShillwatchError
-from shillwatch.events import FLAGGED, UserEvent
 from shillwatch.intake.files import FileOptions
-from shillwatch.names import Names
-from shillwatch.offline.scan_command import write_results
-from shillwatch.web.desk import CONSOLE
 
 RESULTS = Path("demo-results")
 SHOWN_PER_REASON = 2

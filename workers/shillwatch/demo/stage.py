@@ -13,11 +13,11 @@ from pathlib import Path
 
 from shillwatch.broker.topics import ensure_topics, topic_configs
 from shillwatch.config import Settings, load_settings, variable
+from shillwatch.config.logs import start_logging
+from shillwatch.config.names import Names
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.demo.embedded import embedded_kafka, embedded_redis
 from shillwatch.demo.story import SCALE
-from shillwatch.errors import ShillwatchError
-from shillwatch.logs import start_logging
-from shillwatch.names import Names
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from shillwatch.csv_output import write_csv
+from shillwatch.core.csv_output import write_csv
+from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
-from shillwatch_models.scale import Scale
 
 SCALE = Scale(1, 5)
 FIELDS = ("user_id", "item_id", "rating", "timestamp")

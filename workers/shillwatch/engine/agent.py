@@ -9,10 +9,10 @@ from typing import Any, Protocol
 import msgspec
 import numpy as np
 
+from shillwatch.core.events import Event
 from shillwatch.engine.frames import Frame, RaterFrame, RatingFrame, ScoreFrame
 from shillwatch.engine.state import Header, Table
-from shillwatch.events import Event
-from shillwatch_models.arrays import Floats, Keys, Records
+from shillwatch_models.core.arrays import Floats, Keys, Records
 
 RECORDS = "records"
 """The name of an agent's main table."""

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 import msgspec
 import numpy as np
 
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.labels import Label
 from shillwatch.engine.user_scores import USER_SCORES
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.labels import Label
-from shillwatch_models.arrays import Counts, Records
-from shillwatch_models.incident_state import BINS
+from shillwatch_models.core.arrays import Counts, Records
+from shillwatch_models.incidents.state import BINS
 
 FORMAT = 1
 MAX_BYTES = 500_000

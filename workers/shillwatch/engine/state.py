@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Keys, Records
+from shillwatch_models.core.arrays import Counts, Keys, Records
 
 VERSION_BITS = 44
 """A version is the epoch, then this many bits of the partition's input count: below 2^53 in all."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from shillwatch_models import ewma, frequency, verdict
+from shillwatch_models.live import ewma, frequency, verdict
 
 
 class Tuning(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shillwatch.events import Scores
-from shillwatch_models.verdict import BATCH_FIELDS, HINDSIGHT_FIELDS
+from shillwatch.core.events import Scores
+from shillwatch_models.live.verdict import BATCH_FIELDS, HINDSIGHT_FIELDS
 
 BATCH_SCORES = Scores.__struct_fields__[2:]
 

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from shillwatch.intake.fields import Cause, Rejected
+from shillwatch.core.values import Cause, Rejected
 
 MAX_RECORD_BYTES = 4 << 20
 """Four times what a Kafka broker accepts by default, and far above any review."""

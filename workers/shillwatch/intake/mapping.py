@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import permutations
 from typing import Any
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 REQUIRED = ("user_id", "item_id", "rating")
 FIELDS = (*REQUIRED, "timestamp", "event_id", "deleted")

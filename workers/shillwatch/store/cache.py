@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from shillwatch_models.arrays import Keys
+from shillwatch_models.core.arrays import Keys
 
 ENTRY_BYTES = 130
 """What Python needs for an entry, beside its value."""

@@ -17,7 +17,7 @@ from redis.exceptions import RedisClusterException
 
 from shillwatch.config import Settings, variable
 from shillwatch.config.tls import Tls
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.store.failures import explain, explain_sentinels, redis_address
 
 TIMEOUT = 10.0

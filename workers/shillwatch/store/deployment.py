@@ -7,9 +7,9 @@ from redis.asyncio import Redis
 
 from shillwatch.config import variable
 from shillwatch.config.settings import MAX_PARTITIONS
-from shillwatch.errors import REBUILD, ShillwatchError
+from shillwatch.core.errors import REBUILD, ShillwatchError
+from shillwatch.core.formats import refuse_newer
 from shillwatch.store.partition import PartitionStore
-from shillwatch.stored_format import refuse_newer
 
 FORMAT = 1
 

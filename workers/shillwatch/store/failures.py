@@ -9,7 +9,7 @@ from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from shillwatch.config import Settings, variable
 from shillwatch.config.tls import Tls
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 _URL = variable("redis_url")
 _HUNG_UP = ("connection closed", "reset by peer", "broken pipe", "connection lost", "while reading")

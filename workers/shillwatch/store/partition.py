@@ -11,7 +11,7 @@ from redis.asyncio import Redis
 from shillwatch.engine.agent import DECIDED, QUEUE
 from shillwatch.engine.state import Header, Table
 from shillwatch.store.cache import RecordCache
-from shillwatch_models.arrays import Keys
+from shillwatch_models.core.arrays import Keys
 
 _WAKE = "wake"
 _LISTS = (_WAKE, QUEUE, DECIDED)

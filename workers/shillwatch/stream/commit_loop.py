@@ -7,11 +7,11 @@ from typing import Protocol
 import msgspec
 import numpy as np
 
+from shillwatch.config.metrics import Metrics
+from shillwatch.core.errors import REBUILD, ShillwatchError
 from shillwatch.engine.agent import Agent, Output
 from shillwatch.engine.frames import Frame, drop_repeats, route
 from shillwatch.engine.state import Header, Table
-from shillwatch.errors import REBUILD, ShillwatchError
-from shillwatch.metrics import Metrics
 from shillwatch.store.deployment import Deployment
 from shillwatch.store.partition import PartitionStore
 

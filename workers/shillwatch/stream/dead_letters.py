@@ -9,9 +9,9 @@ from aiokafka.errors import MessageSizeTooLargeError
 
 from shillwatch.broker.clients import aiokafka_options
 from shillwatch.config import Settings
-from shillwatch.intake.fields import Rejected
-from shillwatch.intake.kafka_record import KafkaRecord
-from shillwatch.names import Names
+from shillwatch.config.names import Names
+from shillwatch.core.values import Rejected
+from shillwatch.intake.records.kafka_record import KafkaRecord
 
 HEADER_PREFIX = "shillwatch."
 MAX_BYTES = 64 * 1024 * 1024

@@ -8,8 +8,8 @@ from faust.app import BootStrategy
 from faust.types import TP, ConsumerT
 
 from shillwatch.broker.clients import faust_options
+from shillwatch.broker.compat.faust_consumer import CursorConsumer, unbundle
 from shillwatch.services import Services
-from shillwatch.stream.cursor_consumer import CursorConsumer, unbundle
 from shillwatch.stream.inboxes import Inboxes
 
 LEADER_INTERVAL = 1.0

@@ -5,8 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from shillwatch.config.logs import log
 from shillwatch.engine import frames
-from shillwatch.logs import log
 from shillwatch.store.partition import CursorMovedError
 from shillwatch.stream.commit_loop import CommitLoop
 from shillwatch.stream.outages import OUTAGES, Backoff, raise_if_lasting
@@ -45,6 +45,10 @@ class Inbox:
         self._arrived = asyncio.Event()
         self._closing = False
         self.task = asyncio.create_task(self._run())
+
+    @property
+    def cursor(self) -> int:
+        return self.loop.cursor
 
     def offer(self, offset: int, value: bytes | None) -> None:
         """Take only the very next frame. Faust drops and repeats some around a rebalance."""

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from faust.types import TP
 
-from shillwatch.agents import agent_for
 from shillwatch.broker.frame_producer import FrameProducer
-from shillwatch.logs import log
-from shillwatch.metrics import Metrics
-from shillwatch.names import partition_name
+from shillwatch.config.logs import log
+from shillwatch.config.metrics import Metrics
+from shillwatch.config.names import partition_name
+from shillwatch.engine.agents import agent_for
 from shillwatch.services import Services
 from shillwatch.stream.commit_loop import CommitLoop
 from shillwatch.stream.inbox import Inbox

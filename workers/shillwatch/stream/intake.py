@@ -9,13 +9,13 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from shillwatch.broker.frame_producer import FrameProducer, running
+from shillwatch.config.logs import log
+from shillwatch.config.metrics import Metrics
 from shillwatch.engine.frames import route
-from shillwatch.intake.kafka_record import KafkaRecord
-from shillwatch.logs import log
-from shillwatch.metrics import Metrics
+from shillwatch.intake.records.framing import Decoding
+from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.services import Services
 from shillwatch.stream.dead_letters import DeadLetters, Origin
-from shillwatch.stream.decoding import Decoding
 from shillwatch.stream.outages import Backoff, raise_if_lasting
 from shillwatch.stream.source import Source
 

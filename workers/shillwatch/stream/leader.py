@@ -8,9 +8,9 @@ import numpy as np
 
 from shillwatch.batch.supervisor import Job, run_job
 from shillwatch.broker.frame_producer import FrameProducer
+from shillwatch.config.logs import log
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.frames import TickFrame, route
-from shillwatch.errors import ShillwatchError
-from shillwatch.logs import log
 from shillwatch.services import Services
 from shillwatch.stream.outages import OUTAGES
 

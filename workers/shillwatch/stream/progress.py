@@ -8,10 +8,10 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.frame_producer import running
-from shillwatch.engine.user_agent import users_by_status
-from shillwatch.errors import REBUILD, ShillwatchError
-from shillwatch.metrics import LABEL_VALUES, Metrics
-from shillwatch.names import partition_name
+from shillwatch.config.metrics import LABEL_VALUES, Metrics
+from shillwatch.config.names import partition_name
+from shillwatch.core.errors import REBUILD, ShillwatchError
+from shillwatch.engine.user.agent import users_by_status
 from shillwatch.services import Services
 from shillwatch.stream.backlog import Backlog
 from shillwatch.stream.inboxes import Inboxes

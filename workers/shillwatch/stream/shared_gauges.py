@@ -12,8 +12,8 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.topics import INBOX_RETENTION_DAYS
-from shillwatch.errors import ShillwatchError
-from shillwatch.metrics import Metrics
+from shillwatch.config.metrics import Metrics
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.services import Services
 from shillwatch.store.batch_state import BatchRecord
 from shillwatch.store.connection import server_info

@@ -11,12 +11,12 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
 
 from shillwatch.broker.clients import aiokafka_options
+from shillwatch.broker.compat.aiokafka_fetching import fetch_partitions_together, unwrapped
 from shillwatch.config import variable
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.kafka_record import KafkaRecord
-from shillwatch.logs import log
+from shillwatch.config.logs import log
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.services import Services
-from shillwatch.stream.fetching import fetch_partitions_together, unwrapped
 from shillwatch.stream.outages import raise_if_lasting
 
 RECORDS_PER_FETCH = 20_000

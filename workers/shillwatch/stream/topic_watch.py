@@ -3,7 +3,7 @@
 import asyncio
 
 from shillwatch.broker.topics import ensure_topics
-from shillwatch.errors import REBUILD, ShillwatchError
+from shillwatch.core.errors import REBUILD, ShillwatchError
 from shillwatch.services import Services
 
 INTERVAL = 10.0

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from shillwatch.core.labels import Label
 from shillwatch.engine.frames import (
     EVIDENCE,
     Frame,
@@ -13,11 +14,10 @@ from shillwatch.engine.frames import (
     TickFrame,
     UserScoreFrame,
 )
+from shillwatch.engine.local.driver import LocalEngine
 from shillwatch.engine.packing import pack_labels
 from shillwatch.engine.tuning import Tuning
-from shillwatch.intake.labels import Label
-from shillwatch.offline.local_engine import LocalEngine
-from shillwatch_models.scale import Scale
+from shillwatch_models.core.scale import Scale
 
 
 def warm_up() -> None:

@@ -11,10 +11,11 @@ import faust
 
 from shillwatch.broker.frame_producer import FrameProducer, frame_producer
 from shillwatch.config import Settings
-from shillwatch.logs import log
-from shillwatch.metrics import Metrics
+from shillwatch.config.logs import log
+from shillwatch.config.metrics import Metrics
+from shillwatch.console.web.server import serving
+from shillwatch.intake.records.framing import Decoding
 from shillwatch.services import Services, connect
-from shillwatch.stream.decoding import Decoding
 from shillwatch.stream.faust_app import create_app
 from shillwatch.stream.inboxes import Inboxes
 from shillwatch.stream.intake import Intake
@@ -23,7 +24,6 @@ from shillwatch.stream.outages import OUTAGES
 from shillwatch.stream.progress import Progress
 from shillwatch.stream.topic_watch import watch_topics
 from shillwatch.stream.warm_up import warm_up
-from shillwatch.web.server import serving
 
 DRAIN_TIMEOUT = 10.0
 """Seconds. With the steps after it, well inside the 30 that Kubernetes allows. What is left

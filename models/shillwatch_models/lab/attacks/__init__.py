@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Indices, Mask
-from shillwatch_models.dataset import Ratings
+from shillwatch_models.core.arrays import Counts, Indices, Mask
+from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.lab.attacks import campaigns, copy_groups, lone, profile_injection
-from shillwatch_models.lab.attacks.crowd import AttackError, Crowd
 from shillwatch_models.lab.attacks.plan import MIXED, PUSH, SINK, Plan, Profile
+from shillwatch_models.lab.attacks.population import AttackError, Crowd
 
 __all__ = ["KINDS", "PUSH", "SINK", "AttackError", "Attacked", "inject"]
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from shillwatch_models.arrays import Floats
-from shillwatch_models.durations import DAY
-from shillwatch_models.lab.attacks.crowd import AttackError
+from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.durations import DAY
 from shillwatch_models.lab.attacks.plan import MIN_FILLER, Plan, Profile
+from shillwatch_models.lab.attacks.population import AttackError
 
 RING_HIT_SHARE = 0.6
 """Each member of a slow ring hits this share of the targets."""

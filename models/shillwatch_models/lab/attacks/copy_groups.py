@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shillwatch_models.lab.attacks.crowd import Pool
 from shillwatch_models.lab.attacks.plan import Plan, Profile
+from shillwatch_models.lab.attacks.population import Pool
 
 SOURCES = 3
 """The paper copies "one or a few" users."""

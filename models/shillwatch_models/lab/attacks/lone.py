@@ -5,9 +5,9 @@
 
 import numpy as np
 
-from shillwatch_models.durations import DAY
-from shillwatch_models.lab.attacks.crowd import Pool
+from shillwatch_models.core.durations import DAY
 from shillwatch_models.lab.attacks.plan import MIN_FILLER, Plan, Profile
+from shillwatch_models.lab.attacks.population import Pool
 
 DRIFT = 7 * DAY
 """How far an account's timeline lies from its role model's, so that the two share no times."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats, Indices
-from shillwatch_models.durations import DAY, HOUR
-from shillwatch_models.lab.attacks.crowd import AttackError, Crowd, Pool
+from shillwatch_models.core.arrays import Counts, Floats, Indices
+from shillwatch_models.core.durations import DAY, HOUR
+from shillwatch_models.lab.attacks.population import AttackError, Crowd, Pool
 
 PUSH, SINK, MIXED = 1, -1, 0
 MIN_FILLER = 5

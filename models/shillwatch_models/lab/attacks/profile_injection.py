@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shillwatch_models.arrays import Floats, Indices
-from shillwatch_models.lab.attacks.crowd import Pool
+from shillwatch_models.core.arrays import Floats, Indices
 from shillwatch_models.lab.attacks.plan import Plan, Profile
+from shillwatch_models.lab.attacks.population import Pool
 
 SELECTED = 5
 EVASIVE_CHOICE = 10

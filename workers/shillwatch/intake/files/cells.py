@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from shillwatch.csv_output import escape_formula, unescape_formula
-from shillwatch.intake.fields import Cause, Rejected, parse_id
+from shillwatch.core.csv_output import escape_formula, unescape_formula
+from shillwatch.core.values import Cause, Rejected, parse_id
 from shillwatch.intake.files.sheet import SAMPLE_ROWS
-from shillwatch_models.arrays import Indices, Mask
+from shillwatch_models.core.arrays import Indices, Mask
 
 Parsed = TypeVar("Parsed")
 

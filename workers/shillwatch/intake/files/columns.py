@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import number_in, show
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import number_in, show
 from shillwatch.intake.files.dates import is_clock, looks_like_time
 from shillwatch.intake.files.names import EDGE_ENDS, Wanted, plain
 from shillwatch.intake.files.rating_cells import looks_like_rating

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import Cause
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import Cause
 from shillwatch.intake.files.cells import Faults
 from shillwatch.intake.files.sheet import MAX_TEXT_LENGTH, Places, RejectedRow, Sheet
-from shillwatch_models.arrays import Counts
+from shillwatch_models.core.arrays import Counts
 
 HOPELESS_ROWS = 100_000
 """With so many broken rows, and more of them than whole ones, the rest is not read."""

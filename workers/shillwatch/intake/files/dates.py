@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Collection
 from datetime import date
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import EARLIEST_LIKELY_EPOCH, number_in, show
-from shillwatch_models.durations import DAY
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import EARLIEST_LIKELY_EPOCH, number_in, show
+from shillwatch_models.core.durations import DAY
 
 MAX_DATE_LENGTH = 100
 STRAY_DATES = 0.1

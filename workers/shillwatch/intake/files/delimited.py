@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.intake.files.grid import (
     find_layout,
     first_rows,

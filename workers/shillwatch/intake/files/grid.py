@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import Cause, Rejected, thumb_in
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import Cause, Rejected, thumb_in
 from shillwatch.intake.files.names import Wanted
 from shillwatch.intake.files.sheet import (
     BLOCK_ROWS,

@@ -10,8 +10,8 @@ from itertools import islice, zip_longest
 
 import msgspec
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import Rejected, show
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import Rejected, show
 from shillwatch.intake.files.grid import grid_sheet
 from shillwatch.intake.files.json_rows import Texts, objects_sheet
 from shillwatch.intake.files.names import Wanted

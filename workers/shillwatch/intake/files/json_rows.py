@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import Rejected
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import Rejected
 from shillwatch.intake.files.grid import MAX_COLUMNS
 from shillwatch.intake.files.sheet import (
     BLOCK_ROWS,

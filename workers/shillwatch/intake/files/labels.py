@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import Cause, Rejected, parse_flag, show
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import Cause, Rejected, parse_flag, show
 from shillwatch.intake.files.cells import Faults, distinct, read_ids
 from shillwatch.intake.files.columns import choose_columns
 from shillwatch.intake.files.contents import read_contents

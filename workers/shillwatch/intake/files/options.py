@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from shillwatch_models.scale import Scale
+from shillwatch_models.core.scale import Scale
 
 
 @dataclass(frozen=True)

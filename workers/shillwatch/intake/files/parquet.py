@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.intake.files.sheet import BLOCK_ROWS, SAMPLE_ROWS, Block, Places, Sheet, text_of
 from shillwatch.intake.files.source import Source, check_expansion
 from shillwatch.intake.mapping import FieldPath

@@ -3,8 +3,8 @@
 import csv
 from typing import Any
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import Cause, Rejected
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import Cause, Rejected
 from shillwatch.intake.files.sheet import Row
 from shillwatch.intake.json_text import MAX_RECORD_BYTES
 

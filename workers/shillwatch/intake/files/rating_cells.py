@@ -8,12 +8,12 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from shillwatch.intake.fields import Cause, Rejected, number_in, parse_rating, show, thumb_in
+from shillwatch.core.values import Cause, Rejected, number_in, parse_rating, show, thumb_in
 from shillwatch.intake.files.cells import Faults, distinct
 from shillwatch.intake.files.options import FileOptions
 from shillwatch.intake.files.scales import infer_scale
-from shillwatch_models.arrays import Floats, Mask
-from shillwatch_models.scale import Scale
+from shillwatch_models.core.arrays import Floats, Mask
+from shillwatch_models.core.scale import Scale
 
 _SPELLED = re.compile(
     r"'?(?P<number>[-+]?[0-9]*[.,]?[0-9]+(?:e[-+]?[0-9]+)?) ?"

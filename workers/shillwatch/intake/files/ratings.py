@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import Cause, parse_deleted, show
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.table import RatingTable
+from shillwatch.core.values import Cause, parse_deleted, show
 from shillwatch.intake.files.cells import Faults, compact, distinct, doubtful_ids, read_ids
 from shillwatch.intake.files.columns import choose_columns, clock_column, column_name, unused_times
 from shillwatch.intake.files.contents import Contents, mostly_bad, read_contents, refused_rows
@@ -20,8 +21,7 @@ from shillwatch.intake.files.sheet import SAMPLE_ROWS, Places, RejectedRow, Shee
 from shillwatch.intake.files.source import open_source
 from shillwatch.intake.files.time_cells import doubtful_times, read_time_cells, with_clock
 from shillwatch.intake.mapping import REQUIRED
-from shillwatch.table import RatingTable
-from shillwatch_models.arrays import Counts, Floats, Indices, Mask
+from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
 
 READING_SHARE = 0.7
 """Of the progress shown. The rest is judging the columns."""

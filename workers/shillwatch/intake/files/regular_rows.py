@@ -10,7 +10,7 @@ import pyarrow.csv
 from shillwatch.intake.files.grid import is_blank, too_wide
 from shillwatch.intake.files.sheet import Block, Places, rejected_row
 from shillwatch.intake.json_text import MAX_RECORD_BYTES
-from shillwatch_models.arrays import Counts, Mask
+from shillwatch_models.core.arrays import Counts, Mask
 
 MAX_PATTERN_COLUMNS = 200
 """The pattern of a wider row is too large to be fast."""

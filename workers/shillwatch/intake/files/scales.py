@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from shillwatch_models.arrays import Counts, Floats
-from shillwatch_models.scale import Scale
+from shillwatch_models.core.arrays import Counts, Floats
+from shillwatch_models.core.scale import Scale
 
 STARS = Scale(1, 5)
 USUAL = (

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from shillwatch.intake.fields import Cause, Rejected, parse_id, show
-from shillwatch_models.arrays import Counts
+from shillwatch.core.values import Cause, Rejected, parse_id, show
+from shillwatch_models.core.arrays import Counts
 
 SAMPLE_ROWS = 500
 """Rows looked at to find the separator, the header and what each column holds."""

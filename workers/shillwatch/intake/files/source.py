@@ -16,8 +16,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import show
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import show
 from shillwatch.intake.json_text import MAX_RECORD_BYTES
 
 MAX_EXPANSION = 200

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shillwatch.intake.fields import (
+from shillwatch.core.values import (
     EARLIEST_LIKELY_EPOCH,
     LATEST_TIME,
     Cause,
@@ -18,8 +18,8 @@ from shillwatch.intake.fields import (
 )
 from shillwatch.intake.files import dates
 from shillwatch.intake.files.cells import Faults, distinct
-from shillwatch_models.arrays import Floats, Indices, Mask
-from shillwatch_models.durations import DAY
+from shillwatch_models.core.arrays import Floats, Indices, Mask
+from shillwatch_models.core.durations import DAY
 
 MOST = 0.9
 """The share of a column's numbers that must fit a form other than an epoch."""

@@ -5,8 +5,8 @@ import subprocess
 import sys
 from typing import Any
 
-from shillwatch.errors import ShillwatchError
-from shillwatch.intake.fields import show
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.values import show
 from shillwatch.intake.files import workbook_process
 from shillwatch.intake.files.grid import first_rows, grid_sheet, known_header
 from shillwatch.intake.files.names import Wanted

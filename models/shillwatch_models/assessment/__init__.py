@@ -1,0 +1,1 @@
+"""The signals' evidence becomes verdicts on accounts, and trusted means for items."""

@@ -1,0 +1,159 @@
+"""What the incident detector remembers: one fixed-size record per item, all zero when new."""
+
+import numpy as np
+
+from shillwatch_models.core.arrays import Counts, Floats, Record
+from shillwatch_models.core.compiled import compiled
+
+# Any scale falls into seven bins: a middle, and at each end the extreme, one step short of it on
+# a ten-point scale, and one step short of it on a five-point scale.
+BINS = 7
+MIDDLE = 3
+LOW_BINS, HIGH_BINS = 0b0000111, 0b1110000
+BIN_VALUES = np.array([0.0, 0.1, 0.22, 0.5, 0.78, 0.9, 1.0])
+BIN_EDGES = (0.045, 0.155, 0.255)
+"""Distances from the nearer end of the scale, each just off any usual scale's steps."""
+
+RECENT = 64
+"""Raters remembered per item: several times the number that it takes to notice a bomb."""
+VALUE_STEPS = 63_000
+"""Stored values are multiples of one over this, which is exact for every usual scale."""
+ATTACKS = 30
+CHANGES = 3
+
+# The role of a recent rating.
+VACANT = 0
+LEARNED = 1  # Part of the baseline.
+PENDING = 2  # Waits to see whether the open incident goes on.
+INSIDE = 3  # Inside the open incident, but not in the attacked band.
+ACCUSED = 4  # Inside the open incident, and its evidence is sent.
+FINISHED = 5  # Counts nowhere; kept so that its rater is recognised.
+
+RATER = np.dtype(
+    [("user", "<u8"), ("time", "<i4"), ("value", "<u2"), ("role", "i1"), ("edited", "u1")]
+)
+
+OPEN, CLOSED, SETTLED = range(1, 4)
+"""An incident has settled when it lasted so long that its ratings are the item's new normal."""
+
+INCIDENT = np.dtype(
+    [
+        ("start", "<f8"),
+        ("end", "<f8"),
+        ("raters", "<i4"),  # Those inside the window whose rating is in the attacked band.
+        ("size", "<f4"),  # How many of them are beyond what the item would have got anyway.
+        ("expected", "<f4"),  # The band's usual share of the item's ratings.
+        ("strength", "<f4", BINS),  # Per bin, the chance that a rating is one of the excess.
+        ("direction", "i1"),  # -1 if it began as a bomb, 1 as a push.
+        ("band", "i1"),  # One bit per attacked bin.
+        ("state", "i1"),
+    ]
+)
+
+# Records are stored without their trailing zeros, so what most items never use comes last.
+WATCH = np.dtype(
+    [
+        ("origin", "<f8"),  # The first rating's time; the times below are seconds after it.
+        ("latest", "<i4"),
+        ("filled", "i1"),
+        ("next", "i1"),
+        ("fresh", "i1", BINS),  # The baseline's ratings that are still in `recent`,
+        ("older", "<f4", BINS),  # and the fading ones before them.
+        ("usual", "<f4", BINS),  # The baseline's shares, frozen while an incident is open.
+        ("attack_odds", "<f4", ATTACKS),
+        ("change_odds", "<f4", CHANGES),
+        ("recent", RATER, RECENT),
+        ("incident", INCIDENT),  # The open one, or else the last.
+        ("inside", "<f4", BINS),
+        ("pending", "<f4", BINS),
+        ("inside_sum", "<f8", BINS),
+        ("pending_sum", "<f4", BINS),
+        ("size_sum", "<f8"),  # The sum of the values of the incident's excess.
+        ("doubt", "<f4"),  # Log odds that the incident ended before the pending ratings.
+    ]
+)
+
+EVIDENCE = np.dtype(
+    [
+        ("user", "<u8"),
+        ("start", "<f8"),
+        ("end", "<f8"),
+        ("strength", "<f4"),  # The chance that this rating is one of the excess.
+        ("size", "<i4"),
+        ("direction", "i1"),
+    ]
+)
+
+OUTCOME = np.dtype(
+    [
+        ("evidence", EVIDENCE, RECENT),
+        ("n_evidence", "<i4"),
+        ("earlier", "<f8"),  # The value that this rating replaces; NaN if none is remembered.
+        ("stale", "?"),  # Its rater has a later rating of the item, so it counts for nothing.
+        ("changed", "?"),  # An incident opened or ended.
+        ("excess", "<f8"),  # By how much the item's excess grew, in ratings
+        ("excess_sum", "<f8"),  # and in the sum of their values.
+    ]
+)
+"""What one step found. The caller owns one of these, and each step overwrites it."""
+
+PLATFORM = np.dtype([("counts", "<f8", BINS)])
+"""How items' first ratings fall into the bins. It is the prior for every item's baseline."""
+FIRST_RATINGS = 50
+"""Only so many of an item's ratings count there, so that no busy or attacked item sways it."""
+
+
+@compiled
+def bin_of(value: float) -> int:
+    distance = min(value, 1.0 - value)
+    step = (distance > BIN_EDGES[0]) + (distance > BIN_EDGES[1]) + (distance > BIN_EDGES[2])
+    return step if value < 0.5 else BINS - 1 - step
+
+
+@compiled
+def bins_of(values: Floats) -> Counts:
+    bins = np.empty(len(values), np.int64)
+    for row in range(len(values)):
+        bins[row] = bin_of(values[row])
+    return bins
+
+
+@compiled
+def in_band(band: int, value_bin: int) -> bool:
+    return (band >> value_bin) & 1 == 1
+
+
+@compiled
+def value_of(rater: Record) -> float:
+    return float(rater["value"] / VALUE_STEPS)
+
+
+@compiled
+def newest(watch: Record, age: int) -> Record:
+    """The recent rater who came `age` ratings before the last one."""
+    return watch["recent"][(np.int64(watch["next"]) + RECENT - 1 - age) % RECENT]
+
+
+@compiled
+def total_of(figures: Floats) -> float:
+    # Loops compile many times faster than numpy's own functions.
+    total = 0.0
+    for value_bin in range(BINS):
+        total += figures[value_bin]
+    return total
+
+
+@compiled
+def clear(figures: Floats) -> None:
+    for value_bin in range(BINS):
+        figures[value_bin] = 0
+
+
+@compiled
+def share_of(band: int, shares: Floats) -> float:
+    """The sum of one figure per bin over a band."""
+    total = 0.0
+    for value_bin in range(BINS):
+        if in_band(band, value_bin):
+            total += shares[value_bin]
+    return total

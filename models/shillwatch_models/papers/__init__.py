@@ -1,0 +1,1 @@
+"""The published methods that score users: SVD++ reputation, GR, DR and others."""

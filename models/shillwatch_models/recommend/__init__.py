@@ -1,0 +1,1 @@
+"""Collaborative filtering from the papers, and the cleaning of its training ratings."""

@@ -1,0 +1,1 @@
+"""Summaries of a dataset that several signals share."""

@@ -1,0 +1,41 @@
+"""What the other raters of an item thought of it, for each rating, leaving that rating out."""
+
+from dataclasses import dataclass
+
+from shillwatch_models.core.arrays import Counts, Floats
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.summaries.rating_counts import Crowd
+
+SHRINK = 3.0
+"""A mean is pulled toward the platform's as if by this many more ratings. It is about the ratio of
+the variance within an item to the variance between items."""
+
+
+@dataclass(frozen=True)
+class Expectation:
+    crowd: Crowd
+    rough: Floats
+    """Each item's mean opinion, before allowing for how generous its raters are."""
+    sums: Floats
+    raters: Floats
+
+    @classmethod
+    def of(cls, dataset: Dataset, crowd: Crowd) -> "Expectation":
+        rough = crowd.counts @ crowd.opinions / (dataset.item_counts + SHRINK)
+        sums = dataset.sum_users(_item_sums, crowd, rough)
+        return cls(crowd, rough, sums, dataset.item_counts)
+
+    def quality(self, shard: Ratings, level: Counts) -> Floats:
+        """Per rating of a shard of whole users, in standard deviations of opinion."""
+        own = _unbiased(shard, self.crowd.opinions[level], self.rough)
+        return (self.sums[shard.item] - own) / (self.raters[shard.item] - 1 + SHRINK)
+
+
+def _unbiased(shard: Ratings, opinion: Floats, rough: Floats) -> Floats:
+    generosity = shard.sum_by_user(opinion - rough[shard.item]) / (shard.sum_by_user() + SHRINK)
+    return opinion - generosity[shard.user]
+
+
+def _item_sums(shard: Ratings, crowd: Crowd, rough: Floats) -> Floats:
+    opinion = crowd.opinions[crowd.levels.index(shard.value)]
+    return shard.sum_by_item(_unbiased(shard, opinion, rough))

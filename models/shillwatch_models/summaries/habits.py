@@ -1,0 +1,127 @@
+"""The likelihood ratio between a few dishonest habits and the platform's many honest ones.
+
+Each rating is reduced to a symbol, and a habit is a distribution over symbols. A user keeps one
+habit, so their likelihood is a mixture over habits. How common each honest habit is comes from the
+platform, by EM. The dishonest habits compete in that fit, so fraud does not teach it what is
+normal even where fraud is common.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from shillwatch_models.core.arrays import Counts, Floats
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.user_sample import sample_users
+
+Basis = TypeVar("Basis")
+
+SAMPLE_USERS = 3000
+SAMPLE_RATINGS = 500_000
+TELLING_RATINGS = 4
+"""Fewer ratings say next to nothing about which habit a user has."""
+FEWEST_USERS = 30
+"""With fewer to learn from, every honest habit is taken as equally common."""
+EM_ROUNDS = 25
+UNSEEN_HABITS = 0.02
+"""Weight spread over all honest habits, so that the first harsh critic is not a surprise."""
+LONG_PROFILE = 200.0
+"""No habit fits anyone exactly, and the misfit adds up. At this many ratings a ratio is halved."""
+USERS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True)
+class Habits:
+    chances: Floats
+    """Per habit and symbol."""
+    weights: Floats
+    """How common each habit is; they sum to 1."""
+
+    @classmethod
+    def even(cls, chances: Floats) -> "Habits":
+        """Each row as common as the next, so a row that is there twice is twice as common."""
+        distinct, repeats = np.unique(chances, axis=0, return_counts=True)
+        return cls(distinct, repeats / len(chances))
+
+    def log_likelihood(self, tallies: csr_array) -> Floats:
+        joint = tallies @ np.log(self.chances.T) + np.log(self.weights)
+        peak = joint.max(axis=1)
+        result: Floats = peak + np.log(np.exp(joint - peak[:, None]).sum(axis=1))
+        return result
+
+
+def tally(shard: Ratings, symbol: Counts, n_symbols: int) -> csr_array:
+    """How often each user shows each symbol."""
+    shape = (shard.n_users, n_symbols)
+    return csr_array((np.ones(len(shard)), (shard.user, symbol)), shape=shape)
+
+
+def fit_honest(
+    dataset: Dataset,
+    tallies_of: Callable[[Ratings, Basis], csr_array],
+    basis: Basis,
+    honest: Floats,
+    dishonest: list[Habits],
+) -> tuple[Habits, Floats]:
+    """From a sample of users: how common each honest habit is, and each dishonest kind."""
+    users = sample_users(
+        dataset,
+        max_ratings=SAMPLE_RATINGS,
+        max_users=SAMPLE_USERS,
+        among=dataset.user_counts >= TELLING_RATINGS,
+    )
+    if len(users.users) < FEWEST_USERS:
+        return Habits.even(honest), np.zeros(len(dishonest))
+    tallies = tallies_of(users.ratings, basis)
+    rivals = [kind.log_likelihood(tallies) for kind in dishonest]
+    weights = mixture_weights(np.column_stack([tallies @ np.log(honest.T), *rivals]))
+    weights, prevalence = weights[: len(honest)], weights[len(honest) :]
+    weights *= (1 - UNSEEN_HABITS) / weights.sum()
+    return Habits(honest, weights + UNSEEN_HABITS / len(honest)), prevalence
+
+
+def mixture_weights(log_likelihoods: Floats) -> Floats:
+    """The shares of the columns that best explain the rows."""
+    likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=1, keepdims=True))
+    weights = np.full(likelihoods.shape[1], 1 / likelihoods.shape[1])
+    for _ in range(EM_ROUNDS):
+        weights = weights * ((1 / (likelihoods @ weights)) @ likelihoods) + 1e-9
+        weights /= weights.sum()
+    return weights
+
+
+def log_ratios(
+    dataset: Dataset,
+    tallies_of: Callable[[Ratings, Basis], csr_array],
+    basis: Basis,
+    honest: Habits,
+    dishonest: list[Habits],
+) -> Floats:
+    """Per user and dishonest kind; 0 for a user with no ratings."""
+    ratios = np.zeros((dataset.n_users, len(dishonest)))
+    for users, own in dataset.each_user_shard(_own_ratios, tallies_of, basis, honest, dishonest):
+        ratios[users] = own / (1 + dataset.user_counts[users, None] / LONG_PROFILE)
+    return ratios
+
+
+def _own_ratios(
+    shard: Ratings,
+    tallies_of: Callable[[Ratings, Basis], csr_array],
+    basis: Basis,
+    honest: Habits,
+    dishonest: list[Habits],
+) -> tuple[Counts, Floats]:
+    """Of the shard's users alone, since a table over all users would outweigh the shard."""
+    tallies = tallies_of(shard, basis)
+    users = np.flatnonzero(np.diff(tallies.indptr))
+    ratios = np.zeros((len(users), len(dishonest)))
+    for start in range(0, len(users), USERS_AT_ONCE):
+        rows = slice(start, start + USERS_AT_ONCE)
+        some = tallies[users[rows]]
+        null = honest.log_likelihood(some)
+        for column, kind in enumerate(dishonest):
+            ratios[rows, column] = kind.log_likelihood(some) - null
+    return users, ratios

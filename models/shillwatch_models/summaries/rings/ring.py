@@ -1,0 +1,180 @@
+"""Rings: groups of accounts that rate the same items the same way beyond chance."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from shillwatch_models.core.arrays import Counts, Floats, Keys, Mask
+from shillwatch_models.core.dataset import Dataset, Ratings, keys_of
+from shillwatch_models.core.evidence import evidence_of
+from shillwatch_models.summaries.decay import remaining
+from shillwatch_models.summaries.excess import Excess
+from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.rings.cells import Cells
+from shillwatch_models.summaries.rings.search import LEAST_UNANIMITY, Candidate, search_rings
+
+SAME_RING = 0.5
+"""Two groups are one ring if they share this much of the smaller's members."""
+CORE_TARGET = 0.5
+"""A target has at least this share of the most rated one's members. The rest is cover."""
+UNIVERSAL, RARE_MISS = 0.7, 0.025
+"""An account that misses every target which this share of members hit is no member, if a member
+would that rarely. It is more likely the real user whose profile they copied as cover."""
+MOST_EVIDENCE = 12.0
+"""Past this, more shared ratings make membership no surer, and would only slow a recovery."""
+
+
+@dataclass(frozen=True)
+class Ring:
+    id: str
+    members: Counts
+    """Surest first."""
+    evidence: Floats
+    """Per member."""
+    hits: Counts
+    """Per member: how many of the targets it gave the ring's rating."""
+    targets: Counts
+    """Items, the most rated by the ring first."""
+    values: Floats
+    """Per target: the ring's rating, on the unit scale; the mean, if it mixes two levels."""
+    holders: Counts
+    """Per target: how many members gave that rating."""
+    window: tuple[float, float] | None
+    """When they did; None where the data has no times."""
+
+
+class _Group(NamedTuple):
+    belief: dict[int, float]
+    """Each member's evidence."""
+    targets: set[int]
+    loose: bool
+
+
+def find_rings(
+    dataset: Dataset, crowd: Crowd, excess: Excess, cells: Cells, previous: Mapping[str, Keys]
+) -> list[Ring]:
+    """The largest first. `previous` has the member keys of the last generation's rings, by id."""
+    groups = _merged(search_rings(cells, crowd, excess))
+    if not groups:
+        return []
+    ring_of = np.full(dataset.n_users, -1)
+    ordered = []
+    for number, (belief, targets, loose) in enumerate(groups):
+        ring_of[cells.users[list(belief)]] = number
+        items, levels = np.divmod(np.array(sorted(targets)), cells.n_levels)
+        levels = crowd.folded[levels] if loose else levels
+        ordered.append(number * crowd.counts.size + cells.items[items] * cells.n_levels + levels)
+    is_loose = np.array([group.loose for group in groups])
+    hits = np.concatenate(
+        dataset.map_users(_hits, crowd, ring_of, is_loose, np.concatenate(ordered))
+    )
+    hits = hits[np.argsort(ring_of[hits[:, 0].astype(int)], kind="stable")]
+    starts = np.searchsorted(ring_of[hits[:, 0].astype(int)], np.arange(1, len(groups)))
+
+    keys = [dataset.user_keys[cells.users[list(belief)]] for belief, _, _ in groups]
+    return [
+        _ring(
+            dataset,
+            crowd,
+            name,
+            cells.users[list(belief)],
+            np.array(list(belief.values())),
+            its_hits,
+        )
+        for name, (belief, _, _), its_hits in zip(
+            _names(keys, previous), groups, np.split(hits, starts), strict=True
+        )
+    ]
+
+
+def _merged(found: list[Candidate]) -> list[_Group]:
+    """An account is in one ring at most. Loose rings go first, and take in their exact parts."""
+    groups: list[_Group] = []
+    group_of: dict[int, int] = {}
+    for candidate in sorted(found, key=lambda each: (not each.loose, -each.unanimity)):
+        members = candidate.members.tolist()
+        shared = Counter(group_of[user] for user in members if user in group_of).most_common(1)
+        if shared and shared[0][1] >= SAME_RING * min(len(members), len(groups[shared[0][0]][0])):
+            number = shared[0][0]
+        elif sum(user not in group_of for user in members) >= SAME_RING * len(members):
+            number = len(groups)
+            groups.append(_Group({}, set(), candidate.loose))
+        else:
+            continue
+        # A member is no surer than the ring itself.
+        doubt = np.logaddexp(-candidate.log_odds, LEAST_UNANIMITY - candidate.unanimity)
+        belief, targets, _ = groups[number]
+        targets.update(candidate.targets.tolist())
+        for user, evidence in zip(members, evidence_of(-doubt).tolist(), strict=True):
+            if group_of.setdefault(user, number) == number:
+                belief[user] = max(belief.get(user, 0.0), evidence)
+    return sorted(groups, key=lambda group: -len(group[0]))
+
+
+def _hits(shard: Ratings, crowd: Crowd, ring_of: Counts, loose: Mask, ordered: Counts) -> Floats:
+    """The members' ratings of their ring's targets.
+
+    The columns are user, cell, time, what remains of it, and its distance from the cell's level.
+    """
+    shard = shard.take(ring_of[shard.user] >= 0)
+    given = crowd.levels.index(shard.value)
+    level = np.where(loose[ring_of[shard.user]], crowd.folded[given], given)
+    cell = shard.item.astype(np.int64) * len(crowd.levels) + level
+    hit = np.isin(ring_of[shard.user] * crowd.counts.size + cell, ordered)
+    time = np.zeros(len(shard)) if shard.time is None else shard.time
+    distance = crowd.levels.values[given] - crowd.levels.values[level]
+    return np.column_stack([shard.user, cell, time, remaining(shard), distance])[hit]
+
+
+def _ring(
+    dataset: Dataset, crowd: Crowd, name: str, members: Counts, evidence: Floats, hits: Floats
+) -> Ring:
+    levels = crowd.levels
+    _, cell, holders = np.unique(hits[:, 1], return_inverse=True, return_counts=True)
+    kept, universal = (
+        holders[cell] >= CORE_TARGET * holders.max(),
+        holders >= UNIVERSAL * len(members),
+    )
+    if (
+        np.count_nonzero(universal) > 1
+        and np.prod(1 - holders[universal] / len(members)) < RARE_MISS
+    ):
+        kept &= np.isin(hits[:, 0], hits[universal[cell], 0])
+    hits = hits[kept]
+    by_index = np.argsort(members)
+    place = by_index[np.searchsorted(members[by_index], hits[:, 0])]
+    count, fresh = np.bincount(place, minlength=len(members)), np.zeros(len(members))
+    np.maximum.at(fresh, place, hits[:, 3])
+    evidence = np.minimum(evidence, MOST_EVIDENCE + np.log1p(evidence) / 10) * fresh
+    surest = np.lexsort((dataset.user_keys[members], -evidence))[: np.count_nonzero(count)]
+
+    cells, cell, holders = np.unique(hits[:, 1], return_inverse=True, return_counts=True)
+    items, level = np.divmod(cells.astype(np.int64), len(levels))
+    values = levels.values[level] + np.bincount(cell, hits[:, 4]) / holders
+    first = np.lexsort((dataset.item_keys[items], -holders))
+    window = (float(hits[:, 2].min()), float(hits[:, 2].max())) if dataset.timed else None
+    return Ring(
+        name, members[surest], evidence[surest], count[surest],
+        items[first], values[first], holders[first], window,
+    )  # fmt: skip
+
+
+def _names(groups: list[Keys], previous: Mapping[str, Keys]) -> list[str]:
+    """A ring keeps the id of the earlier ring that it shares most members with."""
+    earlier = {key: name for name, keys in sorted(previous.items()) for key in keys.tolist()}
+    names: list[str] = []
+    for keys in groups:
+        shared = Counter(earlier[key] for key in np.sort(keys).tolist() if key in earlier)
+        heirs = [
+            name
+            for name, count in shared.most_common()
+            if name not in names and count >= SAME_RING * min(len(keys), len(previous[name]))
+        ]
+        name, salt = heirs[0] if heirs else "", 0
+        while not name or (not heirs and (name in previous or name in names)):
+            name, salt = f"ring-{keys_of([f'{keys.min()} {salt}'])[0] >> 24:010x}", salt + 1
+        names.append(name)
+    return names

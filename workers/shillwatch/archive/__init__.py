@@ -1,0 +1,1 @@
+"""The Parquet archive: what it holds, how rows enter it, and how they leave."""

@@ -1,0 +1,137 @@
+"""The Parquet archive: every rating and label that the agents were given.
+
+Files never change. The manifest lists the ones that count, together with the Kafka offsets that
+they reach, and is replaced in one step. So a file that it does not list was never finished.
+"""
+
+import re
+import secrets
+from collections.abc import Callable
+
+import msgspec
+import pyarrow as pa
+
+from shillwatch.archive.folder import Folder
+from shillwatch.config import variable
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.formats import refuse_newer
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+KINDS = ("ratings", "labels", "erasures", "retired-users", "retired-items", "state")
+ROWS_PER_FILE = 1_000_000
+SMALL_FILES = 16
+"""The archiver's timer makes a small file each time. This many in a row are merged."""
+
+
+_OWN_FILE = re.compile(r"-[0-9a-f]{16}(\.parquet)?(\.partial)?$")
+
+
+class File(msgspec.Struct, frozen=True):
+    name: str
+    rows: int
+
+
+class Manifest(msgspec.Struct, kw_only=True):
+    format: int = FORMAT
+    deployment: str
+    epoch: int = 0
+    scale: str
+    inbox_id: str
+    """Kafka's id for the topic that `offsets` are of."""
+    offsets: list[int]
+    marks: list[dict[str, int]]
+    tables: dict[str, list[File]] = {}
+    state: dict[str, str] = {}
+    """Files that one run leaves for the next, by what they hold."""
+    generation: int = 0
+    held: int = 0
+    """The generation that the circuit breaker holds back, or 0."""
+
+    @classmethod
+    def blank(cls, deployment: str, scale: str, inbox_id: str, partitions: int) -> "Manifest":
+        offsets, marks = [0] * partitions, [dict[str, int]() for _ in range(partitions)]
+        return cls(
+            deployment=deployment, scale=scale, inbox_id=inbox_id, offsets=offsets, marks=marks
+        )
+
+
+class Archive:
+    """Only the holder of the batch lock may change it."""
+
+    def __init__(self, folder: Folder, manifest: Manifest) -> None:
+        self.folder = folder
+        self.manifest = manifest
+
+    def files(self, kind: str) -> list[File]:
+        return self.manifest.tables.setdefault(kind, [])
+
+    def read(self, kind: str, schema: pa.Schema) -> pa.Table:
+        parts = [self.folder.read_table(file.name, schema.names) for file in self.files(kind)]
+        return pa.concat_tables(parts) if parts else schema.empty_table()
+
+    def append(self, kind: str, table: pa.Table) -> None:
+        if not table.num_rows:
+            return
+        files = self.files(kind)
+        small = files[-SMALL_FILES:]
+        if len(small) == SMALL_FILES and sum(file.rows for file in small) < ROWS_PER_FILE:
+            table = pa.concat_tables([*(self.folder.read_table(f.name) for f in small), table])
+            del files[-SMALL_FILES:]
+        files.append(self._write(kind, table))
+
+    def rewrite(self, kind: str, change: Callable[[str], pa.Table | None]) -> None:
+        """Replace each file for whose name `change` returns a table."""
+        files = self.files(kind)
+        for index, file in enumerate(files):
+            if (changed := change(file.name)) is not None:
+                files[index] = self._write(kind, changed)
+        files[:] = [file for file in files if file.rows]
+
+    def get_state(self, key: str) -> bytes:
+        name = self.manifest.state.get(key)
+        data = self.folder.read(name) if name else b""
+        if data is None:
+            raise FileNotFoundError(self.folder.path(name or key))
+        return data
+
+    def put_state(self, key: str, data: bytes) -> None:
+        self.manifest.state[key] = f"state/{key}-{secrets.token_hex(8)}"
+        self.folder.write(self.manifest.state[key], data)
+
+    def delete_state(self, prefix: str) -> None:
+        state = self.manifest.state
+        self.manifest.state = {key: state[key] for key in state if not key.startswith(prefix)}
+
+    def commit(self) -> None:
+        """Make every change count, then delete the files that no longer do."""
+        self.folder.write(MANIFEST, msgspec.json.format(msgspec.json.encode(self.manifest)))
+        listed = {file.name for kind in KINDS for file in self.manifest.tables.get(kind, [])}
+        listed.update(self.manifest.state.values())
+        for kind in KINDS:
+            for name in self.folder.names_in(kind):
+                if name not in listed and _OWN_FILE.search(name):
+                    self.folder.delete(name)
+
+    def replace(self, kind: str, table: pa.Table) -> None:
+        self.manifest.tables[kind] = []
+        self.append(kind, table)
+
+    def _write(self, kind: str, table: pa.Table) -> File:
+        file = File(f"{kind}/part-{secrets.token_hex(8)}.parquet", table.num_rows)
+        self.folder.write_table(file.name, table)
+        return file
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    raw = folder.read(MANIFEST)
+    if raw is None:
+        return None
+    try:
+        refuse_newer(f"the archive at {folder.root}", raw, msgspec.json.decode, FORMAT)
+        return msgspec.json.decode(raw, type=Manifest)
+    except msgspec.DecodeError as error:
+        raise ShillwatchError(
+            f"{folder.path(MANIFEST)} is not the manifest of an archive ({error}). "
+            f"Restore it, or set {variable('archive')} to another folder."
+        ) from None

@@ -1,0 +1,82 @@
+"""Appends the item agent's inbox to the archive, keeping exactly the rows that the agent keeps."""
+
+import zlib
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from shillwatch.archive.archive import Archive
+from shillwatch.archive.erasure import Erasures, erase
+from shillwatch.archive.retirement import Retirement
+from shillwatch.archive.tables import ERASURES, label_rows, rating_rows
+from shillwatch.core.labels import Label
+from shillwatch.engine.frames import Frame, LabelFrame, RatingFrame, drop_repeats
+from shillwatch.engine.item import retries
+from shillwatch_models.core.arrays import Records
+
+EVENTS = "events-"
+"""Starts the name of each partition's file of recent event ids."""
+
+
+class Archiver:
+    def __init__(self, archive: Archive) -> None:
+        self.buffered = 0
+        self._archive = archive
+        self._ratings: list[RatingFrame] = []
+        self._labels: list[Label] = []
+        self._buckets: dict[int, Records] = {}
+
+    def add(self, partition: int, frame: Frame) -> None:
+        """Take the frame at the partition's offset in the manifest."""
+        manifest = self._archive.manifest
+        manifest.offsets[partition] += 1
+        for fresh in drop_repeats([frame], manifest.marks[partition]):
+            if isinstance(fresh, RatingFrame):
+                self._ratings.append(self._without_retries(partition, fresh))
+                self.buffered += len(fresh)
+            elif isinstance(fresh, LabelFrame):
+                self._labels += fresh.labels
+                self.buffered += len(fresh)
+
+    def flush(self) -> pa.Table:
+        """Write what was added, which counts once the archive is committed.
+
+        Returns the `user` and `item` of each rating that erasures took out or kept out.
+        """
+        archive = self._archive
+        ratings, labels = rating_rows(self._ratings), label_rows(self._labels)
+        requests = labels.filter(pc.equal(labels["label"], "erase"))
+        retirement, erased = Retirement(archive), []
+
+        def retire(rows: pa.Table) -> None:
+            retirement.from_items(rows)
+            erased.append(rows.select(["user", "item"]))
+
+        if requests.num_rows:
+            erase(archive, requests, retire)
+        erasures = Erasures(archive.read("erasures", ERASURES))
+        covered = erasures.cover(ratings, "sent")
+        archive.append("ratings", ratings.filter(~covered))
+        archive.append("labels", labels.filter(~erasures.cover(labels, "time")))
+        retire(ratings.filter(covered))
+        retirement.finish()
+        for partition, buckets in self._buckets.items():
+            archive.put_state(f"{EVENTS}{partition}", zlib.compress(buckets.tobytes(), 1))
+        self._ratings, self._labels, self._buckets, self.buffered = [], [], {}, 0
+        return pa.concat_tables(erased)
+
+    def _without_retries(self, partition: int, frame: RatingFrame) -> RatingFrame:
+        events = frame.rows["event"].copy()
+        if not events.any():
+            return frame
+        if partition not in self._buckets:
+            stored = self._archive.get_state(f"{EVENTS}{partition}")
+            self._buckets[partition] = (
+                np.frombuffer(bytearray(zlib.decompress(stored)), retries.BUCKET)
+                if stored
+                else np.zeros(retries.BUCKETS, retries.BUCKET)
+            )
+        slots = retries.buckets_of(events).astype(np.int64)
+        retried = retries.find_retries(self._buckets[partition], slots, events)
+        return frame.take(np.flatnonzero(~retried)) if retried.any() else frame

@@ -1,0 +1,51 @@
+"""Brings the archive up to date with the item agent's inbox."""
+
+import asyncio
+from collections.abc import AsyncIterator
+
+import pyarrow as pa
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from shillwatch.archive.archive import ROWS_PER_FILE, Archive
+from shillwatch.archive.writer import Archiver
+from shillwatch.broker.clients import aiokafka_options
+from shillwatch.broker.frame_producer import running
+from shillwatch.config import Settings
+from shillwatch.config.names import Names
+from shillwatch.core.errors import REBUILD, ShillwatchError
+from shillwatch.engine import frames
+
+
+class InboxGapError(ShillwatchError):
+    """Kafka no longer has the frames that the archive needs next."""
+
+
+async def read_inbox(settings: Settings, archive: Archive) -> AsyncIterator[pa.Table]:
+    """Each time this yields, the archive is ready to commit. It gives the erased ratings."""
+    archiver, offsets = Archiver(archive), archive.manifest.offsets
+    inbox = [TopicPartition(Names.of(settings).by_item, n) for n in range(len(offsets))]
+
+    def gap(tp: TopicPartition, start: int) -> InboxGapError:
+        return InboxGapError(
+            f"the archive reaches offset {offsets[tp.partition]} of {tp.topic}[{tp.partition}], "
+            f"but Kafka has only {start} to {ends[tp]}. {REBUILD}"
+        )
+
+    consumer = AIOKafkaConsumer(**aiokafka_options(settings), auto_offset_reset="earliest")
+    async with running(consumer):
+        consumer.assign(inbox)
+        starts, ends = await consumer.beginning_offsets(inbox), await consumer.end_offsets(inbox)
+        for tp in inbox:
+            if not starts[tp] <= offsets[tp.partition] <= ends[tp]:
+                raise gap(tp, starts[tp])
+            consumer.seek(tp, offsets[tp.partition])
+        while behind := [tp for tp in inbox if offsets[tp.partition] < ends[tp]]:
+            for tp, records in (await consumer.getmany(*behind, timeout_ms=1000)).items():
+                for record in records:
+                    if record.offset != offsets[tp.partition]:
+                        raise gap(tp, record.offset)
+                    where = f"{tp.topic}[{tp.partition}] offset {record.offset}"
+                    archiver.add(tp.partition, frames.decode(record.value, where))
+            if archiver.buffered >= ROWS_PER_FILE:
+                yield await asyncio.to_thread(archiver.flush)
+    yield await asyncio.to_thread(archiver.flush)

@@ -1,0 +1,81 @@
+"""Checks the way to each broker, and the right to use the groups and transactional ids."""
+
+from kafka.errors import AuthorizationError, for_code
+from kafka.protocol.consumer import HeartbeatRequest
+from kafka.protocol.producer import EndTxnRequest
+
+from shillwatch.broker.probe import open_session, require_kafka
+from shillwatch.commands.doctor.report import Report
+from shillwatch.config import Settings, variable
+from shillwatch.config.names import Names
+from shillwatch.config.values import Address
+from shillwatch.core.errors import ShillwatchError
+
+NO_PRODUCER = 2**63 - 1
+"""Kafka counts its producers up from 0."""
+
+
+def check_brokers(settings: Settings, report: Report) -> Address:
+    """Return one that lets us in."""
+    protocol, mechanism = settings.kafka_security_protocol, settings.kafka_sasl_mechanism
+    reached = []
+    for address in require_kafka(settings, patience=0):
+        with report.check(), open_session(settings, address):
+            report.ok(f"Broker {address} answers over {protocol} {mechanism or ''}".strip() + ".")
+            reached.append(address)
+    if not reached:
+        raise ShillwatchError("no broker lets this client in. Fix the problems above.")
+    if protocol == "SASL_PLAINTEXT" and mechanism in ("PLAIN", "OAUTHBEARER"):
+        report.warning(
+            "The login crosses the network unencrypted.",
+            f"Use a TLS port, with {variable('kafka_security_protocol')}=SASL_SSL.",
+        )
+    return reached[0]
+
+
+def check_groups_and_transactions(settings: Settings, broker: Address, report: Report) -> None:
+    """Ask in the name of a member and a producer that do not exist.
+
+    Any broker checks the ACLs first, and only then finds nothing to do. Joining the group, or
+    taking the id, would disturb a running worker.
+    """
+    names = Names.of(settings)
+    ids = [f"{names.prefix}.{a}-{n}" for a in ("item", "user") for n in range(settings.partitions)]
+    groups = {
+        group: HeartbeatRequest(version=1, group_id=group, generation_id=0, member_id="doctor")
+        for group in (names.intake_group, names.agents_group)
+    }
+    transactions = {
+        name: EndTxnRequest(
+            version=1,
+            transactional_id=name,
+            producer_id=NO_PRODUCER,
+            producer_epoch=0,
+            committed=False,
+        )
+        for name in ids
+    }
+    with open_session(settings, broker) as session:
+        for kind, operation, requests in (
+            ("group", "Read", groups),
+            ("transactional-id", "Write", transactions),
+        ):
+            errors = {name: for_code(session.ask(r).error_code) for name, r in requests.items()}
+            denied = [name for name, e in errors.items() if issubclass(e, AuthorizationError)]
+            if denied:
+                resource = f"--{kind} {names.prefix}. --resource-pattern-type prefixed"
+                others = f" and {len(denied) - 1} more" if denied[1:] else ""
+                report.problem(
+                    f"This user lacks {operation} on the {kind} {denied[0]}{others}.",
+                    grant(settings, [operation], resource),
+                )
+            else:
+                report.ok(f"This user has {operation} on each {kind}.")
+
+
+def grant(settings: Settings, operations: list[str], resource: str) -> str:
+    flags = " ".join(f"--operation {operation}" for operation in operations)
+    return (
+        f"kafka-acls.sh --bootstrap-server {settings.kafka_brokers[0]} --add "
+        f"--allow-principal User:{settings.kafka_username or 'NAME'} {flags} {resource}"
+    )

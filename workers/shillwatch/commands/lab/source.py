@@ -1,0 +1,74 @@
+"""The ratings that the lab starts from: a file's, or a synthetic platform's."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from shillwatch.commands.lab.tables import table_of
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.table import RatingTable
+from shillwatch.intake.files import FileOptions, read_ratings
+from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.scale import Scale
+from shillwatch_models.lab.platform import synthetic_platform
+
+RATINGS_PER_USER = 25
+MAX_SYNTHETIC = 100_000_000
+"""More users, items, ratings or days than this would exhaust a workstation's memory."""
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    table: RatingTable
+    ratings: Ratings
+    """The table's current ratings."""
+    notes: list[str]
+
+    def on_scale(self, values: Floats) -> Floats:
+        """Unit values as the source wrote them; arithmetic would turn a 3 into 2.999999998."""
+        levels = np.unique(self.table.rating[~self.table.deleted])
+        return levels[np.searchsorted(self.table.scale.to_unit(levels), values)]
+
+
+def load_source(
+    file: Path | None, options: FileOptions, sizes: dict[str, int | None], seed: int
+) -> Source:
+    given = {name: size for name, size in sizes.items() if size is not None}
+    if file is None:
+        if options != FileOptions():
+            raise ShillwatchError("--scale, --unrated, --map and --dates describe a FILE; give one")
+        return _synthetic(given, seed)
+    if given:
+        raise ShillwatchError(
+            f"--{next(iter(given))} sizes the synthetic platform; leave out either it or the FILE"
+        )
+    read = read_ratings(file, options)
+    notes = list(read.notes)
+    if read.rejected:
+        first = read.rejected[0]
+        notes.append(
+            f"Left out {len(read.rejected):,} bad rows, the first at line {first.line} "
+            f"({first.cause}). `shillwatch scan` lists them all."
+        )
+    if not len(ratings := read.table.current()):
+        raise ShillwatchError(f"every rating in {file} is deleted")
+    return Source(str(file), read.table, ratings, notes)
+
+
+def _synthetic(sizes: dict[str, int], seed: int) -> Source:
+    if "users" in sizes:
+        sizes.setdefault("ratings", RATINGS_PER_USER * sizes["users"])
+    if max(sizes.values(), default=0) > MAX_SYNTHETIC:
+        raise ShillwatchError(f"no size of a synthetic platform can be above {MAX_SYNTHETIC:,}")
+    try:
+        ratings = synthetic_platform(**sizes, seed=seed).ratings
+    except ValueError as error:
+        raise ShillwatchError(f"{error}; change --users, --items or --ratings") from None
+    note = (
+        f"Synthetic platform: {len(ratings):,} ratings from 1 to 5, "
+        f"{ratings.n_users:,} users, {ratings.n_items:,} items."
+    )
+    return Source("synthetic", table_of(ratings, Scale(1, 5)), ratings, [note])

@@ -1,0 +1,1 @@
+"""`shillwatch recommend`: a user's top items, from the cleaned ratings."""

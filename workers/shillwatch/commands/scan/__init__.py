@@ -1,0 +1,1 @@
+"""`shillwatch scan`: from a file to verdicts, with no service."""

@@ -1,0 +1,56 @@
+"""report.html: what a scan found, as one page that needs nothing else."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shillwatch.commands.scan.table_scan import Scan
+from shillwatch.console.views.pages import Scene, render
+from shillwatch.engine.local.driver import LocalPartition
+from shillwatch.engine.tuning import Tuning
+from shillwatch.scoring.cases.building import Limits, build_casebook
+
+LIMITS = Limits(rings=20, items=30, accounts=50)
+"""With the caps within a case and on each text's length, these keep the page under 5 MB."""
+
+
+def write_report(
+    path: Path, scan: Scan, tuning: Tuning, source: str, statuses: Counter[str], notes: list[str]
+) -> None:
+    snapshot, engine = scan.snapshot, scan.engine
+    reputation = engine.users.column("reputation", snapshot.dataset.user_keys)
+    book = build_casebook(snapshot, scan.generation, tuning, LIMITS, reputation)
+    users = [account.key for account in book.accounts]
+    users += [key for ring in book.rings for key in ring.members[: len(ring.given)]]
+    users += [rater.key for item in book.items for rater in item.flagged]
+    items = [item.key for item in book.items]
+    items += [target.key for ring in book.rings for target in ring.targets]
+    items += [rated.key for account in book.accounts for rated in account.farthest]
+
+    anchors: dict[tuple[str, int | str], str] = {("ring", r.id): f"#{r.id}" for r in book.rings}
+    anchors |= {("item", case.key): f"#item-{case.key:x}" for case in book.items}
+    anchors |= {("account", case.key): f"#account-{case.key:x}" for case in book.accounts}
+    scene = Scene(
+        snapshot.scale,
+        lambda kind, key: anchors.get((kind, key)),
+        _records(engine.users, users),
+        _records(engine.items, items),
+    )
+    page = render(
+        "report.html",
+        scene,
+        book=book,
+        dataset=snapshot.dataset,
+        source=source,
+        statuses=statuses,
+        notes=notes,
+    )
+    path.write_bytes(page.encode())
+
+
+def _records(partition: LocalPartition, keys: Iterable[int]) -> dict[int, Any]:
+    distinct = sorted(set(keys))
+    return dict(zip(distinct, partition.describe(np.array(distinct, np.uint64)), strict=True))

@@ -1,0 +1,87 @@
+"""Runs the worker's own steps and one generation over a table of ratings."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from shillwatch.core.events import Event, ItemEvent, UserEvent
+from shillwatch.core.labels import Label, LabelKind
+from shillwatch.core.table import RatingTable
+from shillwatch.engine.local.driver import ROWS_PER_STEP, LocalEngine
+from shillwatch.engine.packing import TablePacker, pack_labels
+from shillwatch.engine.tuning import Tuning
+from shillwatch.scoring.generation import Generation, score
+from shillwatch.scoring.snapshot import Received, Snapshot
+from shillwatch_models.core.ordering import order_by
+from shillwatch_models.live.verdict import MALICIOUS, SUSPECT
+
+
+@dataclass
+class Scan:
+    snapshot: Snapshot
+    generation: Generation
+    engine: LocalEngine
+
+    def users_by_reputation(self) -> Iterator[UserEvent]:
+        """Every user's final record, the least trusted first."""
+        keys = self.snapshot.dataset.user_keys
+        order = order_by(self.engine.users.column("reputation", keys), keys)
+        return cast(Iterator[UserEvent], self.engine.users.describe(keys[order]))
+
+    def each_item(self) -> Iterator[ItemEvent]:
+        events = self.engine.items.describe(self.snapshot.dataset.item_keys)
+        return cast(Iterator[ItemEvent], events)
+
+    @cached_property
+    def users(self) -> list[UserEvent]:
+        """Every user's final record, in the order of the table's ids."""
+        events = self.engine.users.describe(self.snapshot.dataset.user_keys)
+        return cast(list[UserEvent], list(events))
+
+    @cached_property
+    def items(self) -> list[ItemEvent]:
+        return list(self.each_item())
+
+
+def scan_table(
+    table: RatingTable,
+    *,
+    labels: dict[str, str] | None = None,
+    seed: int = 0,
+    tuning: Tuning | None = None,
+    publish: Callable[[Event], None] = lambda event: None,
+    progress: Callable[[str, float | None], None] = lambda stage, done: None,
+) -> Scan:
+    """Labels of users who have no rating in the table are left out."""
+    tuning = tuning or Tuning()
+    labels = {user: labels[user] for user in table.user_ids if user in labels} if labels else {}
+    rows, time = table.current_rows(), table.filled_time()
+    if time is not None:
+        rows = rows[order_by(time[rows])]
+
+    # Scoring comes first, so that its temporary arrays are gone before the agents' state grows.
+    received = Received.of(table, table.user[rows], table.item[rows], table.rating[rows])
+    as_of = np.nan if time is None else float(time.max())
+    snapshot = Snapshot.of(table, received, labels, as_of, rows=rows)
+    generation = score(snapshot, 1, tuning, seed=seed, announce=lambda stage: progress(stage, None))
+
+    engine = LocalEngine(table.scale, tuning, publish, snapshot.dataset.user_keys)
+    given = [Label(user, cast(LabelKind, label)) for user, label in labels.items()]
+    if given:
+        engine.to_items(pack_labels(given, list(range(len(given))), "labels"))
+    packer = TablePacker(table)
+    for start in range(0, len(rows), ROWS_PER_STEP):
+        progress("live checks", start / len(rows))
+        engine.to_items(packer.pack(rows[start : start + ROWS_PER_STEP]))
+
+    progress("verdicts", None)
+    engine.to_items(generation.items)
+    for frame in generation.users.frames():
+        engine.to_users(frame)
+    # The final statuses also know the live evidence, and the cleaned ratings must match them.
+    status = engine.users.column("status", snapshot.dataset.user_keys)
+    generation = replace(generation, suspect=status == SUSPECT, malicious=status == MALICIOUS)
+    return Scan(snapshot, generation, engine)

@@ -1,0 +1,125 @@
+"""Lists the dead letters that are still waiting, and gives them another try."""
+
+from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from shillwatch.broker.clients import aiokafka_options
+from shillwatch.broker.frame_producer import frame_producer, running
+from shillwatch.broker.topics import ensure_topics
+from shillwatch.config import Settings
+from shillwatch.config.names import Names
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.terminal import printable
+from shillwatch.core.values import Cause, Rejected
+from shillwatch.engine.frames import route
+from shillwatch.intake.records.framing import Decoding, Refused
+from shillwatch.intake.records.kafka_record import KafkaRecord
+from shillwatch.services import connect, service_errors
+from shillwatch.stream.dead_letters import DeadLetters, Origin, facts_of
+
+SHOWN_BYTES = 200
+
+
+class _Waiting:
+    """The letters past the last replay, up to the topic's end as it is now."""
+
+    def __init__(self, consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]) -> None:
+        self.consumer = consumer
+        self._ends = ends
+        self._seen: set[Origin] = set()
+
+    async def batches(self) -> AsyncIterator[tuple[TopicPartition, list[ConsumerRecord], int]]:
+        """Partition, letters, and the offset after them."""
+        for tp, end in self._ends.items():
+            while await self.consumer.position(tp) < end:
+                fetched = await self.consumer.getmany(tp, timeout_ms=1000)
+                if records := [record for record in fetched.get(tp, []) if record.offset < end]:
+                    yield tp, list(filter(self._is_new, records)), records[-1].offset + 1
+
+    def _is_new(self, record: ConsumerRecord) -> bool:
+        """Intake repeats its dead letters after a crash."""
+        origin = _origin(record)
+        is_new = origin not in self._seen
+        self._seen.add(origin)
+        return is_new
+
+
+@asynccontextmanager
+async def _waiting(settings: Settings) -> AsyncIterator[_Waiting]:
+    names = Names.of(settings)
+    count = ensure_topics(settings, only=[names.dead_letter]).partitions[names.dead_letter]
+    partitions = [TopicPartition(names.dead_letter, n) for n in range(count)]
+    consumer = AIOKafkaConsumer(
+        **aiokafka_options(settings),
+        group_id=names.dead_letter_group,
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+    )
+    with service_errors():
+        async with running(consumer):
+            consumer.assign(partitions)
+            yield _Waiting(consumer, await consumer.end_offsets(partitions))
+
+
+async def list_dead_letters(settings: Settings, limit: int) -> None:
+    causes: Counter[str] = Counter()
+    async with _waiting(settings) as waiting:
+        async for _, records, _ in waiting.batches():
+            for record in records:
+                facts, origin = facts_of(record), _origin(record)
+                causes[facts["cause"]] += 1
+                if causes.total() <= limit:
+                    where = f"{origin.topic}[{origin.partition}] offset {origin.offset}"
+                    value = (record.value or b"")[:SHOWN_BYTES].decode(errors="backslashreplace")
+                    print(printable(f"{where}  {facts['cause']}: {facts['detail']}"))
+                    print(printable(f"  {value}"))
+    listed = "".join(f"\n  {count:,} {printable(cause)}" for cause, count in causes.most_common())
+    print(f"{causes.total():,} dead letters are waiting.{listed}")
+
+
+async def replay_dead_letters(settings: Settings) -> None:
+    """Decode each with today's settings. One that is still bad goes to the end of the topic.
+
+    Good ones go to the inbox, so the platform's own topic is never written to, and a replay that
+    is cut short and run again counts nothing twice.
+    """
+    dead_letters, tried, still_bad = DeadLetters(settings), 0, 0
+    async with (
+        connect(settings) as services,
+        Decoding.open(settings) as decoding,
+        frame_producer(settings) as producer,
+        running(dead_letters.producer),
+        _waiting(settings) as waiting,
+    ):
+        names, log_id = services.names, services.cluster.topic_ids[services.names.dead_letter]
+        async for tp, records, reached in waiting.batches():
+            # A rating without a time takes its first record's, and is checked against that.
+            records = [replace(record, timestamp=_origin(record).timestamp) for record in records]
+            cut = Rejected(Cause.TOO_LARGE, "only the start of the record was kept")
+            refused: Refused = [(r, cut) for r in records if "truncated" in facts_of(r)]
+            whole = [record for record in records if "truncated" not in facts_of(record)]
+            for topic in sorted({_origin(record).topic for record in whole}):
+                part = [record for record in whole if _origin(record).topic == topic]
+                sender = f"dead-letters:{log_id}:{tp.partition}:{topic}"
+                frame, rest = await decoding.pack(topic, part, sender)
+                await producer.send(names.by_item, route(frame, settings.partitions))
+                refused += rest
+            await dead_letters.send([(record, why, _origin(record)) for record, why in refused])
+            await waiting.consumer.commit({tp: reached})
+            tried, still_bad = tried + len(records), still_bad + len(refused)
+    print(f"Replayed {tried - still_bad:,} dead letters. {still_bad:,} are still refused.")
+
+
+def _origin(record: KafkaRecord) -> Origin:
+    facts = facts_of(record)
+    try:
+        return Origin(facts["topic"], *(int(facts[name]) for name in Origin._fields[1:]))
+    except (KeyError, ValueError):
+        raise ShillwatchError(
+            f"the record at offset {record.offset} of the dead-letter topic lacks shillwatch's "
+            "headers. Nothing else may write to that topic."
+        ) from None

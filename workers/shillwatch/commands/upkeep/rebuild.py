@@ -1,0 +1,204 @@
+"""Restores Redis from the archive and the topics. Cut short at any step, it can be run again."""
+
+import asyncio
+import time
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from shillwatch.archive import generations
+from shillwatch.archive.archive import Archive, Manifest, read_manifest
+from shillwatch.archive.folder import Folder, archive_location
+from shillwatch.archive.tables import RATINGS
+from shillwatch.archive.writer import EVENTS
+from shillwatch.batch.inbox_reader import InboxGapError, read_inbox
+from shillwatch.batch.jobs import delivery_of
+from shillwatch.batch.lock import Lock, locked
+from shillwatch.broker.frame_producer import frame_producer
+from shillwatch.broker.topics import ensure_topics
+from shillwatch.commands.upkeep.kafka_repairs import LATEST, KafkaRepairs, published
+from shillwatch.commands.upkeep.replay import Replay, archived_frames
+from shillwatch.config import Settings, variable
+from shillwatch.config.names import Names
+from shillwatch.core.errors import ShillwatchError
+from shillwatch.engine.agent import RECORDS
+from shillwatch.engine.agents import AGENTS, agent_for
+from shillwatch.engine.frames import DELETED, route
+from shillwatch.engine.state import VERSION_BITS, Table
+from shillwatch.engine.tuning import Tuning
+from shillwatch.scoring.archive_snapshot import snapshot_of
+from shillwatch.scoring.generation import score
+from shillwatch.services import Services, service_errors, wanted_deployment
+from shillwatch.store.batch_state import BatchState
+from shillwatch.store.connection import connect_redis
+from shillwatch.store.deployment import delete_state, read_deployment, register
+from shillwatch.stream.commit_loop import Outbox
+from shillwatch.stream.outlet import KafkaOutlet
+from shillwatch_models.core.dataset import keys_of
+
+MAX_EPOCH = 2 ** (53 - VERSION_BITS) - 1
+EVENTS_AT_ONCE = 10_000
+
+
+async def rebuild(settings: Settings, accept_loss: bool) -> str:
+    names = Names.of(settings)
+    with service_errors(), KafkaRepairs.open(settings) as kafka:
+        kafka.require_no_workers()
+        async with (
+            connect_redis(settings) as redis,
+            locked(BatchState(redis, names.prefix)) as lock,
+            lock.kept(),
+        ):
+            # 1. Make the archive whole, or have intake read again what it lacks.
+            archive = await _open_archive(settings, kafka, lock, accept_loss)
+            if not await _catch_up(settings, kafka, archive, lock):
+                kafka.rewind_intake(archive.manifest.marks, accept_loss)
+            _check_scale(settings, archive)
+
+            # 2. Take a new epoch. From here on, no worker starts until step 6.
+            outputs = {
+                a: await asyncio.to_thread(published, settings, names.output(a)) for a in AGENTS
+            }
+            stored = await read_deployment(redis, names.prefix)
+            epochs = [highest >> VERSION_BITS for _, highest in outputs.values()]
+            epoch = max(archive.manifest.epoch, stored.epoch if stored else 0, *epochs) + 1
+            if epoch > MAX_EPOCH:
+                raise ShillwatchError(f"a deployment can be rebuilt {MAX_EPOCH} times at most.")
+            archive.manifest.epoch = epoch
+            await lock.commit(archive)
+
+            # 3. Empty Redis, and start the archive and the agents at the inboxes' ends.
+            await delete_state(
+                redis, names.prefix, {a: agent_for(settings, a).tables for a in AGENTS}
+            )
+            kafka.delete_misfit_inboxes()
+            cluster = await asyncio.to_thread(ensure_topics, settings)
+            ends = {agent: kafka.offsets(names.inbox(agent), LATEST) for agent in AGENTS}
+            deployment = wanted_deployment(settings, cluster, epoch)
+            _restart_archive(archive, deployment.scale, deployment.inbox_ids["item"], ends["item"])
+            await lock.commit(archive)
+
+            # 4. Replay the archive and score it, publishing nothing on the way.
+            services = Services(settings, names, cluster, redis, deployment, lock.state, archive)
+            replay = Replay(services)
+            for frame in archived_frames(archive):
+                await replay.send("item", route(frame, settings.partitions))
+            await _score(services, replay, lock)
+            await replay.finish(ends, archive.manifest.marks)
+
+            # 5. Publish every record, and a tombstone for each key that has none any more.
+            counts = {a: await _publish(services, a, outputs[a][0]) for a in AGENTS}
+
+            # 6. Let workers in.
+            await register(redis, names.prefix, deployment)
+    return f"Rebuilt {counts['user']:,} users and {counts['item']:,} items. Start the workers."
+
+
+async def _open_archive(
+    settings: Settings, kafka: KafkaRepairs, lock: Lock, accept_loss: bool
+) -> Archive:
+    names = Names.of(settings)
+    outputs = [names.reputation, names.item_reputation]
+    cluster = await asyncio.to_thread(ensure_topics, settings, outputs)
+    folder = Folder(archive_location(settings, cluster.id))
+    manifest = read_manifest(folder)
+    if manifest and manifest.deployment != names.prefix:
+        raise ShillwatchError(
+            f"{folder.root} is another deployment's: correct {variable('archive')}."
+        )
+    if not manifest and (await lock.state.read()).archived and not accept_loss:
+        raise ShillwatchError(
+            f"this deployment's archive is not at {folder.root}. Correct {variable('archive')}, or "
+            "rebuild from what Kafka still has with --accept-loss."
+        )
+    inbox_id, partitions = kafka.shape(names.by_item)
+    blank = Manifest.blank(names.prefix, str(settings.scale), inbox_id, partitions or 1)
+    return Archive(folder, manifest or blank)
+
+
+async def _catch_up(settings: Settings, kafka: KafkaRepairs, archive: Archive, lock: Lock) -> bool:
+    """False if the inbox no longer has all that the archive lacks."""
+    manifest = archive.manifest
+    inbox_id, partitions = kafka.shape(Names.of(settings).by_item)
+    if inbox_id != manifest.inbox_id or partitions < len(manifest.offsets):
+        return False
+    try:
+        async for _ in read_inbox(settings, archive):
+            await lock.commit(archive)
+    except InboxGapError:
+        archive.manifest = read_manifest(archive.folder) or manifest
+        return False
+    return True
+
+
+def _check_scale(settings: Settings, archive: Archive) -> None:
+    rows = archive.read("ratings", pa.schema([RATINGS.field("rating"), RATINGS.field("flags")]))
+    ratings = rows["rating"].to_numpy()[rows["flags"].to_numpy() & DELETED == 0]
+    if np.any((ratings < settings.scale.low) | (ratings > settings.scale.high)):
+        raise ShillwatchError(
+            f"the archive has ratings from {ratings.min():g} to {ratings.max():g}, which "
+            f"{variable('scale')}={settings.scale} does not cover."
+        )
+
+
+def _restart_archive(archive: Archive, scale: str, inbox_id: str, ends: list[int]) -> None:
+    """Drop what described the old live state."""
+    manifest = archive.manifest
+    if len(manifest.marks) != len(ends):
+        # The lowest mark can let a repeat through, which a generation corrects. A higher one could
+        # shut out a rating for good.
+        senders = set(manifest.marks[0]).intersection(*manifest.marks)
+        lowest = {sender: min(known[sender] for known in manifest.marks) for sender in senders}
+        manifest.marks = [dict(lowest) for _ in ends]
+    manifest.scale, manifest.inbox_id, manifest.offsets = scale, inbox_id, list(ends)
+    manifest.tables |= {"retired-users": [], "retired-items": []}
+    archive.delete_state(EVENTS)
+    generations.drop(archive)
+
+
+async def _score(services: Services, replay: Replay, lock: Lock) -> None:
+    archive, settings, started = services.archive, services.settings, time.time()
+    snapshot = await asyncio.to_thread(snapshot_of, archive, started)
+    if snapshot:
+        number = max(archive.manifest.generation, (await lock.state.read()).generation) + 1
+        generation = await asyncio.to_thread(score, snapshot, number, Tuning.of(settings))
+        delivery = delivery_of(snapshot, generation, settings)
+        for agent, records in delivery.records():
+            await replay.send(agent, records)
+        archive.manifest.generation = number
+        generations.note_release(archive, delivery)
+        await lock.commit(archive)
+        await lock.state.note(generation=number, succeeded=time.time())
+    await lock.state.note(archived=started)
+
+
+async def _publish(services: Services, name: str, earlier: set[str]) -> int:
+    settings, archive, count = services.settings, services.archive, 0
+    column = pa.schema([RATINGS.field(f"{name}_id")])
+    kinds = ("ratings", "labels") if name == "user" else ("ratings",)
+    tables = [archive.read(kind, column) for kind in kinds]
+    ids = sorted(earlier.union(pa.concat_tables(tables)[0].unique().to_pylist()))
+    keys = keys_of(ids)
+    order = np.argsort(keys)
+    async with frame_producer(settings) as producer:
+        for partition, store in enumerate(services.stores(name)):
+            agent = agent_for(settings, name, partition)
+            own = order[keys[order] % np.uint64(settings.partitions) == partition]
+            outlet = KafkaOutlet(services, producer, name, partition)
+            try:
+                await outlet.fence()
+                for start in range(0, len(own), EVENTS_AT_ONCE):
+                    part = own[start : start + EVENTS_AT_ONCE]
+                    values = await store.load(RECORDS, keys[part])
+                    events = agent.describe(Table(agent.tables[RECORDS], keys[part], values))
+                    records = [
+                        (ids[place], msgspec.json.encode(event) if event else None)
+                        for place, event in zip(part.tolist(), events, strict=True)
+                        if event or ids[place] in earlier
+                    ]
+                    await outlet.publish(Outbox([], records))
+                    count += sum(event is not None for event in events)
+            finally:
+                await outlet.close()
+    return count

@@ -1,0 +1,72 @@
+"""Fills an empty Redis from the archive, through the worker's own commit loop."""
+
+import time
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from shillwatch.archive.archive import Archive
+from shillwatch.archive.labels import labels_in_force
+from shillwatch.archive.tables import ERASURES, RATINGS, rating_frame
+from shillwatch.config.metrics import Metrics
+from shillwatch.core.labels import Label
+from shillwatch.engine import frames
+from shillwatch.engine.agents import AGENTS, agent_for
+from shillwatch.engine.frames import Frame, LabelFrame
+from shillwatch.engine.packing import pack_labels
+from shillwatch.services import Services
+from shillwatch.stream.commit_loop import CommitLoop, Outbox
+
+ROWS_AT_ONCE = 20_000
+
+
+def archived_frames(archive: Archive) -> Iterator[Frame]:
+    """Erasures, labels, and then the ratings in the order in which they entered Kafka."""
+    erasures = archive.read("erasures", ERASURES)
+    rows = np.zeros(len(erasures), LabelFrame.ROW)
+    rows["key"] = erasures["user"].to_numpy()
+    nameless = [Label("", "erase", time=moment) for moment in erasures["time"].to_pylist()]
+    yield LabelFrame(data=rows.tobytes(), labels=nameless)
+    labels = labels_in_force(archive, time.time())
+    yield pack_labels(labels, [0] * len(labels), sender="")
+    ratings = archive.read("ratings", RATINGS).combine_chunks()
+    order = np.argsort(ratings["sent"].to_numpy(), kind="stable")
+    for start in range(0, len(order), ROWS_AT_ONCE):
+        yield rating_frame(ratings.take(order[start : start + ROWS_AT_ONCE]))
+
+
+class Replay:
+    """Its own outlet: frames go straight to the user agent, and events go nowhere."""
+
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._loops = {
+            (agent, partition): CommitLoop(
+                agent_for(services.settings, agent, partition),
+                store,
+                self,
+                services.deployment,
+                Metrics(),
+            )
+            for agent in AGENTS
+            for partition, store in enumerate(services.stores(agent))
+        }
+
+    async def send(self, agent: str, records: Iterable[tuple[int, bytes]]) -> None:
+        for partition, value in records:
+            await self._loops[agent, partition].turn([frames.decode(value, "the archive")])
+
+    async def finish(self, ends: dict[str, list[int]], marks: list[dict[str, int]]) -> None:
+        """Point each partition past the frames that are in its inbox already."""
+        for (agent, partition), loop in self._loops.items():
+            header = loop.header
+            if agent == "item":
+                header.marks = marks[partition]
+            store = self._services.store(agent, partition)
+            await store.commit(loop.cursor, ends[agent][partition], header, {}, {}, b"")
+
+    async def fence(self) -> None:
+        """No worker is running."""
+
+    async def publish(self, outbox: Outbox) -> None:
+        await self.send("user", outbox.frames)

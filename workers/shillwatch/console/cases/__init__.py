@@ -1,0 +1,1 @@
+"""Joins a generation's cases with current records, and takes reviewers' decisions."""

@@ -1,0 +1,85 @@
+"""Current records, straight from Redis, so that any worker can answer."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shillwatch.archive.casebook import AccountCase, Casebook, Rater
+from shillwatch.core.events import UserEvent
+from shillwatch.engine.agent import RECORDS
+from shillwatch.engine.agents import agent_for
+from shillwatch.engine.state import Table
+from shillwatch.engine.user.notes import UserNotes
+from shillwatch.services import Services
+from shillwatch_models.core.arrays import Record
+from shillwatch_models.core.dataset import keys_of
+from shillwatch_models.incidents.state import VACANT, VALUE_STEPS
+
+KEYS_AT_ONCE = 2000
+"""Redis serves no commit while it answers one call."""
+
+
+@dataclass(frozen=True)
+class Account:
+    key: int
+    event: UserEvent
+    record: Record
+    notes: UserNotes
+
+    def case_in(self, book: Casebook) -> AccountCase | None:
+        """None also if the user has been erased since, and has come back."""
+        if book.as_of <= self.record["erased_at"]:
+            return None
+        return next((case for case in book.accounts if case.key == self.key), None)
+
+
+def key_of(text: str) -> int:
+    return int(keys_of([text.encode(errors="replace").decode()])[0])
+
+
+class LiveRecords:
+    def __init__(self, services: Services) -> None:
+        self._services = services
+
+    async def table(self, agent: str, keys: Iterable[int]) -> Table:
+        """In the order of the keys. An unseen or erased one has no id."""
+        ordered = np.array(sorted(set(keys)), np.uint64)
+        partition = ordered % np.uint64(self._services.settings.partitions)
+        values: dict[int, bytes] = {}
+        for number in np.unique(partition).tolist():
+            store, own = self._services.store(agent, number), ordered[partition == number]
+            for start in range(0, len(own), KEYS_AT_ONCE):
+                part = own[start : start + KEYS_AT_ONCE]
+                values.update(zip(part.tolist(), await store.load(RECORDS, part), strict=True))
+        dtype = agent_for(self._services.settings, agent).tables[RECORDS]
+        return Table(dtype, ordered, [values[key] for key in ordered.tolist()])
+
+    async def events(self, agent: str, keys: Iterable[int]) -> dict[int, Any]:
+        """By key, without those that are unseen or erased."""
+        return self._describe(agent, await self.table(agent, keys))
+
+    async def account(self, key: int) -> Account | None:
+        table = await self.table("user", [key])
+        event = self._describe("user", table).get(key)
+        return event and Account(key, event, table.records[0], UserNotes.decode(table.notes[0]))
+
+    async def recent_raters(self, item: int) -> list[Rater]:
+        """Those that the incident detector remembers, the earliest first."""
+        watch = (await self.table("item", [item])).records[0]["watch"]
+        recent = np.sort(watch["recent"][watch["recent"]["role"] != VACANT], order="time")
+        return [
+            Rater(user, value / VALUE_STEPS, float(watch["origin"]) + time)
+            for user, value, time in recent[["user", "value", "time"]].tolist()
+        ]
+
+    async def latest(self, agent: str, name: str, limit: int) -> tuple[dict[int, float], int]:
+        """The latest keys of one of the agent's lists with their times, and its whole length."""
+        parts = [await store.latest(name, limit) for store in self._services.stores(agent)]
+        entries = sorted((e for times, _ in parts for e in times.items()), key=lambda e: -e[1])
+        return dict(entries[:limit]), sum(length for _, length in parts)
+
+    def _describe(self, agent: str, table: Table) -> dict[int, Any]:
+        events = agent_for(self._services.settings, agent).describe(table)
+        return {key: e for key, e in zip(table.keys.tolist(), events, strict=True) if e}

@@ -1,0 +1,71 @@
+"""Turns a template and the records that it names into a page."""
+
+import base64
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from shillwatch.console.views import drawing, wording
+from shillwatch.core.events import ItemEvent, UserEvent
+from shillwatch.core.terminal import printable
+from shillwatch_models.core.scale import Scale
+
+_FILTERS = ("cause_of", "clipped", "counted", "day", "figure", "minute", "reputation", "sentence")
+_STYLE = files(__package__).joinpath("templates/style.css").read_text("utf-8")
+POLICY = (
+    "default-src 'none'; img-src data:; base-uri 'none'; form-action 'self'; style-src "
+    f"'sha256-{base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()}'"
+)
+"""The Content-Security-Policy: one style sheet, and nothing else."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What every view needs beside its case."""
+
+    scale: Scale
+    link: Callable[[str, int | str], str | None]
+    """The address of an account, item or ring, by its key or id. None if it has none."""
+    users: Mapping[int, UserEvent] = field(default_factory=dict)
+    items: Mapping[int, ItemEvent] = field(default_factory=dict)
+    """By key. A user who is missing has been erased, and is left out."""
+
+
+def render(template: str, scene: Scene, **values: Any) -> str:
+    scale = scene.scale
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            values,
+            scale=scale,
+            link=scene.link,
+            users=scene.users,
+            items=scene.items,
+            mean=lambda value: wording.mean(value, scale),
+            rating=lambda share: wording.figure(scale.from_unit(round(share, 6))),
+            points=lambda share: wording.figure(share * scale.span),
+        )
+    )
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("shillwatch.console.views"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= {name: getattr(wording, name) for name in _FILTERS}
+    environment.filters |= {"printable": printable, "thousands": "{:,}".format}
+    environment.globals |= {"draw": drawing, "style": Markup(_STYLE), "policy": POLICY}
+    return environment

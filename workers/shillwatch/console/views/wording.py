@@ -1,0 +1,68 @@
+"""How ids, numbers and times are written for a person."""
+
+import math
+from typing import TYPE_CHECKING
+
+from shillwatch.core.events import iso_time
+from shillwatch.core.terminal import printable
+from shillwatch_models.core.scale import Scale
+
+if TYPE_CHECKING:
+    from shillwatch.console.cases.explanation import HistoryEntry
+
+SHORT_ID = 48
+DECISIONS = {"fraud": "confirmed fraud", "honest": "cleared it", "clear": "withdrew the label"}
+CAUSES = {
+    "rating": "The machine judged a new rating",
+    "incident": "The machine found it in an incident",
+    "expiry": "The label expired",
+}
+
+
+def clipped(text: str, length: int = SHORT_ID) -> str:
+    """Unseen characters spelled out. The cut is in the middle, as long ids differ at their ends."""
+    text = text if text.isprintable() else printable(text)
+    tail = length // 3
+    return text if len(text) <= length else f"{text[: length - tail - 1]}…{text[-tail:]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def figure(value: float | None) -> str:
+    """Three digits, and all that come before the point."""
+    if value is None or math.isnan(value):
+        return "none"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def reputation(value: float) -> str:
+    return "< 0.001" if 0 < value < 0.001 else figure(value)
+
+
+def mean(value: float | None, scale: Scale) -> str:
+    """As many decimals as tell a few hundred steps of the scale apart."""
+    if value is None or not 1e-4 < scale.span < 1e9:
+        return figure(value)
+    return f"{value:,.{max(math.ceil(2.2 - math.log10(scale.span)), 0)}f}"
+
+
+def sentence(message: str) -> str:
+    return f"{message[:1].upper()}{message[1:].removesuffix('.')}."
+
+
+def cause_of(entry: "HistoryEntry") -> str:
+    if label := entry.label:
+        until = f" until {minute(label.expires)}" if label.expires else ""
+        return f"{label.author or 'A person'} {DECISIONS[label.label]}{until}"
+    return CAUSES.get(entry.cause, f"The machine scored generation {entry.generation}")
+
+
+def minute(time: str | float | None) -> str:
+    written = time if isinstance(time, str) else iso_time(time)
+    return written[:16].replace("T", " ") if written else ""
+
+
+def day(time: str | float | None) -> str:
+    return minute(time)[:10]

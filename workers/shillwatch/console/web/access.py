@@ -1,0 +1,94 @@
+"""Who may read verdicts, and who may change them."""
+
+import ipaddress
+from dataclasses import dataclass
+
+from aiohttp import web
+
+from shillwatch.config import Settings, variable
+from shillwatch.config.names import Names
+from shillwatch.console.web.refusals import RefusedError
+from shillwatch.console.web.tokens import Holder, Tokens
+
+
+@dataclass(frozen=True)
+class Visitor:
+    holder: Holder | None
+    form_key: str = ""
+    """Their forms carry it, and another site cannot know it."""
+
+
+class Access:
+    def __init__(self, settings: Settings) -> None:
+        self.tokens = Tokens(settings)
+        # A browser shares a host's cookies among all its ports, and so among deployments.
+        self.cookie = f"{Names.of(settings).prefix}.session"
+        self._settings = settings
+
+    def visitor(self, request: web.Request) -> Visitor:
+        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        holder = self.tokens.by_token(given) if scheme.lower() == "bearer" else None
+        session = request.cookies.get(self.cookie, "")
+        if holder is None and not request.path.startswith("/v1"):
+            holder = self.tokens.by_session(session)
+        return Visitor(holder, holder.sign(f"form {session}") if holder else "")
+
+    def require_reader(self, request: web.Request) -> None:
+        # The Host header matters too: a web page can point a name of its own at this address.
+        on_loopback = _is_loopback(self._settings.http.host) and _is_loopback(_host(request))
+        if on_loopback or self.visitor(request).holder:
+            return
+        self.require_tokens()
+        raise RefusedError(401, "send a token as Authorization: Bearer TOKEN")
+
+    def require_tokens(self) -> None:
+        if not self.tokens.holders:
+            raise RefusedError(
+                403,
+                f"this is closed off loopback until {variable('reader_tokens')} or "
+                f"{variable('reviewer_tokens')} is set",
+            )
+
+    def require_reviewer(self, request: web.Request) -> str:
+        """Their name."""
+        if closed := self.why_nobody_decides():
+            raise RefusedError(403, closed)
+        holder = self.visitor(request).holder
+        if holder is None:
+            raise RefusedError(401, "send a reviewer's token as Authorization: Bearer TOKEN")
+        if holder.reviewer is None:
+            raise RefusedError(403, "this needs a reviewer's token, and yours is a reader's")
+        return holder.reviewer
+
+    def why_nobody_decides(self) -> str:
+        if self._settings.shadow:
+            return "a shadow takes no decisions, since its labels topic is the real deployment's"
+        if not self._settings.reviewer_tokens:
+            return f"nothing can be decided here until {variable('reviewer_tokens')} is set"
+        return ""
+
+
+def refuse_other_sites(request: web.Request) -> None:
+    """A browser says which site made it send a request. Other programs say nothing."""
+    site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
+    if site:
+        own = site in ("same-origin", "none")
+    else:
+        hosts = request.host, request.headers.get("X-Forwarded-Host")
+        own = origin is None or origin.partition("://")[2] in hosts
+    if not own:
+        raise RefusedError(403, "this request came from another site")
+
+
+def _host(request: web.Request) -> str:
+    try:
+        return request.url.host or ""
+    except ValueError:
+        return ""
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False

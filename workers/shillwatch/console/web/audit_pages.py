@@ -1,0 +1,47 @@
+"""The audit trail, as a page and as a file."""
+
+import csv
+import io
+from itertools import groupby
+
+from aiohttp import web
+
+from shillwatch.console.cases.audit import labels_in, whole_trail
+from shillwatch.console.cases.live import key_of
+from shillwatch.console.web.context import CONSOLE, Context
+from shillwatch.console.web.paging import Paging
+from shillwatch.core.csv_output import escape_formula
+from shillwatch.core.events import iso_time
+from shillwatch.core.labels import Label
+
+ROWS, ROWS_AT_ONCE = 200, 2000
+COLUMNS = ("time", "user_id", "label", "author", "reason", "expires")
+
+
+def audit_routes(context: Context) -> list[web.RouteDef]:
+    async def page(request: web.Request) -> web.Response:
+        trail = await whole_trail(context.live, context.archived)
+        paging = Paging.of(request, len(trail), ROWS)
+        labels = await labels_in(context.live, trail[paging.rows])
+        # A decision on a ring is one row.
+        runs = groupby(labels, lambda a: (a.time // 60, a.label, a.author, a.reason, a.expires))
+        decisions = [[(key_of(label.user_id), label) for label in run] for _, run in runs]
+        return await context.page(request, "audit", decisions=decisions, paging=paging)
+
+    async def download(_: web.Request) -> web.Response:
+        trail, text = await whole_trail(context.live, context.archived), io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(COLUMNS)
+        for start in range(0, len(trail), ROWS_AT_ONCE):
+            writer.writerows(
+                map(_row, await labels_in(context.live, trail.slice(start, ROWS_AT_ONCE)))
+            )
+        headers = {"Content-Disposition": 'attachment; filename="audit.csv"'}
+        return web.Response(text=text.getvalue(), content_type="text/csv", headers=headers)
+
+    return [web.get(f"{CONSOLE}/audit", page), web.get(f"{CONSOLE}/audit.csv", download)]
+
+
+def _row(label: Label) -> list[str | None]:
+    texts = map(escape_formula, (label.user_id, label.label, label.author, label.reason))
+    return [iso_time(label.time), *texts, iso_time(label.expires)]

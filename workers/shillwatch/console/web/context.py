@@ -1,0 +1,73 @@
+"""What the routes share: the records, the archive, the visitors' rights, and how a page is made."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from aiohttp import web
+
+from shillwatch.archive.casebook import RingCase
+from shillwatch.console.cases.archived import ArchivedCases
+from shillwatch.console.cases.live import Account, LiveRecords
+from shillwatch.console.views.pages import Scene, render
+from shillwatch.console.web.access import Access
+from shillwatch.console.web.refusals import RefusedError
+from shillwatch.services import Services
+
+CONSOLE = "/console"
+
+
+def address(kind: str, key: int | str) -> str:
+    """By key, since an id such as `..` cannot be part of a path that a browser will send."""
+    return f"{CONSOLE}/{kind}s/{key if isinstance(key, str) else format(key, '016x')}"
+
+
+def see_other(location: str) -> web.Response:
+    return web.Response(status=303, headers={"Location": location})
+
+
+class Context:
+    def __init__(self, services: Services) -> None:
+        self.services = services
+        self.access = Access(services.settings)
+        self.live = LiveRecords(services)
+        self.archived = ArchivedCases(services.archive.folder)
+
+    async def account(self, key: int) -> Account:
+        if (account := await self.live.account(key)) is None:
+            raise RefusedError(404, "no such user has been seen")
+        return account
+
+    async def ring(self, ring_id: str) -> RingCase:
+        for ring in (await self.archived.casebook()).rings:
+            if ring.id == ring_id:
+                return ring
+        raise RefusedError(404, "no such ring is among the last generation's cases")
+
+    async def page(
+        self,
+        request: web.Request,
+        template: str,
+        *,
+        users: Iterable[int] = (),
+        items: Iterable[int] = (),
+        status: int = 200,
+        **values: Any,
+    ) -> web.Response:
+        """`users` and `items` are the keys that the page names."""
+        scene = Scene(
+            self.services.settings.scale,
+            address,
+            await self.live.events("user", users),
+            await self.live.events("item", items),
+        )
+        text = render(
+            f"console/{template}.html",
+            scene,
+            request=request,
+            visitor=self.access.visitor(request),
+            has_tokens=bool(self.access.tokens.holders),
+            nobody_decides=self.access.why_nobody_decides(),
+            **values,
+        )
+        body = text.encode(errors="replace")
+        return web.Response(body=body, status=status, content_type="text/html", charset="utf-8")

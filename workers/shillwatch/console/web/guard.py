@@ -1,0 +1,51 @@
+"""Stands before every route: checks the visitor, and gives a refusal the form that they read."""
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from shillwatch.console.views.pages import POLICY
+from shillwatch.console.web.access import refuse_other_sites
+from shillwatch.console.web.context import CONSOLE, Context
+from shillwatch.console.web.refusals import RefusedError, as_refusals
+from shillwatch.console.web.sign_in import SIGN_IN, SIGN_OUT, sign_in_page
+
+OPEN_TO_ALL = ("/", "/healthz", "/readyz", "/metrics", SIGN_IN, SIGN_OUT)
+HEADERS = {
+    "Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def guard(context: Context) -> Middleware:
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            with as_refusals():
+                if request.method not in ("GET", "HEAD"):
+                    refuse_other_sites(request)
+                if request.path not in OPEN_TO_ALL:
+                    context.access.require_reader(request)
+                return await handler(request)
+        except RefusedError as refusal:
+            response = await _refuse(context, request, refusal)
+        if response.status == 401:
+            response.headers["WWW-Authenticate"] = "Bearer"
+        return response
+
+    return check
+
+
+async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
+
+
+async def _refuse(context: Context, request: web.Request, refusal: RefusedError) -> web.Response:
+    if not request.path.startswith(CONSOLE):
+        return web.json_response({"error": str(refusal)}, status=refusal.status)
+    if refusal.status == 401:
+        fault = "Nothing was decided: sign in, and repeat it." if request.method == "POST" else ""
+        return await sign_in_page(context, request, request.raw_path, 401, fault)
+    code = refusal.status
+    return await context.page(request, "refusal", status=code, code=code, message=str(refusal))

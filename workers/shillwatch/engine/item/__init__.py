@@ -1,0 +1,1 @@
+"""The item agent: each item's means and incidents."""

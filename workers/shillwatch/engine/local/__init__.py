@@ -1,0 +1,1 @@
+"""Drives both agents in one process, for `scan` and for warming up."""

@@ -1,0 +1,86 @@
+"""Both agents in one process, with no service behind them."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from shillwatch.core.events import Event
+from shillwatch.engine.agent import RECORDS, Agent, Output
+from shillwatch.engine.frames import Frame, drop_repeats
+from shillwatch.engine.item.agent import ItemAgent
+from shillwatch.engine.local.tables import ArrayTable, PackedTable, in_parts
+from shillwatch.engine.state import Header
+from shillwatch.engine.tuning import Tuning
+from shillwatch.engine.user.agent import UserAgent
+from shillwatch_models.core.arrays import Keys, Records
+from shillwatch_models.core.scale import Scale
+
+ROWS_PER_STEP = 20_000
+"""Enough to hide a step's fixed costs, and few enough to keep its arrays small."""
+USER_ROWS_PER_STEP = 4000
+"""Fewer, because in an attack each row has its user's notes decoded, and may make an event."""
+
+
+class LocalPartition:
+    def __init__(self, agent: Agent, keys: Keys | None = None) -> None:
+        """`keys` are all that the main table will ever hold, if that is known."""
+        self.agent = agent
+        self.header = Header.start()
+        self.stored: dict[str, PackedTable | ArrayTable] = {
+            name: PackedTable(dtype) for name, dtype in agent.tables.items()
+        }
+        if keys is not None:
+            self.stored[RECORDS] = ArrayTable(agent.tables[RECORDS], keys)
+
+    def step(self, frames: list[Frame]) -> Output:
+        frames = drop_repeats(frames, self.header.marks)
+        tables = {name: self.stored[name].load(k) for name, k in self.agent.keys(frames).items()}
+        output = self.agent.step(self.header, tables, frames)
+        for name, table in tables.items():
+            self.stored[name].save(table)
+        return output
+
+    def describe(self, keys: Keys) -> Iterator[Event | None]:
+        """The current record of each of these distinct keys, in their order."""
+        for table, slots in in_parts(self.stored[RECORDS], keys):
+            yield from map(self.agent.describe(table).__getitem__, slots.tolist())
+
+    def column(self, field: str, keys: Keys) -> Records:
+        return self.stored[RECORDS].column(field, keys)
+
+
+class LocalEngine:
+    def __init__(
+        self,
+        scale: Scale,
+        tuning: Tuning,
+        publish: Callable[[Event], None],
+        user_keys: Keys | None = None,
+    ) -> None:
+        self.items = LocalPartition(ItemAgent(scale))
+        self.users = LocalPartition(UserAgent(tuning), user_keys)
+        self._publish = publish
+
+    def to_items(self, frame: Frame) -> None:
+        for part in _parts(frame, ROWS_PER_STEP):
+            output = self.items.step([part])
+            self._emit(output)
+            for passed_on in output.frames:
+                self.to_users(passed_on)
+
+    def to_users(self, frame: Frame) -> None:
+        for part in _parts(frame, USER_ROWS_PER_STEP):
+            self._emit(self.users.step([part]))
+
+    def _emit(self, output: Output) -> None:
+        for _, event in output.events:
+            if event:
+                self._publish(event)
+
+
+def _parts(frame: Frame, size: int) -> Iterator[Frame]:
+    if len(frame) <= size:
+        yield frame
+        return
+    for start in range(0, len(frame), size):
+        yield frame.take(np.arange(start, min(start + size, len(frame))))

@@ -1,0 +1,1 @@
+"""The user agent: each account's checks and verdict."""

@@ -1,0 +1,293 @@
+"""The user agent checks each rating, and is the only writer of verdicts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from shillwatch.core.events import FLAGGED, Event
+from shillwatch.core.labels import Label, is_in_force
+from shillwatch.engine.agent import DECIDED, QUEUE, RECORDS, Output, distinct, merged, reseed
+from shillwatch.engine.frames import (
+    EVIDENCE,
+    IMPORTED,
+    Frame,
+    LabelFrame,
+    RaterFrame,
+    TickFrame,
+    UserScoreFrame,
+)
+from shillwatch.engine.state import Header, Table
+from shillwatch.engine.tuning import Tuning
+from shillwatch.engine.user import record
+from shillwatch.engine.user.events import STATUSES, user_events
+from shillwatch.engine.user.history import note_change, note_points
+from shillwatch.engine.user.notes import BatchNotes, Cause, IncidentNote, OpenNotes, UserNotes
+from shillwatch.engine.user.record import (
+    ALARM,
+    APPLIED,
+    NEW_STATUS,
+    NEWS,
+    PLATFORM,
+    TOLD,
+    TRACED,
+    USER,
+    VIOLATION,
+)
+from shillwatch_models.core.arrays import Counts, Floats, Keys, Records
+from shillwatch_models.live.verdict import FRAUD, HONEST, NO_LABEL
+
+KEPT_INCIDENTS = 8
+"""Per user, for their reasons and to know an incident when it is told twice."""
+
+_decode_batch = msgspec.msgpack.Decoder(BatchNotes).decode
+
+
+class UserAgent:
+    name = "user"
+    tables: Mapping[str, np.dtype[Any]] = {RECORDS: USER}
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning = tuning
+
+    def keys(self, frames: Sequence[Frame]) -> dict[str, Keys]:
+        return {RECORDS: distinct(frame.rows["key"] for frame in frames)}
+
+    def step(self, header: Header, tables: Mapping[str, Table], frames: Sequence[Frame]) -> Output:
+        step = _Step(header, tables[RECORDS], self._tuning)
+        for frame in merged(frames):
+            step.apply(frame)
+        step.notes.close()
+        header.platform = step.platform.tobytes()
+        return step.output
+
+    def describe(self, table: Table) -> list[Event | None]:
+        notes = [UserNotes.decode(stored) if stored else None for stored in table.notes]
+        events = user_events(table.records, table.ids, notes, self._tuning)
+        return [event if event.user_id else None for event in events]
+
+
+def users_by_status(header: Header) -> dict[str, int]:
+    counts = header.platform_record(PLATFORM)["statuses"][0].tolist()
+    return dict(zip(STATUSES, counts, strict=True))
+
+
+class _Step:
+    def __init__(self, header: Header, users: Table, tuning: Tuning) -> None:
+        self.output = Output()
+        self.platform = header.platform_record(PLATFORM)
+        self.notes = OpenNotes(users.notes)
+        self._header = header
+        self._users = users
+        self._tuning = tuning
+
+    def apply(self, frame: Frame) -> None:
+        slots = self._users.slots(frame.rows["key"])
+        version = self._header.take_versions(len(frame))
+        if isinstance(frame, RaterFrame):
+            self._apply_raters(frame, slots, version)
+        elif isinstance(frame, UserScoreFrame):
+            self._apply_scores(frame, slots, version)
+        elif isinstance(frame, LabelFrame):
+            for index, label in enumerate(frame.labels):
+                self._apply_label(label, int(slots[index]), version + index)
+        elif isinstance(frame, TickFrame):
+            for index, slot in enumerate(slots.tolist()):
+                self._wake(frame.time, slot, version + index)
+
+    def _apply_raters(self, frame: RaterFrame, slots: Counts, version: int) -> None:
+        rows, users = frame.rows, self._users
+        told, incidents, known = self._evidence(frame, slots)
+        copies = np.empty(len(rows), USER)
+        outcomes = record.apply_raters(
+            users.records, self.platform, slots, rows, incidents, known, version, self._tuning,
+            copies,
+        )  # fmt: skip
+        self._name(slots, frame.ids, outcomes & APPLIED)
+
+        # An event shows the incidents that its user had been told of by then, and no later ones.
+        notes_then = []
+        marked = np.flatnonzero(outcomes & (NEWS | TOLD))
+        for row, slot, outcome in _zipped(marked, slots[marked], outcomes[marked]):
+            if outcome & TOLD:
+                notes = self.notes[slot]
+                notes.incidents = [told[row], *notes.incidents[: KEPT_INCIDENTS - 1]]
+            if outcome & NEWS:
+                its_notes = self.notes.if_any(slot)
+                notes_then.append(its_notes and copy(its_notes))
+
+        kept, sent = np.flatnonzero(outcomes & (NEWS | TRACED)), rows["sent"]
+        if notes_then:
+            news = _take(copies, np.flatnonzero(outcomes[kept] & NEWS))
+            self._publish(news, slots, outcomes, "rating", sent, notes=notes_then)
+        if len(traced := np.flatnonzero(outcomes[kept] & TRACED)):
+            its_rows = kept[traced]
+            note_points(self.notes, slots[its_rows], _take(rows, its_rows), _take(copies, traced))
+        for counter, bit in (("ratings", APPLIED), ("alarms", ALARM), ("violations", VIOLATION)):
+            self.output.counts[counter,] += int(np.count_nonzero(outcomes & bit))
+        live = (outcomes & APPLIED != 0) & (rows["flags"] & IMPORTED == 0)
+        self.output.sent_times.append(sent[live])
+
+    def _evidence(
+        self, frame: RaterFrame, slots: Counts
+    ) -> tuple[dict[int, IncidentNote], Counts, Counts]:
+        """Each evidence row's note, and the `incidents` and `known` of `apply_raters`."""
+        incidents = np.zeros(len(frame), np.int64)
+        known = np.zeros((len(self._users.keys), KEPT_INCIDENTS), np.int64)
+        rows = np.flatnonzero(frame.rows["flags"] & EVIDENCE)
+        if not len(rows):
+            return {}, incidents, known
+        figures = (frame.rows[name][rows] for name in ("direction", "start", "time", "size"))
+        told = {row: IncidentNote(frame.ids[row], *rest) for row, *rest in _zipped(rows, *figures)}
+        numbers: dict[tuple[str, float], int] = {}
+        incidents[rows] = [
+            numbers.setdefault((note.item_id, note.start), len(numbers) + 1)
+            for note in told.values()
+        ]
+        for slot in set(slots[rows].tolist()):
+            if (notes := self.notes.if_any(slot)) and notes.incidents:
+                earlier = [numbers.get((note.item_id, note.start), -1) for note in notes.incidents]
+                known[slot, : len(earlier)] = earlier
+        return told, incidents, known
+
+    def _apply_scores(self, frame: UserScoreFrame, slots: Counts, version: int) -> None:
+        reseed(self._header, self.platform, frame)
+        news = np.empty(len(frame), USER)
+        outcomes = record.apply_scores(
+            self._users.records,
+            self.platform,
+            slots,
+            frame.rows,
+            frame.generation,
+            frame.as_of,
+            version,
+            self._tuning,
+            news,
+        )
+        self._name(slots, frame.ids, outcomes)
+        for slot, note, outcome in zip(slots.tolist(), frame.notes, outcomes.tolist(), strict=True):
+            if outcome and (note or self.notes.if_any(slot)):
+                self.notes[slot].batch = _decode_batch(note) if note else None
+        self._publish(news, slots, outcomes, "generation", np.full(len(frame), frame.as_of))
+
+    def _apply_label(self, label: Label, slot: int, version: int) -> None:
+        user = self._users.records[slot]
+        if label.label == "erase":
+            self._erase(label, slot, version)
+        elif user["erased_at"] and label.time <= user["erased_at"]:
+            return
+        # Labels have any key, so an older one may arrive later.
+        elif label.time >= user["label_time"]:
+            user["label_time"] = label.time
+            if label.label != "clear" or user["version"]:
+                self._users.ids[slot] = label.user_id
+                self._set_label(label, slot, version, label.time)
+
+    def _wake(self, time: float, slot: int, version: int) -> None:
+        label = self.notes[slot].label
+        if label and not is_in_force(label, time):
+            self._set_label(None, slot, version, time)
+        else:
+            self._wake_at(slot, label)
+
+    def _set_label(self, given: Label | None, slot: int, version: int, time: float) -> None:
+        """`given` is None when the label expires."""
+        users = self._users
+        label = given if given and is_in_force(given, time) else None
+        self.notes[slot].label = label
+        self._wake_at(slot, label)
+        code = NO_LABEL if label is None else FRAUD if label.label == "fraud" else HONEST
+        outcome = record.apply_label(
+            users.records, self.platform, slot, code, time, version, self._tuning
+        )
+        self._publish_one(slot, outcome, "label" if given else "expiry", time, given)
+        if given:
+            self._list(DECIDED, slot, time)
+
+    def _erase(self, label: Label, slot: int, version: int) -> None:
+        """Keep only the key and the time, so that ratings from before it stay out."""
+        users = self._users
+        user = users.records[slot]
+        if label.time <= user["erased_at"]:
+            return
+        if user["version"]:
+            self.platform["statuses"][0, user["status"]] -= 1
+        label_time, standing = float(user["label_time"]), self.notes[slot].label
+        users.records[slot] = np.zeros((), USER)
+        user["erased_at"] = label.time
+        users.ids[slot], self.notes[slot] = "", UserNotes()
+        self._wake_at(slot, None)
+        for name in (QUEUE, DECIDED):
+            self._list(name, slot, None)
+        self.output.events.append((label.user_id, None))
+        if label_time > label.time:  # A later label overtook it, and starts the new history.
+            user["label_time"] = label_time
+            if standing:
+                self._apply_label(standing, slot, version)
+
+    def _list(self, name: str, slot: int, time: float | None) -> None:
+        self.output.listed[name, int(self._users.keys[slot])] = time
+
+    def _wake_at(self, slot: int, label: Label | None) -> None:
+        self.output.wake[int(self._users.keys[slot])] = label.expires if label else None
+
+    def _name(self, slots: Counts, ids: list[str], outcomes: Counts) -> None:
+        if np.count_nonzero(outcomes) < len(ids):
+            applied = np.flatnonzero(outcomes)
+            slots, ids = slots[applied], [ids[row] for row in applied.tolist()]
+        self._users.name(slots, ids)
+
+    def _publish_one(
+        self, slot: int, outcome: int, cause: Cause, time: float, label: Label | None = None
+    ) -> None:
+        news = self._users.records[slot : slot + 1]
+        self._publish(news, np.array([slot]), np.array([outcome]), cause, np.array([time]), label)
+
+    def _publish(
+        self,
+        news: Records,
+        slots: Counts,
+        outcomes: Counts,
+        cause: Cause,
+        times: Floats,
+        label: Label | None = None,
+        notes: list[UserNotes | None] | None = None,
+    ) -> None:
+        """`news` starts with a record per outcome that is NEWS. `notes` default to the current."""
+        rows = np.flatnonzero(outcomes & NEWS)
+        if not len(rows):
+            return
+        news, places, output = news[: len(rows)], slots[rows].tolist(), self.output
+        ids = [self._users.ids[slot] for slot in places]
+        events = user_events(news, ids, notes or list(map(self.notes.if_any, places)), self._tuning)
+        output.events += zip(ids, events, strict=True)
+
+        by_label = cause in ("label", "expiry")
+        changed = np.flatnonzero(outcomes[rows] & NEW_STATUS | by_label)
+        if not len(changed):
+            return
+        rows = rows[changed]
+        times = np.where(np.isnan(times[rows]), 0.0, times[rows])
+        for index, outcome, time, rule, labelled in _zipped(
+            changed, outcomes[rows], times, news["rule"][changed], news["label"][changed]
+        ):
+            event, slot = events[index], places[index]
+            if outcome & NEW_STATUS:
+                output.counts["verdicts", event.status] += 1
+            flagged = event.status in FLAGGED
+            if flagged or by_label or self.notes.if_any(slot):
+                its_cause = "incident" if outcome & TOLD else cause
+                note_change(self.notes[slot], event, rule, its_cause, time, label)
+                self._list(QUEUE, slot, time if flagged and labelled == NO_LABEL else None)
+
+
+def _zipped(*columns: NDArray[Any]) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column.tolist() for column in columns), strict=True)
+
+
+def _take(records: Records, rows: Counts) -> Records:
+    """numpy copies plain bytes faster than fields."""
+    return records.view(f"V{records.itemsize}")[rows].view(records.dtype)

@@ -1,0 +1,246 @@
+"""A user's live record, and the compiled steps over it."""
+
+import math
+
+import numpy as np
+
+from shillwatch.core.events import Scores
+from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED
+from shillwatch.engine.tuning import Tuning
+from shillwatch_models.core.arrays import Counts, Record, Records
+from shillwatch_models.core.compiled import compiled
+from shillwatch_models.live import account, ewma, frequency, verdict
+from shillwatch_models.live.account import add_incident, follow_chart, remember
+from shillwatch_models.live.ewma import chart
+from shillwatch_models.live.frequency import allowance, count_rating, penalty
+from shillwatch_models.live.verdict import SUSPECT, UNKNOWN, judge
+
+SCORES = len(Scores.__struct_fields__)
+EWMA, FREQUENCY, FIRST_BATCH_SCORE = range(3)
+MATERIAL_MOVE = 0.1
+"""How far a score moves, from the last one published, before it is news. Scores above 1 (GR has
+no upper bound) move by this share of themselves."""
+
+USER = np.dtype(
+    [
+        ("erased_at", "<f8"),  # First, since it is all that an erased user's record holds.
+        ("version", "<i8"),
+        ("as_of", "<f8"),
+        ("received", "<u4"),
+        *verdict.VERDICT_FIELDS,
+        ("scores", "<f4", (SCORES,)),
+        ("published_status", "u1"),
+        ("published_reputation", "<f4"),
+        ("published_scores", "<f4", (SCORES,)),
+        *ewma.USER_FIELDS,
+        *frequency.USER_FIELDS,
+        ("allowed", "<f4"),
+        *account.HISTORY_FIELDS,
+        *account.LIVE_FIELDS,
+        ("generation", "<u4"),
+        *verdict.BATCH_FIELDS,
+        *account.LIVE_EVIDENCE_FIELDS,
+        ("replaced", "<u4"),
+        ("label_time", "<f8"),
+    ]
+)
+PLATFORM = np.dtype(
+    [
+        ("statuses", "<i8", (4,)),
+        *ewma.PLATFORM_FIELDS,
+        *frequency.PLATFORM_FIELDS,
+    ]
+)
+
+# What became of a row. Only NEWS and TRACED, a flagged user's rating, copy the record.
+# TOLD is evidence that counted.
+APPLIED, NEWS, ALARM, VIOLATION, NEW_STATUS, TRACED, TOLD = 1, 2, 4, 8, 16, 32, 64
+
+
+@compiled
+def apply_raters(
+    users: Records,
+    platforms: Records,
+    slots: Counts,
+    rows: Records,
+    incidents: Counts,
+    known: Counts,
+    version: int,
+    tuning: Tuning,
+    news: Records,
+) -> Counts:
+    """Return each row's outcome, and fill `news` from its start.
+
+    `incidents` numbers each evidence row's incident. Per slot, `known` has the numbers of those
+    that the user was told of, the latest first, and then zeros.
+    """
+    platform = platforms[0]
+    outcomes = np.zeros(len(rows), np.int64)
+    count = 0
+    for index in range(len(rows)):
+        row, slot = rows[index], slots[index]
+        user = users[slot]
+        if row["flags"] & EVIDENCE:
+            is_first = known[slot, 0] == 0
+            if not (_concerns(user, row) and _learn(known[slot], incidents[index])):
+                continue
+            user["version"] = version + index
+            add_incident(user, np.float64(row["strength"]), row["start"])
+            # The first gives the user a new reason. Later ones are news if they move the verdict.
+            outcome = TOLD | settle(user, platform, tuning, is_first, False)
+        elif _was_erased(user, row["sent"]):
+            continue
+        else:
+            touch(user, platform, version + index, row["time"])
+            user["received"] += 1
+            outcome = APPLIED
+            if not row["flags"] & REPEATED:
+                outcome |= _check(user, platform, row, tuning)
+            outcome |= settle(user, platform, tuning, False, bool(row["flags"] & IMPORTED))
+            if user["status"] >= SUSPECT and not row["flags"] & REPEATED:
+                outcome |= TRACED
+        outcomes[index] = outcome
+        if outcome & (NEWS | TRACED):
+            news[count] = user
+            count += 1
+    return outcomes
+
+
+@compiled
+def apply_scores(
+    users: Records,
+    platforms: Records,
+    slots: Counts,
+    rows: Records,
+    generation: int,
+    as_of: float,
+    version: int,
+    tuning: Tuning,
+    news: Records,
+) -> Counts:
+    platform = platforms[0]
+    outcomes = np.zeros(len(rows), np.int64)
+    count = 0
+    for index in range(len(rows)):
+        row, user = rows[index], users[slots[index]]
+        gone = user["erased_at"] != 0.0 and user["received"] == 0
+        if generation <= user["generation"] or gone or _was_erased(user, as_of):
+            continue
+        touch(user, platform, version + index, as_of)
+        recounted = user["replaced"] != row["replaced"]
+        user["generation"] = generation
+        user["replaced"] = row["replaced"]
+        for place in range(SCORES - FIRST_BATCH_SCORE):
+            user["scores"][FIRST_BATCH_SCORE + place] = row["scores"][place]
+        user["habit_evidence"] = row["habit_evidence"]
+        user["impact_evidence"] = row["impact_evidence"]
+        user["other_evidence"] = row["other_evidence"]
+        user["other_witnesses"] = row["other_witnesses"]
+        user["learned_odds"] = row["learned_odds"]
+        if user["last_time"] <= row["bystander_until"]:
+            # The generation saw all of its ratings, and knows who was behind those incidents.
+            user["incident_evidence"] = min(user["incident_evidence"], row["impact_evidence"])
+        outcomes[index] = APPLIED | settle(user, platform, tuning, recounted, False)
+        if outcomes[index] & NEWS:
+            news[count] = user
+            count += 1
+    return outcomes
+
+
+@compiled
+def apply_label(
+    users: Records,
+    platforms: Records,
+    slot: int,
+    label: int,
+    time: float,
+    version: int,
+    tuning: Tuning,
+) -> int:
+    user = users[slot]
+    touch(user, platforms[0], version, time if time else np.nan)
+    user["label"] = label
+    return APPLIED | settle(user, platforms[0], tuning, True, False)
+
+
+@compiled
+def touch(user: Record, platform: Record, version: int, time: float) -> None:
+    if user["version"] == 0:
+        user["as_of"] = user["published_reputation"] = np.nan
+        user["scores"][:] = np.nan
+        user["published_scores"][:] = np.nan
+        platform["statuses"][UNKNOWN] += 1
+    user["version"] = version
+    user["as_of"] = np.fmax(user["as_of"], time)
+
+
+@compiled
+def settle(user: Record, platform: Record, tuning: Tuning, is_news: bool, quiet: bool) -> int:
+    """Judge a record that has changed, and decide whether to publish it."""
+    user["allowed"] = allowance(platform, tuning.frequency_multiple)
+    if user["peak_count"]:
+        user["scores"][FREQUENCY] = penalty(
+            np.float64(user["peak_count"]), np.float64(user["allowed"]), platform["peak_count"]
+        )
+    platform["statuses"][user["status"]] -= 1
+    rushed = user["peak_count"] > user["allowed"]
+    judge(user, np.int64(user["received"]) - user["replaced"], rushed, tuning.false_alarm_budget)
+    platform["statuses"][user["status"]] += 1
+
+    new_status = user["status"] != user["published_status"]
+    if quiet or not (is_news or new_status or _moved(user)):
+        return 0
+    user["published_status"] = user["status"]
+    user["published_reputation"] = user["reputation"]
+    for place in range(SCORES):
+        user["published_scores"][place] = user["scores"][place]
+    return NEWS | NEW_STATUS * new_status  # type: ignore[no-any-return]
+
+
+@compiled
+def _was_erased(user: Record, time: float) -> bool:
+    return bool(user["erased_at"] != 0.0 and time <= user["erased_at"])
+
+
+@compiled
+def _concerns(user: Record, evidence: Record) -> bool:
+    erased_since = user["erased_at"] != 0.0 and user["first_time"] > evidence["time"]
+    return bool(user["received"] != 0 and not erased_since and evidence["strength"] != 0.0)
+
+
+@compiled
+def _learn(known: Counts, incident: int) -> bool:
+    """Put an incident first, unless it is known already."""
+    for number in known:
+        if number == incident:
+            return False
+    for place in range(len(known) - 1, 0, -1):
+        known[place] = known[place - 1]
+    known[0] = incident
+    return True
+
+
+@compiled
+def _check(user: Record, platform: Record, row: Record, tuning: Tuning) -> int:
+    value, expected = np.float64(row["value"]), np.float64(row["expected"])
+    alarm = chart(user, platform, abs(value - expected), tuning.ewma_weight, tuning.ewma_width)
+    usual_gap = math.sqrt(platform["distance_mean"] ** 2 + platform["distance_variance"])
+    follow_chart(user, value, expected, usual_gap, alarm, user["machine_status"] >= SUSPECT)
+    remember(user, row["time"], not alarm)
+    outcome = ALARM * alarm
+    user["scores"][EWMA] = user["alarms"] / user["charted"]
+    if not (np.isnan(row["time"]) or row["flags"] & IMPORTED):
+        period, multiple = tuning.frequency_period, tuning.frequency_multiple
+        outcome |= VIOLATION * count_rating(user, platform, row["time"], period, multiple)
+    return outcome
+
+
+@compiled
+def _moved(user: Record) -> bool:
+    for place in range(SCORES):
+        score, published = user["scores"][place], user["published_scores"][place]
+        if place >= FIRST_BATCH_SCORE and np.isnan(score) != np.isnan(published):
+            return True
+        if abs(score - published) >= MATERIAL_MOVE * max(abs(published), 1.0):
+            return True
+    return bool(abs(user["reputation"] - user["published_reputation"]) >= MATERIAL_MOVE)

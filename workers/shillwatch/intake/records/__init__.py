@@ -1,0 +1,1 @@
+"""Kafka records become frames of checked ratings and labels."""

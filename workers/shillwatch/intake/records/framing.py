@@ -1,0 +1,85 @@
+"""Source records become a frame, by the deployment's settings."""
+
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from shillwatch.config import Settings
+from shillwatch.config.names import Names
+from shillwatch.config.tls import Tls
+from shillwatch.core.values import Cause, Rejected
+from shillwatch.engine.frames import Frame
+from shillwatch.engine.packing import pack_labels
+from shillwatch.intake.records.decoder import MAX_AHEAD, Decoded, RatingDecoder
+from shillwatch.intake.records.kafka_record import KafkaRecord
+from shillwatch.intake.records.labels import decode_label
+from shillwatch.intake.records.packing import pack_records
+from shillwatch.intake.records.registry import SchemaRegistry
+
+Refused = list[tuple[KafkaRecord, Rejected]]
+
+
+class Decoding:
+    def __init__(self, settings: Settings, registry: SchemaRegistry | None) -> None:
+        self.registry = registry
+        self._max_ahead = settings.max_ahead or MAX_AHEAD
+        self.decoder = RatingDecoder(
+            settings.scale,
+            mapping=settings.map,
+            max_ahead=self._max_ahead,
+            decimal_scale=settings.decimal_scale,
+        )
+        self._labels_topic = Names.of(settings).labels
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, settings: Settings) -> AsyncIterator["Decoding"]:
+        async with AsyncExitStack() as stack:
+            registry = _registry(settings)
+            yield cls(settings, registry and await stack.enter_async_context(registry))
+
+    async def decode(self, records: Sequence[KafkaRecord]) -> Decoded:
+        """Waits for as long as the schema registry is away."""
+        records, refused = self._refuse_future(records)
+        if self.registry:
+            await self.registry.prepare(self.decoder, records)
+        decoded = self.decoder.decode(records)
+        decoded.rejected.extend(refused)
+        return decoded
+
+    async def pack(
+        self, topic: str, records: Sequence[KafkaRecord], sender: str
+    ) -> tuple[Frame, Refused]:
+        if topic != self._labels_topic:
+            decoded = await self.decode(records)
+            return pack_records(decoded, sender), decoded.rejected
+        records, refused = self._refuse_future(records)
+        labels, offsets = [], []
+        for record in records:
+            try:
+                labels.append(decode_label(record))
+                offsets.append(record.offset)
+            except Rejected as why:
+                refused.append((record, why))
+        return pack_labels(labels, offsets, sender), refused
+
+    def _refuse_future(self, records: Sequence[KafkaRecord]) -> tuple[list[KafkaRecord], Refused]:
+        """A producer sets its record's time too, which orders labels and bounds an erasure."""
+        limit = (time.time() + self._max_ahead) * 1000
+        kept = [record for record in records if (record.timestamp or 0) <= limit]
+        if len(kept) == len(records):
+            return kept, []
+        why = Rejected(Cause.FUTURE_TIME, "the Kafka record's time is far ahead of the clock")
+        return kept, [(record, why) for record in records if (record.timestamp or 0) > limit]
+
+
+def _registry(settings: Settings) -> SchemaRegistry | None:
+    if not settings.schema_registry_url:
+        return None
+    password = settings.schema_registry_password
+    return SchemaRegistry(
+        settings.schema_registry_url.get_secret_value(),
+        username=settings.schema_registry_username,
+        password=password.get_secret_value() if password else None,
+        ssl_context=Tls.of(settings, "schema_registry").context(),
+    )

@@ -1,0 +1,53 @@
+"""Decoded records become a frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shillwatch.engine.frames import DELETED, RatingFrame
+from shillwatch.intake.records.decoder import Decoded
+from shillwatch_models.core.arrays import Keys
+from shillwatch_models.core.dataset import digest_of, keys_of
+
+REMEMBERED_IDS = 50_000
+
+
+class _RecentKeys(dict[str, bytes]):
+    """Ids recur. Unlike `lru_cache`, this reorders nothing on a hit."""
+
+    def __missing__(self, text: str) -> bytes:
+        if len(self) >= REMEMBERED_IDS:
+            self.clear()
+        key = self[text] = digest_of(text)
+        return key
+
+
+_recent_keys = _RecentKeys()
+
+
+def pack_records(decoded: Decoded, sender: str) -> RatingFrame:
+    rows = np.zeros(len(decoded), RatingFrame.ROW)
+    rows["key"] = _recurring_keys(decoded.item_ids)
+    # One record may hold two rows: an update that moves a rating deletes the old one.
+    rows["position"] = 2 * decoded.offset + (np.diff(decoded.offset, prepend=-1) == 0)
+    rows["user"] = _recurring_keys(decoded.user_ids)
+    rows["rating"] = decoded.rating
+    rows["time"] = decoded.time
+    rows["sent"] = decoded.record_time
+    rows["event"] = _optional_keys(decoded.event_ids)
+    rows["source_row"] = _optional_keys(decoded.row_keys)
+    rows["flags"] = decoded.deleted * DELETED
+    return RatingFrame(
+        data=rows.tobytes(), sender=sender, item_ids=decoded.item_ids, user_ids=decoded.user_ids
+    )
+
+
+def _recurring_keys(ids: Sequence[str]) -> Keys:
+    return np.frombuffer(b"".join(map(_recent_keys.__getitem__, ids)), "<u8")
+
+
+def _optional_keys(ids: list[str | None]) -> Keys:
+    keys = np.zeros(len(ids), np.uint64)
+    if any(ids):
+        keys[[bool(text) for text in ids]] = keys_of(filter(None, ids))
+    return keys

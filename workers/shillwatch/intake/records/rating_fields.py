@@ -1,0 +1,85 @@
+"""One decoded document, or one database row, becomes a checked rating."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from shillwatch.core import values
+from shillwatch.core.values import Cause, Rejected
+from shillwatch.intake.mapping import FieldPath, value_at
+from shillwatch.intake.records.typed_values import decimal_of, declared_scale, schema_at, unwrapped
+from shillwatch_models.core.scale import Scale
+
+DAY_COUNTS = range(3_650, 50_000)
+"""1980 to 2106 as Avro and Debezium write a date. As an epoch this is one day in 1970."""
+
+_PADDED_BASE64 = re.compile(r"[A-Za-z0-9+/]{2,}={1,2}")
+
+
+class Change(NamedTuple):
+    """A rating or a delete. One with empty ids deletes whatever its row key last held."""
+
+    user_id: str
+    item_id: str
+    rating: float
+    time: float | None
+    deleted: bool
+    event_id: str | None = None
+    row_key: str | None = None
+
+
+@dataclass(frozen=True)
+class FieldRules:
+    paths: Mapping[str, FieldPath]
+    scale: Scale
+    decimal_scale: int | None
+
+
+@dataclass(slots=True)
+class RatingFields:
+    rules: FieldRules
+    document: Any
+    connect_schema: Any = None
+    typed: bool = False
+    """Whether it comes from a database or Avro, where a small whole time counts days."""
+
+    def value(self, field: str) -> Any:
+        path = self.rules.paths[field]
+        value = value_at(self.document, path)
+        if isinstance(value, (dict, bytes)):
+            return unwrapped(value, field)
+        if self.connect_schema and isinstance(value, str):
+            scale = declared_scale(schema_at(self.connect_schema, path))
+            return value if scale is None else decimal_of(value, scale, field)
+        return value
+
+    def id(self, field: str) -> str:
+        return values.parse_id(self.value(field), field)
+
+    def time(self) -> float | None:
+        value = self.value("timestamp")
+        is_date = self.typed and isinstance(value, int) and value in DAY_COUNTS
+        return values.parse_time(value * 86_400 if is_date else value)
+
+    def rating(self) -> float:
+        value = self.value("rating")
+        if isinstance(value, str) and values.number_in(value) is None:
+            if self.rules.decimal_scale is not None and values.thumb_in(value) is None:
+                value = decimal_of(value, self.rules.decimal_scale, "rating")
+            elif _PADDED_BASE64.fullmatch(value):
+                raise Rejected(
+                    Cause.BAD_RATING,
+                    f"rating {values.show(value)} is a decimal without its scale: set "
+                    "SHILLWATCH_DECIMAL_SCALE, or decimal.handling.mode=double in Debezium",
+                )
+        return values.parse_rating(value, self.rules.scale)
+
+    def change(self, other_time: float | None = None, row_key: str | None = None) -> Change:
+        user, item = self.id("user_id"), self.id("item_id")
+        deleted = values.parse_deleted(self.value("deleted"))
+        rating = self.rules.scale.low if deleted else self.rating()
+        event = None if self.value("event_id") in (None, "") else self.id("event_id")
+        time = self.time()
+        time = other_time if time is None else time
+        return Change(user, item, rating, time, deleted, event, row_key)

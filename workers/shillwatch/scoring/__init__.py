@@ -1,0 +1,1 @@
+"""A snapshot of the ratings becomes a generation. The batch job and `scan` share it."""

@@ -1,0 +1,71 @@
+"""Chooses a generation's cases: those with the greatest impact."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shillwatch.archive.casebook import Casebook
+from shillwatch.engine.tuning import Tuning
+from shillwatch.scoring.cases.accounts import account_cases, account_impacts
+from shillwatch.scoring.cases.items import attacked_items, item_cases
+from shillwatch.scoring.cases.limitations import limitations
+from shillwatch.scoring.cases.rings import ring_cases
+from shillwatch.scoring.generation import Generation
+from shillwatch.scoring.snapshot import Snapshot
+from shillwatch_models.core import item_means
+from shillwatch_models.core.arrays import Counts, Floats
+
+PER_GROUP = 3
+"""A ring is a case of its own, and so is the incident that was an account's only rating. So only
+this many of each come before all other accounts."""
+
+
+class Limits(NamedTuple):
+    rings: int = 200
+    items: int = 500
+    accounts: int = 2000
+
+
+def build_casebook(
+    snapshot: Snapshot,
+    generation: Generation,
+    tuning: Tuning,
+    limits: Limits | None = None,
+    reputation: Floats | None = None,
+) -> Casebook:
+    """With `reputation`, the least trusted accounts are chosen, whatever their impact.
+
+    Those that a person labelled then come last, since they are no news to them.
+    """
+    dataset, limits = snapshot.dataset, limits or Limits()
+    sums = item_means.item_sums(dataset)
+    flagged = generation.suspect | generation.malicious
+    items = attacked_items(dataset, generation, sums)
+    impact = account_impacts(dataset, flagged, sums)
+    rank = -impact if reputation is None else np.where(snapshot.fraud, np.inf, reputation)
+    users = _in_turn(np.flatnonzero(flagged), rank, snapshot, generation)
+    return Casebook(
+        generation=generation.users.generation,
+        as_of=snapshot.as_of,
+        n_rings=len(generation.rings),
+        n_attacked=len(items),
+        rings=ring_cases(dataset, generation, limits.rings),
+        items=item_cases(dataset, generation, items[: limits.items]),
+        accounts=account_cases(
+            dataset, users[: limits.accounts], sums, generation.users.platform, tuning
+        ),
+        limitations=limitations(snapshot, generation),
+    )
+
+
+def _in_turn(users: Counts, rank: Floats, snapshot: Snapshot, generation: Generation) -> Counts:
+    keys = snapshot.dataset.user_keys
+    group, raters = np.full(len(keys), -1), generation.history.raters
+    once = snapshot.dataset.user_counts[raters["user"]] == 1
+    group[raters["user"][once]] = len(generation.rings) + raters["incident"][once]
+    for number, ring in enumerate(generation.rings):
+        group[ring.members] = number
+    users = users[np.lexsort((keys[users], rank[users], group[users]))]
+    place = np.arange(len(users)) - np.searchsorted(group[users], group[users])
+    deferred = (group[users] >= 0) & (place >= PER_GROUP) | np.isinf(rank[users])
+    return users[np.lexsort((keys[users], rank[users], deferred))]

@@ -1,0 +1,55 @@
+"""Rings as cases: who gave which target what."""
+
+import numpy as np
+
+from shillwatch.archive.casebook import RingCase, Target
+from shillwatch.scoring.generation import Generation
+from shillwatch_models.core.arrays import Counts, Floats, Mask
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.summaries.rings.ring import Ring
+
+PICTURED_MEMBERS, PICTURED_TARGETS = 60, 12
+
+
+def ring_cases(dataset: Dataset, generation: Generation, limit: int) -> list[RingCase]:
+    trusted = generation.items.rows["trusted_mean"]
+
+    def impact(ring: Ring) -> float:
+        return float(np.sum(ring.holders * np.abs(ring.values - trusted[ring.targets])))
+
+    rings = sorted(generation.rings, key=lambda ring: (-impact(ring), ring.id))[:limit]
+    if not rings:
+        return []
+    cells = [
+        ring.members[:PICTURED_MEMBERS, None].astype(np.int64) * dataset.n_items
+        + ring.targets[:PICTURED_TARGETS]
+        for ring in rings
+    ]
+    wanted = np.concatenate([part.ravel() for part in cells])
+    pictured = np.zeros(dataset.n_users, bool)
+    pictured[wanted // dataset.n_items] = True
+    given: dict[int, float] = {}
+    for pairs, values in dataset.map_users(_ratings_at, pictured, wanted):
+        given.update(zip(pairs.tolist(), values.tolist(), strict=True))
+    return [
+        RingCase(
+            id=ring.id,
+            impact=impact(ring),
+            members=dataset.user_keys[ring.members].tolist(),
+            n_targets=len(ring.targets),
+            targets=[
+                Target(int(dataset.item_keys[item]), float(ring.values[n]), int(ring.holders[n]))
+                for n, item in enumerate(ring.targets[:PICTURED_TARGETS])
+            ],
+            given=[[given.get(pair, np.nan) for pair in row] for row in its_cells.tolist()],
+            window=ring.window,
+        )
+        for ring, its_cells in zip(rings, cells, strict=True)
+    ]
+
+
+def _ratings_at(shard: Ratings, users: Mask, wanted: Counts) -> tuple[Counts, Floats]:
+    shard = shard.take(users[shard.user])
+    pairs = shard.user.astype(np.int64) * shard.n_items + shard.item
+    found = np.isin(pairs, wanted)
+    return pairs[found], shard.value[found]

@@ -1,0 +1,149 @@
+"""A snapshot becomes a generation. Pure, and shared by the batch job and `scan`."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from shillwatch.engine.frames import ItemScoreFrame, UserScoreFrame
+from shillwatch.engine.tuning import Tuning
+from shillwatch.engine.user_scores import BATCH_SCORES
+from shillwatch.scoring.items import item_scores
+from shillwatch.scoring.snapshot import Snapshot
+from shillwatch.scoring.users import Explainer, UserScores
+from shillwatch_models.assessment.fusion import Assessment, assess
+from shillwatch_models.assessment.trusted_mean import Verdicts, Weights, weigh
+from shillwatch_models.core import item_means
+from shillwatch_models.core.arrays import Floats, Keys, Mask
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.core.evidence import Wording
+from shillwatch_models.incidents.replay import IncidentHistory
+from shillwatch_models.live import ewma, verdict
+from shillwatch_models.live.frequency import platform_frequency
+from shillwatch_models.papers.deviation_ranking import deviation_ranking
+from shillwatch_models.papers.group_ranking import group_ranking
+from shillwatch_models.papers.relationship_clustering import spam_cluster
+from shillwatch_models.papers.svdpp_reputation import svdpp_reputation
+from shillwatch_models.summaries.rings.ring import Ring
+from shillwatch_models.summaries.shared import Summaries
+
+
+@dataclass(frozen=True)
+class Generation:
+    users: UserScores
+    items: ItemScoreFrame
+    suspect: Mask
+    """Per user, by the batch's own evidence and the labels. These three drive the cleaning."""
+    malicious: Mask
+    weights: Weights
+    history: IncidentHistory
+    rings: list[Ring]
+    assessment: Assessment
+    memory: bytes
+    """Kept in the archive, and handed to the next generation as `Snapshot.previous`."""
+
+    @property
+    def weight(self) -> Floats:
+        return self.weights.user
+
+
+def score(
+    snapshot: Snapshot,
+    number: int,
+    tuning: Tuning,
+    *,
+    seed: int = 0,
+    announce: Callable[[str], None] = lambda stage: None,
+) -> Generation:
+    dataset = snapshot.dataset
+    summaries, budget = Summaries(dataset, _recall(snapshot.previous)), tuning.false_alarm_budget
+    # Fitting SVD++ and searching for rings each use one core, so they go side by side.
+    with ThreadPoolExecutor(1) as aside:
+        svdpp = aside.submit(svdpp_reputation, dataset, seed=seed)
+        announce("GR and DR")
+        gr, dr = group_ranking(dataset), deviation_ranking(dataset)
+        announce("clustering")
+        cluster = spam_cluster(dataset, seed=seed)
+        announce("rings and incidents")
+        rings, incidents = summaries.rings, summaries.incidents
+        announce("SVD++")
+        scores = {"svdpp": svdpp.result(), "gr": gr, "dr": dr, "cluster": cluster}
+    announce("lone accounts")
+    assessment = assess(
+        summaries, scores, snapshot.fraud, snapshot.honest, budget=budget, seed=seed
+    )
+    scores["propagation"] = assessment.propagation.users
+
+    announce("trusted means")
+    verdicts = _verdicts(assessment, rings)
+    weights = weigh(dataset, incidents, verdicts)
+    rows = np.zeros(dataset.n_users, UserScoreFrame.ROW)
+    rows["key"] = dataset.user_keys
+    rows["replaced"] = snapshot.received.by_user - dataset.user_counts
+    rows["scores"] = _storable(np.column_stack([scores[name] for name in BATCH_SCORES]))
+    for field, _ in verdict.BATCH_FIELDS + verdict.HINDSIGHT_FIELDS:
+        rows[field] = assessment.accounts[field]
+    explainer = Explainer(
+        assessment,
+        Wording(snapshot.item_ids, snapshot.scale),
+        wanted=assessment.worth_explaining(budget) | (verdicts.ring >= 0),
+        ring_ids=[ring.id for ring in rings],
+        ring_of=verdicts.ring,
+    )
+    platform = _platform(dataset, tuning)
+    users = UserScores(rows, snapshot.user_ids, number, snapshot.as_of, platform, explainer)
+    items = item_scores(snapshot, number, assessment.propagation.items, incidents, weights)
+    return Generation(
+        users=users,
+        items=items,
+        suspect=verdicts.suspect,
+        malicious=verdicts.malicious,
+        weights=weights,
+        history=incidents,
+        rings=rings,
+        assessment=assessment,
+        memory=_memorise(rings, dataset.user_keys),
+    )
+
+
+def _verdicts(assessment: Assessment, rings: list[Ring]) -> Verdicts:
+    accounts = assessment.accounts
+    ring_of = np.full(len(accounts), -1, np.int32)
+    for number, ring in enumerate(rings):
+        ring_of[ring.members] = number
+    ring_of[accounts["label"] == verdict.HONEST] = -1
+    sizes = [len(ring.targets) for ring in rings]
+    return Verdicts(
+        reputation=accounts["reputation"],
+        ok=accounts["status"] == verdict.OK,
+        suspect=accounts["status"] == verdict.SUSPECT,
+        malicious=accounts["status"] == verdict.MALICIOUS,
+        ring=ring_of,
+        target_ring=np.repeat(np.arange(len(rings), dtype=np.int32), sizes),
+        target_item=np.array([item for ring in rings for item in ring.targets], np.int32),
+    )
+
+
+def _memorise(rings: list[Ring], user_keys: Keys) -> bytes:
+    return msgspec.msgpack.encode({ring.id: user_keys[ring.members].tobytes() for ring in rings})
+
+
+def _recall(memory: bytes) -> dict[str, Keys]:
+    rings = msgspec.msgpack.decode(memory, type=dict[str, bytes]) if memory else {}
+    return {name: np.frombuffer(keys, "<u8") for name, keys in rings.items()}
+
+
+def _storable(scores: Floats) -> Floats:
+    largest = float(np.finfo(np.float32).max)
+    return np.clip(scores, -largest, largest)
+
+
+def _platform(dataset: Dataset, tuning: Tuning) -> dict[str, float]:
+    mean, variance = item_means.distance_moments(dataset, item_means.item_sums(dataset))
+    return platform_frequency(dataset, tuning.frequency_period) | {
+        "distances": min(dataset.n_ratings, ewma.PLATFORM_MEMORY),
+        "distance_mean": mean,
+        "distance_variance": variance,
+    }
