@@ -11,7 +11,8 @@ from tests.support.deployment import COMMAND, assert_events_agree, environment, 
 
 from shillwatch.batch import catch_up
 from shillwatch.batch.supervisor import run_now
-from shillwatch.engine.frames import UserScoreFrame, decode
+from shillwatch.engine.frame_codec import decode
+from shillwatch.engine.frames import UserScoreFrame
 
 
 def generations(worker, users):

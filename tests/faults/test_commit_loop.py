@@ -14,7 +14,8 @@ from shillwatch.config import Settings
 from shillwatch.config.metrics import Metrics
 from shillwatch.core.labels import Label
 from shillwatch.engine.agents import AGENTS, agent_for
-from shillwatch.engine.frames import TickFrame, decode, route
+from shillwatch.engine.frame_codec import decode, route
+from shillwatch.engine.frames import TickFrame
 from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.generation import score

@@ -14,7 +14,8 @@ from shillwatch.commands.upkeep.rebuild import rebuild
 from shillwatch.config.metrics import Metrics
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.agents import agent_for
-from shillwatch.engine.frames import RatingFrame, decode
+from shillwatch.engine.frame_codec import decode
+from shillwatch.engine.frames import RatingFrame
 from shillwatch.services import connect
 from shillwatch.store.partition import CursorMovedError
 from shillwatch.stream import outlet

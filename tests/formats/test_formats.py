@@ -21,7 +21,8 @@ from shillwatch.config import Settings
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.agents import AGENTS, agent_for
-from shillwatch.engine.frames import RatingFrame, decode
+from shillwatch.engine.frame_codec import decode
+from shillwatch.engine.frames import RatingFrame
 from shillwatch.engine.local.driver import LocalPartition
 from shillwatch.engine.state import Table
 from shillwatch.scoring.archive_snapshot import snapshot_of

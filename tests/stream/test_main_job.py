@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 from tests.support.crowd import contrarian, honest_crowd
 from tests.support.deployment import eventually
 
-from shillwatch.engine.frames import decode
+from shillwatch.engine.frame_codec import decode
 
 
 def test_a_live_verdict_and_then_batch_scores_reach_the_reputation_topic(deployment):

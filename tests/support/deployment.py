@@ -26,7 +26,7 @@ from shillwatch.commands.tail import read_topic
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.engine.agent import RECORDS
-from shillwatch.engine.frames import route
+from shillwatch.engine.frame_codec import route
 from shillwatch.engine.state import Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user.agent import UserAgent

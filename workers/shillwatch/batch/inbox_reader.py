@@ -13,7 +13,7 @@ from shillwatch.broker.frame_producer import running
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.core.errors import REBUILD, ShillwatchError
-from shillwatch.engine import frames
+from shillwatch.engine import frame_codec
 
 
 class InboxGapError(ShillwatchError):
@@ -45,7 +45,7 @@ async def read_inbox(settings: Settings, archive: Archive) -> AsyncIterator[pa.T
                     if record.offset != offsets[tp.partition]:
                         raise gap(tp, record.offset)
                     where = f"{tp.topic}[{tp.partition}] offset {record.offset}"
-                    archiver.add(tp.partition, frames.decode(record.value, where))
+                    archiver.add(tp.partition, frame_codec.decode(record.value, where))
             if archiver.buffered >= ROWS_PER_FILE:
                 yield await asyncio.to_thread(archiver.flush)
     yield await asyncio.to_thread(archiver.flush)

@@ -17,7 +17,8 @@ from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config import Settings
 from shillwatch.config.logs import log
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.engine.frames import ForgetFrame, Frame, route
+from shillwatch.engine.frame_codec import route
+from shillwatch.engine.frames import ForgetFrame, Frame
 from shillwatch.engine.packing import pack_labels
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.archive_snapshot import snapshot_of

@@ -1,21 +1,16 @@
 """Frames: many rows in one Kafka record, because Faust's cost is per record."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from operator import itemgetter
 from typing import Any, ClassVar, Self
 
 import msgspec
 import numpy as np
 
-from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.labels import Label
 from shillwatch.engine.user_scores import USER_SCORES
 from shillwatch_models.core.arrays import Counts, Records
 from shillwatch_models.incidents.state import BINS
-
-FORMAT = 1
-MAX_BYTES = 500_000
-"""Half of what a Kafka broker accepts by default."""
 
 DELETED, IMPORTED, REPEATED, EVIDENCE = 1, 2, 4, 8
 """Bits of a row's `flags`. An imported rating is history that the operator loaded. A repeated one
@@ -154,51 +149,6 @@ class ItemScoreFrame(ScoreFrame, tag="item-scores"):
     """The incident detector's prior."""
     latest: float = np.nan
     """The event time of the snapshot's last rating."""
-
-
-_encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(
-    RatingFrame
-    | RaterFrame
-    | LabelFrame
-    | ForgetFrame
-    | TickFrame
-    | UserScoreFrame
-    | ItemScoreFrame
-).decode
-
-
-def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
-    """Kafka records for a frame's rows, as (partition, value), in order within each partition."""
-    destination = frame.rows["key"] % np.uint64(partitions)
-    for partition in range(partitions):
-        index = np.flatnonzero(destination == partition)
-        for start in range(0, len(index), frame.MOST_ROWS):
-            for value in _encode_within_limit(frame.take(index[start : start + frame.MOST_ROWS])):
-                yield partition, value
-
-
-def _encode_within_limit(frame: Frame) -> Iterator[bytes]:
-    value = bytes([FORMAT]) + _encode(frame)
-    if len(value) <= MAX_BYTES or len(frame) == 1:
-        yield value
-        return
-    parts = min(len(value) // MAX_BYTES + 1, len(frame))
-    for index in np.array_split(np.arange(len(frame)), parts):
-        yield from _encode_within_limit(frame.take(index))
-
-
-def decode(value: bytes | None, where: str) -> Frame:
-    try:
-        if value and value[0] == FORMAT:
-            frame: Frame = _decode(memoryview(value)[1:])
-            return frame
-    except msgspec.DecodeError:
-        pass
-    raise ShillwatchError(
-        f"the record at {where} is not a frame of format {FORMAT}. If a newer shillwatch wrote it, "
-        "upgrade this one. Nothing else may write to that topic."
-    )
 
 
 def drop_repeats(frames: Iterable[Frame], marks: dict[str, int]) -> list[Frame]:

@@ -10,7 +10,8 @@ import numpy as np
 from shillwatch.config.metrics import Metrics
 from shillwatch.core.errors import REBUILD, ShillwatchError
 from shillwatch.engine.agent import Agent, Output
-from shillwatch.engine.frames import Frame, drop_repeats, route
+from shillwatch.engine.frame_codec import route
+from shillwatch.engine.frames import Frame, drop_repeats
 from shillwatch.engine.state import Header, Table
 from shillwatch.store.deployment import Deployment
 from shillwatch.store.partition import PartitionStore

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from shillwatch.config.logs import log
-from shillwatch.engine import frames
+from shillwatch.engine import frame_codec, frames
 from shillwatch.store.partition import CursorMovedError
 from shillwatch.stream.commit_loop import CommitLoop
 from shillwatch.stream.outages import OUTAGES, Backoff, raise_if_lasting
@@ -107,7 +107,7 @@ class Inbox:
             value = self._queue.popleft()
             self.queued_bytes -= len(value)
             taken.append(
-                frames.decode(value, f"{self._name} offset {self.loop.cursor + len(taken)}")
+                frame_codec.decode(value, f"{self._name} offset {self.loop.cursor + len(taken)}")
             )
             rows += len(taken[-1])
         self._changed()

@@ -11,7 +11,7 @@ from aiokafka.errors import KafkaError
 from shillwatch.broker.frame_producer import FrameProducer, running
 from shillwatch.config.logs import log
 from shillwatch.config.metrics import Metrics
-from shillwatch.engine.frames import route
+from shillwatch.engine.frame_codec import route
 from shillwatch.intake.records.framing import Decoding
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.services import Services

@@ -10,7 +10,8 @@ from shillwatch.batch.supervisor import Job, run_job
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config.logs import log
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.engine.frames import TickFrame, route
+from shillwatch.engine.frame_codec import route
+from shillwatch.engine.frames import TickFrame
 from shillwatch.services import Services
 from shillwatch.stream.outages import OUTAGES
 

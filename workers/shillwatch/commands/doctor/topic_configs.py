@@ -6,7 +6,7 @@ from shillwatch.broker.topics import INBOX_RETENTION_DAYS, topic_configs
 from shillwatch.commands.doctor.report import Report
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
-from shillwatch.engine.frames import MAX_BYTES
+from shillwatch.engine.frame_codec import MAX_BYTES
 
 MESSAGE_BYTES = 2 * MAX_BYTES
 """Room for the largest frame or batch of events. Kafka's default is a little more."""

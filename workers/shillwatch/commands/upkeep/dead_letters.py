@@ -15,7 +15,7 @@ from shillwatch.config.names import Names
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.terminal import printable
 from shillwatch.core.values import Cause, Rejected
-from shillwatch.engine.frames import route
+from shillwatch.engine.frame_codec import route
 from shillwatch.intake.records.framing import Decoding, Refused
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.services import connect, service_errors

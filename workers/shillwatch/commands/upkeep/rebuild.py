@@ -24,7 +24,8 @@ from shillwatch.config.names import Names
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.agents import AGENTS, agent_for
-from shillwatch.engine.frames import DELETED, route
+from shillwatch.engine.frame_codec import route
+from shillwatch.engine.frames import DELETED
 from shillwatch.engine.state import VERSION_BITS, Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.archive_snapshot import snapshot_of

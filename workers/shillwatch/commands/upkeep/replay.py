@@ -10,7 +10,7 @@ from shillwatch.archive.labels import labels_in_force
 from shillwatch.archive.tables import ERASURES, RATINGS, rating_frame
 from shillwatch.config.metrics import Metrics
 from shillwatch.core.labels import Label
-from shillwatch.engine import frames
+from shillwatch.engine import frame_codec
 from shillwatch.engine.agents import AGENTS, agent_for
 from shillwatch.engine.frames import Frame, LabelFrame
 from shillwatch.engine.packing import pack_labels
@@ -54,7 +54,7 @@ class Replay:
 
     async def send(self, agent: str, records: Iterable[tuple[int, bytes]]) -> None:
         for partition, value in records:
-            await self._loops[agent, partition].turn([frames.decode(value, "the archive")])
+            await self._loops[agent, partition].turn([frame_codec.decode(value, "the archive")])
 
     async def finish(self, ends: dict[str, list[int]], marks: list[dict[str, int]]) -> None:
         """Point each partition past the frames that are in its inbox already."""
