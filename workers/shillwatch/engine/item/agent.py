@@ -57,7 +57,7 @@ class ItemAgent:
                 reseed(header, platform, frame)
                 self._apply_scores(header, tables[RECORDS], frame, output)
             elif isinstance(frame, ForgetFrame):
-                _forget(tables[RECORDS], frame)
+                _anonymise(tables[RECORDS], frame)
             elif isinstance(frame, TickFrame):
                 self._apply_tick(header, tables[RECORDS], frame, output)
             else:
@@ -89,7 +89,7 @@ class ItemAgent:
         # Each rating gets evidence at most once, and so may each rater who is still remembered.
         room = 2 * len(rows) + int(items.records["watch"]["filled"].sum())
         passed_on, sources = np.zeros(room, RaterFrame.ROW), np.empty(room, np.int64)
-        news = np.empty(len(rows), VIEW)
+        views = np.empty(len(rows), VIEW)
         passed, count = record.apply_ratings(
             items.records,
             platform,
@@ -100,9 +100,9 @@ class ItemAgent:
             header.take_versions(len(rows)),
             passed_on,
             sources,
-            news,
+            views,
         )
-        self._publish(items, slots, news[:count], output)
+        self._publish(items, slots, views[:count], output)
         passed_on, sources, ids = passed_on[:passed], sources[:passed], frame.user_ids
         if passed > len(rows):
             evidence = passed_on["flags"] & EVIDENCE != 0
@@ -119,32 +119,32 @@ class ItemAgent:
         rows = frame.rows
         slots = items.slots(rows["key"])
         items.name(slots, frame.ids)
-        renoted = np.zeros(len(rows), bool)
+        new_incidents = np.zeros(len(rows), bool)
         for row in np.flatnonzero(items.records["generation"][slots] < frame.generation).tolist():
             stored = items.notes[slots[row]]
             if stored or frame.notes[row]:
                 notes = ItemNotes(ItemNotes.decode(stored).ended, frame.notes[row]).encode()
-                items.notes[slots[row]], renoted[row] = notes, notes != stored
-        news = np.empty(len(rows), VIEW)
+                items.notes[slots[row]], new_incidents[row] = notes, notes != stored
+        views = np.empty(len(rows), VIEW)
         count = record.apply_scores(
             items.records,
             self._outcome,
             slots,
             rows,
-            renoted,
+            new_incidents,
             frame.generation,
             frame.as_of,
             frame.latest,
             header.take_versions(len(rows)),
-            news,
+            views,
         )
-        self._publish(items, slots, news[:count], output)
+        self._publish(items, slots, views[:count], output)
 
     def _apply_tick(self, header: Header, items: Table, frame: TickFrame, output: Output) -> None:
-        slots, news = items.slots(frame.rows["key"]), np.empty(len(frame), VIEW)
+        slots, views = items.slots(frame.rows["key"]), np.empty(len(frame), VIEW)
         version = header.take_versions(len(frame))
-        count = record.apply_tick(items.records, self._outcome, slots, frame.time, version, news)
-        self._publish(items, slots, news[:count], output)
+        count = record.apply_tick(items.records, self._outcome, slots, frame.time, version, views)
+        self._publish(items, slots, views[:count], output)
         _ask_for_ticks(items, slots, output)
 
     def _pass_on(self, header: Header, frame: Frame, rows: Records, output: Output) -> None:
@@ -154,21 +154,21 @@ class ItemAgent:
             msgspec.structs.replace(frame, data=rows.tobytes(), sender=self._sender)
         )
 
-    def _publish(self, items: Table, slots: Counts, news: Records, output: Output) -> None:
+    def _publish(self, items: Table, slots: Counts, views: Records, output: Output) -> None:
         """Move each incident that ended into its item's notes, and send the events."""
-        if not len(news):
+        if not len(views):
             return
-        places = slots[news["row"]].tolist()
-        ended = (news["changed"] & (news["incident"]["state"] != OPEN)).tolist()
+        places = slots[views["row"]].tolist()
+        ended = (views["changed"] & (views["incident"]["state"] != OPEN)).tolist()
         notes = []
         for row, slot in enumerate(places):
             if ended[row]:
                 longer = ItemNotes.decode(items.notes[slot])
-                longer.ended += news["incident"][row].tobytes()
+                longer.ended += views["incident"][row].tobytes()
                 items.notes[slot] = longer.encode()
                 _ask_for_ticks(items, np.array([slot]), output)
             notes.append(items.notes[slot])
-        events = item_events(news, [items.ids[slot] for slot in places], notes, self._scale)
+        events = item_events(views, [items.ids[slot] for slot in places], notes, self._scale)
         output.events += [(event.item_id, event) for event in events]
         for row in [row for row, event in enumerate(events) if event.incidents]:
             output.listed[QUEUE, int(items.keys[places[row]])] = seconds_of(
@@ -176,8 +176,8 @@ class ItemAgent:
             )
 
 
-def _forget(items: Table, frame: ForgetFrame) -> None:
-    """The rating stays in the item's baseline, as nobody's."""
+def _anonymise(items: Table, frame: ForgetFrame) -> None:
+    """Drop erased users' keys. Their ratings stay in the items' baselines, as nobody's."""
     users, slots = items.records["watch"]["recent"]["user"], items.slots(frame.rows["key"])
     rows, places = np.nonzero(users[slots] == frame.rows["user"][:, None])
     users[slots[rows], places] = 0

@@ -16,9 +16,9 @@ from shillwatch_models.incidents.state import INCIDENT, OPEN, WATCH
 MATERIAL_MOVE = 0.025
 """Of the scale: a tenth of a star out of five, which is the least that a page shows."""
 MIN_RATINGS = 5
-"""Before this, every rating moves the mean, and none is news."""
+"""Before this, every rating moves the mean, so a move sends no event."""
 MATERIAL_GROWTH = 2.0
-"""An open incident is news again each time it has grown by this factor."""
+"""An open incident is published again each time it has grown by this factor."""
 MIN_EXCESS = 1e-6
 """Less than this is left over from rounding."""
 
@@ -59,7 +59,7 @@ VIEW = np.dtype(
         ("as_of", "<f8"),
         ("incident", INCIDENT),
         ("changed", "?"),  # This step opened or ended the incident.
-        ("row", "<i8"),  # The input row that made it news.
+        ("row", "<i8"),  # The input row that caused the event.
     ]
 )
 """What an event shows of a record."""
@@ -76,9 +76,13 @@ def apply_ratings(
     version: int,
     passed_on: Records,
     sources: Counts,
-    news: Records,
+    views: Records,
 ) -> tuple[int, int]:
-    """Fill `passed_on` (with each one's input row in `sources`) and `news`; return how many."""
+    """Apply ratings in order, and return how many entries of `passed_on` and `views` were filled.
+
+    `passed_on` gets the rows for the user agent, and `sources` the input row of each. `views` gets
+    the item as it was after each rating that calls for an event.
+    """
     platform, outcome = platforms[0], outcomes[0]
     passed = count = 0
     for index in range(len(rows)):
@@ -104,7 +108,7 @@ def apply_ratings(
         _touch(item, version + index, row["time"])
         _count(item, value, outcome)
         if live:
-            count += _report(item, outcome["changed"], np.bool_(0), index, news[count])
+            count += _report(item, outcome["changed"], np.bool_(0), index, views[count])
     return passed, count
 
 
@@ -114,14 +118,17 @@ def apply_scores(
     outcomes: Records,
     slots: Counts,
     rows: Records,
-    renoted: Mask,
+    new_incidents: Mask,
     generation: int,
     as_of: float,
     latest: float,
     version: int,
-    news: Records,
+    views: Records,
 ) -> int:
-    """`renoted` marks the rows that bring other incidents than the last generation did."""
+    """Apply a generation's rows, and return how many `views` call for an event.
+
+    `new_incidents` marks the rows whose incidents differ from the last generation's.
+    """
     outcome = outcomes[0]
     count = 0
     for index in range(len(rows)):
@@ -132,20 +139,20 @@ def apply_scores(
         ratings = _ratings(item)
         _rebase(item, row)
         expire(item["watch"], latest, outcome)
-        is_news = (
+        force = (
             item["generation"] == 0
-            or renoted[index]
+            or new_incidents[index]
             or ratings != _ratings(item)
             or np.isnan(item["propagation"]) != np.isnan(row["propagation"])
         )
         item["generation"], item["propagation"] = generation, row["propagation"]
-        count += _report(item, outcome["changed"], np.bool_(is_news), index, news[count])
+        count += _report(item, outcome["changed"], np.bool_(force), index, views[count])
     return count
 
 
 @compiled
 def apply_tick(
-    items: Records, outcomes: Records, slots: Counts, time: float, version: int, news: Records
+    items: Records, outcomes: Records, slots: Counts, time: float, version: int, views: Records
 ) -> int:
     """Close the incidents that have been quiet until `time` by the clock."""
     count = 0
@@ -154,7 +161,7 @@ def apply_tick(
         if item["watch"]["incident"]["state"] == OPEN and time >= item["quiet_at"]:
             expire(item["watch"], np.inf, outcomes[0])
             item["version"] = version + index
-            count += _report(item, np.bool_(1), np.bool_(1), index, news[count])
+            count += _report(item, np.bool_(1), np.bool_(1), index, views[count])
     return count
 
 
@@ -240,7 +247,7 @@ def _view(item: Record, view: Record) -> None:
 
 
 @compiled
-def _report(item: Record, changed: np.bool_, is_news: np.bool_, row: int, view: Record) -> bool:
+def _report(item: Record, changed: np.bool_, force: np.bool_, row: int, view: Record) -> bool:
     """Fill `view`, and say whether it is to be published."""
     _view(item, view)
     incident = view["incident"]
@@ -249,7 +256,7 @@ def _report(item: Record, changed: np.bool_, is_news: np.bool_, row: int, view: 
         and abs(view["trusted_mean"] - item["published_trusted_mean"]) < MATERIAL_MOVE
     )
     grew = incident["size"] > MATERIAL_GROWTH * item["published_size"]
-    if not (changed or is_news or moved or grew):
+    if not (changed or force or moved or grew):
         return False
     item["published_mean"], item["published_trusted_mean"] = view["raw_mean"], view["trusted_mean"]
     item["published_size"] = incident["size"]

@@ -6,8 +6,7 @@ from shillwatch_models.core.arrays import Counts, Keys, Mask, Records
 from shillwatch_models.core.compiled import compiled
 
 TABLE = "events"
-BUCKETS = 16_384
-DEPTH = 32
+BUCKETS, DEPTH = 16_384, 32
 """Each partition remembers BUCKETS x DEPTH event ids at most, in about 6 MB. An id is all but sure
 (a miss is rarer than 1 in 10^11) to be there until 100,000 more have reached its partition."""
 

@@ -10,6 +10,7 @@ from shillwatch.engine.state import Table
 from shillwatch_models.core.arrays import Counts, Keys, Records
 
 KEYS_AT_ONCE = 5000
+"""Bounds the memory for decoded records and their events."""
 
 
 class PackedTable(RecordStore):

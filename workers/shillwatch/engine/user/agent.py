@@ -29,11 +29,11 @@ from shillwatch.engine.user.notes import BatchNotes, Cause, IncidentNote, OpenNo
 from shillwatch.engine.user.record import (
     ALARM,
     APPLIED,
+    IN_INCIDENT,
     NEW_STATUS,
-    NEWS,
     PLATFORM,
-    TOLD,
-    TRACED,
+    PLOTTED,
+    PUBLISH,
     USER,
     VIOLATION,
 )
@@ -41,7 +41,7 @@ from shillwatch_models.core.arrays import Counts, Floats, Keys, Records
 from shillwatch_models.live.verdict import FRAUD, HONEST, NO_LABEL
 
 KEPT_INCIDENTS = 8
-"""Per user, for their reasons and to know an incident when it is told twice."""
+"""Per user, for their reasons and so that repeated evidence from one incident counts once."""
 
 _decode_batch = msgspec.msgpack.Decoder(BatchNotes).decode
 
@@ -100,7 +100,7 @@ class _Step:
 
     def _apply_raters(self, frame: RaterFrame, slots: Counts, version: int) -> None:
         rows, users = frame.rows, self._users
-        told, incidents, known = self._evidence(frame, slots)
+        by_row, incidents, known = self._evidence(frame, slots)
         copies = np.empty(len(rows), USER)
         outcomes = record.apply_raters(
             users.records, self.platform, slots, rows, incidents, known, version, self._tuning,
@@ -108,24 +108,24 @@ class _Step:
         )  # fmt: skip
         self._name(slots, frame.ids, outcomes & APPLIED)
 
-        # An event shows the incidents that its user had been told of by then, and no later ones.
+        # An event shows the incidents counted against its user by then, and no later ones.
         notes_then = []
-        marked = np.flatnonzero(outcomes & (NEWS | TOLD))
+        marked = np.flatnonzero(outcomes & (PUBLISH | IN_INCIDENT))
         for row, slot, outcome in _zipped(marked, slots[marked], outcomes[marked]):
-            if outcome & TOLD:
+            if outcome & IN_INCIDENT:
                 notes = self.notes[slot]
-                notes.incidents = [told[row], *notes.incidents[: KEPT_INCIDENTS - 1]]
-            if outcome & NEWS:
+                notes.incidents = [by_row[row], *notes.incidents[: KEPT_INCIDENTS - 1]]
+            if outcome & PUBLISH:
                 its_notes = self.notes.if_any(slot)
                 notes_then.append(its_notes and copy(its_notes))
 
-        kept, sent = np.flatnonzero(outcomes & (NEWS | TRACED)), rows["sent"]
+        kept, sent = np.flatnonzero(outcomes & (PUBLISH | PLOTTED)), rows["sent"]
         if notes_then:
-            news = _take(copies, np.flatnonzero(outcomes[kept] & NEWS))
-            self._publish(news, slots, outcomes, "rating", sent, notes=notes_then)
-        if len(traced := np.flatnonzero(outcomes[kept] & TRACED)):
-            its_rows = kept[traced]
-            note_points(self.notes, slots[its_rows], _take(rows, its_rows), _take(copies, traced))
+            published = _take(copies, np.flatnonzero(outcomes[kept] & PUBLISH))
+            self._publish(published, slots, outcomes, "rating", sent, notes=notes_then)
+        if len(plotted := np.flatnonzero(outcomes[kept] & PLOTTED)):
+            its_rows = kept[plotted]
+            note_points(self.notes, slots[its_rows], _take(rows, its_rows), _take(copies, plotted))
         for counter, bit in (("ratings", APPLIED), ("alarms", ALARM), ("violations", VIOLATION)):
             self.output.counts[counter,] += int(np.count_nonzero(outcomes & bit))
         live = (outcomes & APPLIED != 0) & (rows["flags"] & IMPORTED == 0)
@@ -141,21 +141,23 @@ class _Step:
         if not len(rows):
             return {}, incidents, known
         figures = (frame.rows[name][rows] for name in ("direction", "start", "time", "size"))
-        told = {row: IncidentNote(frame.ids[row], *rest) for row, *rest in _zipped(rows, *figures)}
+        by_row = {
+            row: IncidentNote(frame.ids[row], *rest) for row, *rest in _zipped(rows, *figures)
+        }
         numbers: dict[tuple[str, float], int] = {}
         incidents[rows] = [
             numbers.setdefault((note.item_id, note.start), len(numbers) + 1)
-            for note in told.values()
+            for note in by_row.values()
         ]
         for slot in set(slots[rows].tolist()):
             if (notes := self.notes.if_any(slot)) and notes.incidents:
                 earlier = [numbers.get((note.item_id, note.start), -1) for note in notes.incidents]
                 known[slot, : len(earlier)] = earlier
-        return told, incidents, known
+        return by_row, incidents, known
 
     def _apply_scores(self, frame: UserScoreFrame, slots: Counts, version: int) -> None:
         reseed(self._header, self.platform, frame)
-        news = np.empty(len(frame), USER)
+        copies = np.empty(len(frame), USER)
         outcomes = record.apply_scores(
             self._users.records,
             self.platform,
@@ -165,13 +167,13 @@ class _Step:
             frame.as_of,
             version,
             self._tuning,
-            news,
+            copies,
         )
         self._name(slots, frame.ids, outcomes)
         for slot, note, outcome in zip(slots.tolist(), frame.notes, outcomes.tolist(), strict=True):
             if outcome and (note or self.notes.if_any(slot)):
                 self.notes[slot].batch = _decode_batch(note) if note else None
-        self._publish(news, slots, outcomes, "generation", np.full(len(frame), frame.as_of))
+        self._publish(copies, slots, outcomes, "generation", np.full(len(frame), frame.as_of))
 
     def _apply_label(self, label: Label, slot: int, version: int) -> None:
         user = self._users.records[slot]
@@ -215,7 +217,7 @@ class _Step:
             return
         if user["version"]:
             self.platform["statuses"][0, user["status"]] -= 1
-        label_time, standing = float(user["label_time"]), self.notes[slot].label
+        label_time, in_force = float(user["label_time"]), self.notes[slot].label
         users.records[slot] = np.zeros((), USER)
         user["erased_at"] = label.time
         users.ids[slot], self.notes[slot] = "", UserNotes()
@@ -225,8 +227,8 @@ class _Step:
         self.output.events.append((label.user_id, None))
         if label_time > label.time:  # A later label overtook it, and starts the new history.
             user["label_time"] = label_time
-            if standing:
-                self._apply_label(standing, slot, version)
+            if in_force:
+                self._apply_label(in_force, slot, version)
 
     def _list(self, name: str, slot: int, time: float | None) -> None:
         self.output.listed[name, int(self._users.keys[slot])] = time
@@ -243,12 +245,12 @@ class _Step:
     def _publish_one(
         self, slot: int, outcome: int, cause: Cause, time: float, label: Label | None = None
     ) -> None:
-        news = self._users.records[slot : slot + 1]
-        self._publish(news, np.array([slot]), np.array([outcome]), cause, np.array([time]), label)
+        copies = self._users.records[slot : slot + 1]
+        self._publish(copies, np.array([slot]), np.array([outcome]), cause, np.array([time]), label)
 
     def _publish(
         self,
-        news: Records,
+        copies: Records,
         slots: Counts,
         outcomes: Counts,
         cause: Cause,
@@ -256,13 +258,19 @@ class _Step:
         label: Label | None = None,
         notes: list[UserNotes | None] | None = None,
     ) -> None:
-        """`news` starts with a record per outcome that is NEWS. `notes` default to the current."""
-        rows = np.flatnonzero(outcomes & NEWS)
+        """Send an event for each row whose outcome has PUBLISH, and log each change of status.
+
+        `copies` holds those rows' user records in order, and `notes` their notes at that moment,
+        where these differ from the current ones. `slots`, `outcomes` and `times` cover all rows.
+        """
+        rows = np.flatnonzero(outcomes & PUBLISH)
         if not len(rows):
             return
-        news, places, output = news[: len(rows)], slots[rows].tolist(), self.output
+        copies, places, output = copies[: len(rows)], slots[rows].tolist(), self.output
         ids = [self._users.ids[slot] for slot in places]
-        events = user_events(news, ids, notes or list(map(self.notes.if_any, places)), self._tuning)
+        events = user_events(
+            copies, ids, notes or list(map(self.notes.if_any, places)), self._tuning
+        )
         output.events += zip(ids, events, strict=True)
 
         by_label = cause in ("label", "expiry")
@@ -272,14 +280,14 @@ class _Step:
         rows = rows[changed]
         times = np.where(np.isnan(times[rows]), 0.0, times[rows])
         for index, outcome, time, rule, labelled in _zipped(
-            changed, outcomes[rows], times, news["rule"][changed], news["label"][changed]
+            changed, outcomes[rows], times, copies["rule"][changed], copies["label"][changed]
         ):
             event, slot = events[index], places[index]
             if outcome & NEW_STATUS:
                 output.counts["verdicts", event.status] += 1
             flagged = event.status in FLAGGED
             if flagged or by_label or self.notes.if_any(slot):
-                its_cause = "incident" if outcome & TOLD else cause
+                its_cause = "incident" if outcome & IN_INCIDENT else cause
                 note_change(self.notes[slot], event, rule, its_cause, time, label)
                 self._list(QUEUE, slot, time if flagged and labelled == NO_LABEL else None)
 

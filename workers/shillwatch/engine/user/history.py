@@ -9,7 +9,9 @@ from shillwatch_models.core.arrays import Counts, Records
 from shillwatch_models.live.verdict import RULES
 
 KEPT_CHANGES, KEPT_POINTS = 20, 40
+"""Enough for an appeal and for one chart, while a flagged user's record stays bounded."""
 KEPT_REASONS, LONGEST_REASON = 3, 400
+"""Per change, the strongest reasons and the characters of each. Long ids could bloat them."""
 
 
 def note_change(

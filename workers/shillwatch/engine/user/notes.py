@@ -25,7 +25,7 @@ class BatchNotes(msgspec.Struct, omit_defaults=True, gc=False):
 
 
 class IncidentNote(msgspec.Struct, array_like=True, gc=False):
-    """An incident that the user rated in, as it stood when they were told of it."""
+    """An incident that the user rated in, as it stood when its evidence reached them."""
 
     item_id: str
     direction: int

@@ -18,7 +18,7 @@ from shillwatch_models.live.verdict import SUSPECT, UNKNOWN, judge
 SCORES = len(Scores.__struct_fields__)
 EWMA, FREQUENCY, FIRST_BATCH_SCORE = range(3)
 MATERIAL_MOVE = 0.1
-"""How far a score moves, from the last one published, before it is news. Scores above 1 (GR has
+"""How far a score moves, from the last one published, before an event is sent. Scores above 1 (GR has
 no upper bound) move by this share of themselves."""
 
 USER = np.dtype(
@@ -52,9 +52,14 @@ PLATFORM = np.dtype(
     ]
 )
 
-# What became of a row. Only NEWS and TRACED, a flagged user's rating, copy the record.
-# TOLD is evidence that counted.
-APPLIED, NEWS, ALARM, VIOLATION, NEW_STATUS, TRACED, TOLD = 1, 2, 4, 8, 16, 32, 64
+# The bits of a row's outcome.
+APPLIED = 1
+PUBLISH = 2  # The user's record changed enough to send an event.
+ALARM = 4  # The rating was out of control on the EWMA chart.
+VIOLATION = 8  # The rating broke the frequency limit.
+NEW_STATUS = 16
+PLOTTED = 32  # A flagged user's rating, which is kept as a point for the console's chart.
+IN_INCIDENT = 64  # The row was evidence from an incident that is new to this user.
 
 
 @compiled
@@ -67,12 +72,13 @@ def apply_raters(
     known: Counts,
     version: int,
     tuning: Tuning,
-    news: Records,
+    copies: Records,
 ) -> Counts:
-    """Return each row's outcome, and fill `news` from its start.
+    """Apply ratings and evidence in order, and return each row's outcome.
 
-    `incidents` numbers each evidence row's incident. Per slot, `known` has the numbers of those
-    that the user was told of, the latest first, and then zeros.
+    For each outcome with PUBLISH or PLOTTED, the user's record as it then was is added to `copies`.
+    `incidents` numbers each evidence row's incident. Per slot, `known` has the numbers of the
+    incidents already counted against that user, the latest first, and then zeros.
     """
     platform = platforms[0]
     outcomes = np.zeros(len(rows), np.int64)
@@ -82,12 +88,12 @@ def apply_raters(
         user = users[slot]
         if row["flags"] & EVIDENCE:
             is_first = known[slot, 0] == 0
-            if not (_concerns(user, row) and _learn(known[slot], incidents[index])):
+            if not (_concerns(user, row) and _add_if_new(known[slot], incidents[index])):
                 continue
             user["version"] = version + index
             add_incident(user, np.float64(row["strength"]), row["start"])
-            # The first gives the user a new reason. Later ones are news if they move the verdict.
-            outcome = TOLD | settle(user, platform, tuning, is_first, False)
+            # The first gives the user a new reason. Later ones need to move the verdict.
+            outcome = IN_INCIDENT | rejudge(user, platform, tuning, is_first, False)
         elif _was_erased(user, row["sent"]):
             continue
         else:
@@ -96,12 +102,12 @@ def apply_raters(
             outcome = APPLIED
             if not row["flags"] & REPEATED:
                 outcome |= _check(user, platform, row, tuning)
-            outcome |= settle(user, platform, tuning, False, bool(row["flags"] & IMPORTED))
+            outcome |= rejudge(user, platform, tuning, False, bool(row["flags"] & IMPORTED))
             if user["status"] >= SUSPECT and not row["flags"] & REPEATED:
-                outcome |= TRACED
+                outcome |= PLOTTED
         outcomes[index] = outcome
-        if outcome & (NEWS | TRACED):
-            news[count] = user
+        if outcome & (PUBLISH | PLOTTED):
+            copies[count] = user
             count += 1
     return outcomes
 
@@ -116,7 +122,7 @@ def apply_scores(
     as_of: float,
     version: int,
     tuning: Tuning,
-    news: Records,
+    copies: Records,
 ) -> Counts:
     platform = platforms[0]
     outcomes = np.zeros(len(rows), np.int64)
@@ -140,9 +146,9 @@ def apply_scores(
         if user["last_time"] <= row["bystander_until"]:
             # The generation saw all of its ratings, and knows who was behind those incidents.
             user["incident_evidence"] = min(user["incident_evidence"], row["impact_evidence"])
-        outcomes[index] = APPLIED | settle(user, platform, tuning, recounted, False)
-        if outcomes[index] & NEWS:
-            news[count] = user
+        outcomes[index] = APPLIED | rejudge(user, platform, tuning, recounted, False)
+        if outcomes[index] & PUBLISH:
+            copies[count] = user
             count += 1
     return outcomes
 
@@ -160,11 +166,12 @@ def apply_label(
     user = users[slot]
     touch(user, platforms[0], version, time if time else np.nan)
     user["label"] = label
-    return APPLIED | settle(user, platforms[0], tuning, True, False)
+    return APPLIED | rejudge(user, platforms[0], tuning, True, False)
 
 
 @compiled
 def touch(user: Record, platform: Record, version: int, time: float) -> None:
+    """Stamp a record with its new version, and set it up if the user is new."""
     if user["version"] == 0:
         user["as_of"] = user["published_reputation"] = np.nan
         user["scores"][:] = np.nan
@@ -175,8 +182,8 @@ def touch(user: Record, platform: Record, version: int, time: float) -> None:
 
 
 @compiled
-def settle(user: Record, platform: Record, tuning: Tuning, is_news: bool, quiet: bool) -> int:
-    """Judge a record that has changed, and decide whether to publish it."""
+def rejudge(user: Record, platform: Record, tuning: Tuning, force: bool, quiet: bool) -> int:
+    """Judge a changed record. It is published if `force`d or materially moved, unless `quiet`."""
     user["allowed"] = allowance(platform, tuning.frequency_multiple)
     if user["peak_count"]:
         user["scores"][FREQUENCY] = penalty(
@@ -188,13 +195,13 @@ def settle(user: Record, platform: Record, tuning: Tuning, is_news: bool, quiet:
     platform["statuses"][user["status"]] += 1
 
     new_status = user["status"] != user["published_status"]
-    if quiet or not (is_news or new_status or _moved(user)):
+    if quiet or not (force or new_status or _moved(user)):
         return 0
     user["published_status"] = user["status"]
     user["published_reputation"] = user["reputation"]
     for place in range(SCORES):
         user["published_scores"][place] = user["scores"][place]
-    return NEWS | NEW_STATUS * new_status  # type: ignore[no-any-return]
+    return PUBLISH | NEW_STATUS * new_status  # type: ignore[no-any-return]
 
 
 @compiled
@@ -209,7 +216,7 @@ def _concerns(user: Record, evidence: Record) -> bool:
 
 
 @compiled
-def _learn(known: Counts, incident: int) -> bool:
+def _add_if_new(known: Counts, incident: int) -> bool:
     """Put an incident first, unless it is known already."""
     for number in known:
         if number == incident:
