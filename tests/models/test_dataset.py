@@ -42,3 +42,19 @@ def test_shards_hold_whole_users_or_items_in_order(shards):
     count, sums = dataset.sum_items(lambda shard: (len(shard), shard.sum_by_user(shard.value)))
     assert count == 300
     np.testing.assert_allclose(sums, ratings.sum_by_user(ratings.value))
+
+
+@pytest.mark.parametrize("shards", [1, 3, 50])
+def test_optional_columns_stay_with_their_ratings(shards):
+    user, item = np.divmod(np.random.default_rng(0).permutation(600)[:300].astype(np.int32), 20)
+    pair = (100 * user + item).astype(np.uint64)
+    columns = {"pair": pair, "words": pair.astype(str).astype(object)}
+    dataset = Dataset.of(Ratings(user, item, np.ones(300), None, 30, 20, columns), shards=shards)
+
+    assert dataset.fields == {"pair", "words"}
+    for parts in (dataset.map_users(lambda s: s), dataset.map_items(lambda s: s)):
+        assert sum(map(len, parts)) == 300
+        for shard in parts:
+            expected = (100 * shard.user + shard.item).tolist()
+            assert shard.columns["pair"].tolist() == expected
+            assert shard.columns["words"].tolist() == list(map(str, expected))

@@ -2,8 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from itertools import pairwise
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -44,20 +44,31 @@ class Ratings:
     """Seconds since 1970, or None where the data has no times."""
     n_users: int
     n_items: int
+    columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """The optional fields that the data has, by name, with one value per rating.
+
+    A key is a uint64, and 0 where missing. A flag (0 or 1), a number and a time are floats, and NaN
+    where missing. A text is a `str` in an array of objects, and empty where missing.
+    """
 
     def __len__(self) -> int:
         return len(self.value)
 
     def __sizeof__(self) -> int:
-        """By this a cluster decides what to move to disk."""
-        return len(self) * (16 if self.time is None else 24)
+        """Bytes held. Dask reads this to decide what to spill to disk."""
+        fixed = len(self) * (16 if self.time is None else 24)
+        return fixed + sum(map(_bytes_in, self.columns.values()))
 
     def take(self, rows: Mask | Counts | Indices | slice) -> "Ratings":
         if not isinstance(rows, slice) and rows.dtype == bool:
             rows = np.flatnonzero(rows)  # Once, and not for each column.
-        time = None if self.time is None else self.time[rows]
         return replace(
-            self, user=self.user[rows], item=self.item[rows], value=self.value[rows], time=time
+            self,
+            user=self.user[rows],
+            item=self.item[rows],
+            value=self.value[rows],
+            time=None if self.time is None else self.time[rows],
+            columns={name: column[rows] for name, column in self.columns.items()},
         )
 
     def sum_by_user(self, weights: Floats | Mask | None = None) -> Floats:
@@ -94,6 +105,8 @@ class Dataset:
         self.n_items = len(item_keys)
         self.n_ratings = held.n_ratings
         self.timed = held.timed
+        self.fields = held.fields
+        """The names in every shard's `Ratings.columns`."""
 
     @classmethod
     def of(cls, ratings: Ratings, *, shards: int = 1) -> "Dataset":
@@ -169,16 +182,18 @@ class Shards:
     """Each is `Ratings`, as `Dataset.map_users` describes them."""
     n_ratings: int
     timed: bool
+    fields: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, ratings: Ratings, count: int) -> "Shards":
         bounds = _even_bounds(ratings.sum_by_user(), count)
         ratings = ratings.take(order_by(ratings.user, ratings.time, ratings.item))
-        return cls(_cut(ratings, ratings.user, bounds), len(ratings), ratings.time is not None)
+        by_user = _cut(ratings, ratings.user, bounds)
+        return cls(by_user, len(ratings), ratings.time is not None, frozenset(ratings.columns))
 
 
 def shard_count(ratings: int) -> int:
-    """It depends on nothing else, so that sums round alike on every machine.
+    """How many shards to cut. Cores play no part, so that sums round alike on every machine.
 
     Each shard also pays for arrays over all users, so shards grow in size as well as in number.
     """
@@ -203,14 +218,22 @@ def _cut_by_item(shard: Ratings, bounds: Counts) -> list[Ratings]:
 
 
 def _join_items(pieces: list[Ratings]) -> Ratings:
-    columns = {
+    fixed = {
         name: np.concatenate([getattr(piece, name) for piece in pieces])
         for name in ("user", "item", "value", "time")
         if getattr(pieces[0], name) is not None
     }
-    ratings = replace(pieces[0], **columns)  # type: ignore[arg-type]
+    columns = {
+        name: np.concatenate([piece.columns[name] for piece in pieces])
+        for name in pieces[0].columns
+    }
+    ratings = replace(pieces[0], columns=columns, **fixed)  # type: ignore[arg-type]
     # Each item's raters are in ascending order already.
     return ratings.take(order_by(ratings.item, ratings.time))
+
+
+def _bytes_in(column: NDArray[Any]) -> int:
+    return column.nbytes + (sum(map(len, column)) if column.dtype == object else 0)
 
 
 def _add(left: Any, right: Any) -> Any:
