@@ -1,4 +1,4 @@
-# shillwatch on one machine: `docker compose up --build --wait`. See docs/deployment.md.
+# shillwatch on one machine: `docker compose up --build --wait`. See docs/guides/deployment.md.
 # Nothing here asks for a password, so every port is published on loopback only.
 name: shillwatch
 

@@ -1,4 +1,4 @@
-"""Measure the reputation end to end through `scan`, and print the tables of docs/detection.md."""
+"""Measure the reputation end to end through `scan`, for docs/reference/detection.md."""
 
 import argparse
 from collections.abc import Iterator

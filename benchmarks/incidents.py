@@ -1,4 +1,4 @@
-"""Measure incidents and trusted means through the engine, and print the tables of docs/items.md."""
+"""Measure incidents and trusted means through the engine, for docs/reference/items.md."""
 
 import argparse
 from collections.abc import Iterator
@@ -224,7 +224,9 @@ def main() -> None:
     try:
         films, tweets = movielens(arguments.data), movietweetings(arguments.data)
     except OSError as error:
-        parser.error(f"cannot read {error.filename}; docs/development.md says where to get it")
+        parser.error(
+            f"cannot read {error.filename}; docs/guides/development.md says where to get it"
+        )
     platforms = [
         Platform("MovieLens 100K", films.current(), films.scale, 0.25),
         Platform("MovieTweetings", tweets.current(), tweets.scale, 0.1),

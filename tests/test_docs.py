@@ -21,11 +21,15 @@ from shillwatch_models.core.scale import Scale
 from tests.intake.samples import record
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def page(name):
     return (ROOT / "docs" / name).read_text()
+
+
+def page_id(path):
+    return str(path.relative_to(ROOT))
 
 
 def test_the_public_commands_and_flags_are_the_real_ones():
@@ -50,13 +54,17 @@ def test_the_help_cuts_no_summary_short_and_the_version_is_the_packages():
 
 
 def test_every_setting_has_a_row():
-    rows = re.findall(r"^\| `([A-Z_]+)` \|", page("configuration.md") + page("security.md"), re.M)
+    rows = re.findall(
+        r"^\| `([A-Z_]+)` \|",
+        page("reference/configuration.md") + page("reference/security.md"),
+        re.M,
+    )
     assert {name.lower() for name in rows} == set(Settings.model_fields)
 
 
 @pytest.mark.parametrize(
     ("name", "default"),
-    re.findall(r"^\| `([A-Z_]+)` \| `(.+?)` \|", page("configuration.md"), re.M),
+    re.findall(r"^\| `([A-Z_]+)` \| `(.+?)` \|", page("reference/configuration.md"), re.M),
 )
 def test_each_stated_default_is_the_real_one(name, default, monkeypatch):
     unset = dict(Settings())
@@ -67,14 +75,14 @@ def test_each_stated_default_is_the_real_one(name, default, monkeypatch):
 
 def test_the_metrics_table_is_the_declared_list():
     rows = re.findall(
-        r"^\| `(shillwatch_\w+)` \| (\w+) \| (.*?) ?\| (.+) \|$", page("metrics.md"), re.M
+        r"^\| `(shillwatch_\w+)` \| (\w+) \| (.*?) ?\| (.+) \|$", page("reference/metrics.md"), re.M
     )
     labels = [", ".join(f"`{label}`" for label in metric.labels) for metric in METRICS]
     assert rows == [(m.name, m.kind, text, m.help) for m, text in zip(METRICS, labels, strict=True)]
 
 
 def test_the_example_events_have_the_real_form():
-    rating, label, user, item = re.findall(r"```json\n(.+?)```", page("events.md"), re.S)
+    rating, label, user, item = re.findall(r"```json\n(.+?)```", page("reference/events.md"), re.S)
     decoded = RatingDecoder(Scale(1, 5)).decode([record(rating.encode(), timestamp=2e12)])
     assert (decoded.user_ids, decoded.rating.tolist()) == (["ana"], [4])
     assert decode_label(record(label.encode())).label == "honest"
@@ -82,7 +90,7 @@ def test_the_example_events_have_the_real_form():
         assert msgspec.to_builtins(msgspec.json.decode(text, type=kind)) == json.loads(text)
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES, ids=page_id)
 def test_every_link_leads_somewhere(path):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", path.read_text()):
         linked = path.parent / target if target else path
@@ -90,3 +98,8 @@ def test_every_link_leads_somewhere(path):
         headings = re.findall(r"^#+ (.+)$", linked.read_text(), re.M) if anchor else []
         anchors = [re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings]
         assert not anchor or anchor in anchors, f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize("name", ["interface", "runbook", "configuration", "input", "security"])
+def test_the_pages_that_released_alerts_and_messages_name_are_still_there(name):
+    assert page(f"{name}.md").startswith("# ")

@@ -9,7 +9,7 @@ import typer
 from shillwatch.cli import app
 from shillwatch.config import Settings, variable
 from tests.support.deployment import Deployment, eventually
-from tests.test_docs import PAGES, ROOT
+from tests.test_docs import PAGES, ROOT, page_id
 
 
 def shell_lines(page):
@@ -30,7 +30,7 @@ def options_by_command():
     }
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_commands_flags_settings_and_targets_exist(page):
     text, options = page.read_text(), options_by_command()
     inline = [line.split() for line in re.findall(r"`shillwatch ([a-z][^`]*)`", text)]

@@ -56,7 +56,7 @@ def main() -> None:
     except subprocess.CalledProcessError:
         sys.exit(
             "The installer failed, for the reason above. If it could not reach the package index, "
-            "set PIP_INDEX_URL to a mirror: see docs/development.md."
+            "set PIP_INDEX_URL to a mirror: see docs/guides/development.md."
         )
 
 

@@ -1,4 +1,4 @@
-"""Carries out what docs/security.md tells an operator to do."""
+"""Carries out what docs/reference/security.md tells an operator to do."""
 
 import re
 import shlex
@@ -15,7 +15,7 @@ from kafka.admin import (
     ResourceType,
 )
 
-PAGE = (Path(__file__).parents[2] / "docs/security.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/reference/security.md").read_text()
 
 
 def redis_rules(*purposes):

@@ -1,4 +1,4 @@
-"""A real worker and batch job, with only the topics and rights that docs/security.md lists."""
+"""A real worker and batch job, with only the rights in docs/reference/security.md."""
 
 import psutil
 from kafka.admin import ACLOperation, ConfigResource, ResourceType

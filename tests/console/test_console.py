@@ -248,7 +248,9 @@ def test_search_and_every_page_fit_a_phone(page, scored):
 
 
 def test_the_manuals_example_clears_an_account(scored):
-    body = re.search(r"-d '(.+)'", (Path(__file__).parents[2] / "docs/console.md").read_text())[1]
+    body = re.search(
+        r"-d '(.+)'", (Path(__file__).parents[2] / "docs/guides/console.md").read_text()
+    )[1]
     scored.produce([rating("ben", "item-1", 4)])
     eventually(lambda: scored.worker.user("ben"))
     assert scored.post("/v1/labels", body, Authorization=f"Bearer {ANA}")[0] == 202

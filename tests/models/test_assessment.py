@@ -165,7 +165,7 @@ def test_a_paper_score_counts_only_far_below_equally_active_users():
 
 
 def test_the_docs_list_every_rule_and_every_reason_with_its_figures():
-    page = (Path(__file__).parents[2] / "docs/detection.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/detection.md").read_text()
     rules, reasons = (
         page.split(f"## {name}\n")[1].split("\n## ")[0] for name in ("Status", "Reasons")
     )

@@ -131,7 +131,9 @@ def test_probes_service_budget_and_monitor_reach_the_workers_alone(settings_of):
 
 
 def test_the_example_in_the_docs_loads(settings_of):
-    example = re.search(r"```yaml\n(.+?)```", (ROOT / "docs/deployment.md").read_text(), re.S)[1]
+    example = re.search(
+        r"```yaml\n(.+?)```", (ROOT / "docs/guides/deployment.md").read_text(), re.S
+    )[1]
     objects = render(yaml.safe_load(example))
     assert "PersistentVolumeClaim" not in objects
     assert "change-me" not in str(objects)

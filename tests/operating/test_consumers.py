@@ -97,7 +97,9 @@ def test_the_files_are_what_the_code_generates():
 
 
 def test_the_examples_in_the_docs_fit():
-    examples = re.findall(r"```json\n(.+?)```", (ROOT / "docs/events.md").read_text(), re.S)
+    examples = re.findall(
+        r"```json\n(.+?)```", (ROOT / "docs/reference/events.md").read_text(), re.S
+    )
     for topic, text in zip(
         ("ratings", "labels", "reputation", "item-reputation"), examples[:4], strict=True
     ):

@@ -130,7 +130,7 @@ def test_an_alert_names_real_metrics_and_is_true_only_where_it_should_be(prometh
 
 
 def test_the_queries_in_the_docs_find_data(prometheus):
-    page = (ROOT / "docs/metrics.md").read_text().partition("## Queries")[2]
+    page = (ROOT / "docs/reference/metrics.md").read_text().partition("## Queries")[2]
     queries = re.findall(r"\| `(.+)` \|$", page, re.M)
     assert queries
     assert all(prometheus.query(query.replace("\\|", "|")) for query in queries)

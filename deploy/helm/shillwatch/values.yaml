@@ -1,4 +1,4 @@
-# docs/deployment.md explains the chart. It installs neither Kafka nor Redis.
+# docs/guides/deployment.md explains the chart. It installs neither Kafka nor Redis.
 
 image:
   # Build deploy/Dockerfile, and push it where your cluster can pull it.
@@ -8,7 +8,7 @@ image:
   pullPolicy: IfNotPresent
   pullSecrets: []
 
-# Any setting of docs/configuration.md or docs/security.md, without the prefix SHILLWATCH_.
+# Any setting of docs/reference/configuration.md or docs/reference/security.md, without the prefix SHILLWATCH_.
 settings:
   KAFKA_BROKERS: kafka:9092
   REDIS_URL: redis://redis:6379/0

@@ -64,7 +64,8 @@ def kafka_python_errors(settings: Settings) -> Iterator[None]:
         yield
     except AuthorizationError as error:
         raise ShillwatchError(
-            f"Kafka denies access ({str(error).rstrip('.')}). Grant the ACLs in docs/security.md."
+            f"Kafka denies access ({str(error).rstrip('.')}). "
+            "Grant the ACLs in docs/reference/security.md."
         ) from None
     except SaslAuthenticationFailedError:
         raise ShillwatchError("Kafka no longer takes this login. Renew the credentials.") from None

@@ -1,4 +1,4 @@
-"""Settings. docs/configuration.md explains each one."""
+"""Settings. docs/reference/configuration.md explains each one."""
 
 from shillwatch.config.loading import CONFIG_VARIABLE, load_settings, misspelt_variables
 from shillwatch.config.settings import Settings

@@ -1,4 +1,4 @@
-"""The settings that reach Kafka and Redis. docs/security.md explains those that secure them."""
+"""The settings that reach Kafka and Redis. See docs/reference/security.md."""
 
 import re
 from pathlib import Path

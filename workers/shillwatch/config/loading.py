@@ -50,7 +50,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     for key in table:
         if key.lower() not in _KEYS:
             close = difflib.get_close_matches(key.lower(), _KEYS, 1)
-            hint = f"Did you mean {close[0]}?" if close else "See docs/configuration.md."
+            hint = f"Did you mean {close[0]}?" if close else "See docs/reference/configuration.md."
             raise ShillwatchError(f"{path} has the key {key!r}, which is no setting. {hint}")
     return {key.lower(): value for key, value in table.items()}
 

@@ -1,4 +1,4 @@
-"""Every Prometheus metric, declared in one list. docs/metrics.md is checked against it."""
+"""Every Prometheus metric, in one list. docs/reference/metrics.md is checked against it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -34,7 +34,7 @@ def _pairs(value: object) -> object:
 
 
 class Settings(ConnectionSettings):
-    """docs/configuration.md explains each one."""
+    """docs/reference/configuration.md explains each one."""
 
     model_config = SettingsConfigDict(
         env_prefix=PREFIX, env_ignore_empty=True, frozen=True, validate_default=False

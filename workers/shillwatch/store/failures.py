@@ -62,7 +62,7 @@ def _meaning(settings: Settings, error: Exception, login: str) -> str | None:
         names = f"{variable(f'{login}_username')} and {variable(f'{login}_password')}"
         return f"{'wants a' if 'required' in text else 'refuses the'} login. Check {names}."
     if isinstance(error, NoPermissionError):
-        return f"denies access ({error}). Grant the rules in docs/security.md."
+        return f"denies access ({error}). Grant the rules in docs/reference/security.md."
     hung_up = any(words in text for words in _HUNG_UP)
     if not settings.redis_url.get_secret_value().lower().startswith("rediss"):
         return f"hung up. If it speaks TLS, start {_URL} with rediss://." if hung_up else None

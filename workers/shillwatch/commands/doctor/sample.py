@@ -34,7 +34,7 @@ _FIXES = {
     Cause.MISSING_FIELD: f"Say where each field is in {variable('map')}.",
     Cause.OFF_SCALE: f"Set {variable('scale')} to the platform's scale.",
     Cause.BAD_SCHEMA: f"Set {variable('schema_registry_url')} to the registry of these records.",
-    Cause.NOT_JSON: f"Check {variable('ratings_topic')}: docs/input.md lists the formats.",
+    Cause.NOT_JSON: f"Check {variable('ratings_topic')}: docs/reference/input.md has the formats.",
     Cause.FUTURE_TIME: f"Correct the producer's clock, or raise {variable('max_ahead')}.",
 }
 _REGISTRY = f"Check {variable('schema_registry_url')} and its credentials."
