@@ -11,7 +11,7 @@ from collections.abc import Callable
 import msgspec
 import pyarrow as pa
 
-from shillwatch.archive.folder import Folder
+from shillwatch.archive.folder import Folder, concatenate
 from shillwatch.config import variable
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.formats import refuse_newer
@@ -67,8 +67,9 @@ class Archive:
         return self.manifest.tables.setdefault(kind, [])
 
     def read(self, kind: str, schema: pa.Schema) -> pa.Table:
+        """These columns of a whole table. One that a file lacks is null in that file's rows."""
         parts = [self.folder.read_table(file.name, schema.names) for file in self.files(kind)]
-        return pa.concat_tables(parts) if parts else schema.empty_table()
+        return concatenate(parts).cast(schema) if parts else schema.empty_table()
 
     def append(self, kind: str, table: pa.Table) -> None:
         if not table.num_rows:
@@ -76,7 +77,7 @@ class Archive:
         files = self.files(kind)
         small = files[-SMALL_FILES:]
         if len(small) == SMALL_FILES and sum(file.rows for file in small) < ROWS_PER_FILE:
-            table = pa.concat_tables([*(self.folder.read_table(f.name) for f in small), table])
+            table = concatenate([*(self.folder.read_table(f.name) for f in small), table])
             del files[-SMALL_FILES:]
         files.append(self._write(kind, table))
 

@@ -1,6 +1,7 @@
 """The archive's folder, on a disk or behind a URL."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,11 @@ def archive_location(settings: Settings, cluster_id: str) -> str:
     # Offsets mean nothing in another cluster, so each has its own.
     data = platformdirs.user_data_path("shillwatch")
     return str(data / "archive" / cluster_id / Names.of(settings).prefix)
+
+
+def concatenate(tables: Iterable[pa.Table]) -> pa.Table:
+    """Join one or more tables by column name. A column that a table lacks is null in its rows."""
+    return pa.concat_tables(tables, promote_options="permissive")
 
 
 class Folder:
@@ -72,8 +78,15 @@ class Folder:
             os.close(folder)
 
     def read_table(self, name: str, columns: list[str] | None = None) -> pa.Table:
+        """A column that the file lacks is all null, and of Arrow's null type."""
         with self.filesystem.open_input_file(self.path(name)) as file:
-            return pq.ParquetFile(file).read(columns)
+            table = pq.ParquetFile(file).read(columns)
+        if columns is None:
+            return table
+        for column in columns:
+            if column not in table.column_names:
+                table = table.append_column(column, pa.nulls(table.num_rows))
+        return table.select(columns)
 
     def write_table(self, name: str, table: pa.Table) -> None:
         buffer = pa.BufferOutputStream()
