@@ -18,8 +18,8 @@ from shillwatch_models.live.verdict import SUSPECT, UNKNOWN, judge
 SCORES = len(Scores.__struct_fields__)
 EWMA, FREQUENCY, FIRST_BATCH_SCORE = range(3)
 MATERIAL_MOVE = 0.1
-"""How far a score moves, from the last one published, before an event is sent. Scores above 1 (GR has
-no upper bound) move by this share of themselves."""
+"""How far a score moves from the last one published, before an event is sent. Scores above 1 (GR
+has no upper bound) move by this share of themselves."""
 
 USER = np.dtype(
     [
