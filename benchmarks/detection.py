@@ -1,4 +1,4 @@
-"""Measure the reputation end to end through `scan`, for docs/reference/detection.md."""
+"""Measure the reputation end to end through `scan`, for docs/evidence/detection.md."""
 
 import argparse
 from collections.abc import Iterator

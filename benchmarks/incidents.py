@@ -1,4 +1,4 @@
-"""Measure incidents and trusted means through the engine, for docs/reference/items.md."""
+"""Measure incidents and trusted means through the engine, for docs/evidence/items.md."""
 
 import argparse
 from collections.abc import Iterator

@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 from importlib.metadata import version
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from shillwatch_models.core.scale import Scale
 from tests.intake.samples import record
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def page(name):
@@ -103,3 +104,33 @@ def test_every_link_leads_somewhere(path):
 @pytest.mark.parametrize("name", ["interface", "runbook", "configuration", "input", "security"])
 def test_the_pages_that_released_alerts_and_messages_name_are_still_there(name):
     assert page(f"{name}.md").startswith("# ")
+
+
+def test_the_index_links_to_every_page():
+    index = page("README.md")
+    pages = [str(path.relative_to(ROOT / "docs")) for path in (ROOT / "docs").glob("*/*.md")]
+    assert [name for name in pages if f"]({name})" not in index] == []
+
+
+# Folders that the docs name and a checkout lacks: the archive's, and what commands write.
+NOT_SOURCE = re.compile(
+    r"(ratings|labels|erasures|retired-\w+|state|cleaned|results|sample|demo-results"
+    r"|\.(venv|tools|cache|services))/"
+)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=page_id)
+def test_every_source_path_exists(path):
+    # To kubectl, deploy/NAME is a Deployment.
+    text = re.sub(r"kubectl .*", "", path.read_text())
+    bases = ROOT, ROOT / "workers/shillwatch", ROOT / "models/shillwatch_models"
+    named = re.findall(r"`([\w.][\w./-]*(?:/|\.py))`", text)
+    named += re.findall(r"(?<![\w/.])(?:benchmarks|deploy|examples|schemas|tests)/[\w./-]*\w", text)
+    sources = [name for name in named if not NOT_SOURCE.match(name)]
+    assert [name for name in sources if not any((base / name).exists() for base in bases)] == []
+
+
+def test_every_page_that_the_code_names_exists():
+    command = ["git", "grep", "-ohE", r"docs/[a-z/]+\.md", "--", ":!*.md"]
+    named = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert [name for name in set(named.split()) if not (ROOT / name).exists()] == []

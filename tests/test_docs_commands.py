@@ -1,5 +1,7 @@
-"""The commands in the README run, and those in the manual are well formed."""
+"""The tutorial's commands run, and those in the rest of the manual are well formed."""
 
+import csv
+import json
 import re
 import shlex
 
@@ -10,6 +12,8 @@ from shillwatch.cli import app
 from shillwatch.config import Settings, variable
 from tests.support.deployment import Deployment, eventually
 from tests.test_docs import PAGES, ROOT, page_id
+
+TUTORIAL = ROOT / "docs/start.md"
 
 
 def shell_lines(page):
@@ -45,10 +49,19 @@ def test_commands_flags_settings_and_targets_exist(page):
     )
 
 
-def test_the_readme_runs_from_top_to_bottom(kafka, redis_url, tmp_path):
+def test_the_readmes_commands_are_the_tutorials_first():
+    assert commands(ROOT / "README.md") == commands(TUTORIAL)[:2]
+
+
+def rows(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_tutorial_runs_from_top_to_bottom(kafka, redis_url, tmp_path):
     said = {}
     with Deployment(kafka, redis_url, tmp_path) as deployment:
-        for name, *arguments in commands(ROOT / "README.md"):
+        for name, *arguments in commands(TUTORIAL):
             if name == "worker":
                 worker = deployment.start().ready()
                 continue
@@ -62,3 +75,11 @@ def test_the_readme_runs_from_top_to_bottom(kafka, redis_url, tmp_path):
     assert "ring-" in (tmp_path / "results/report.html").read_text()
     assert "Generation 1 scored" in said["batch"]
     assert "suspect" in said["tail"]
+
+    least_trusted = rows(tmp_path / "results/users.csv")[0]
+    assert least_trusted["status"] == "malicious"
+    assert least_trusted["ring_id"]
+    bombed = json.loads((tmp_path / "sample/attacks.json").read_text())[0]["targets"][0]["item_id"]
+    (item,) = (row for row in rows(tmp_path / "results/items.csv") if row["item_id"] == bombed)
+    assert item["incidents"] == "1"
+    assert float(item["trusted_mean"]) > float(item["raw_mean"])

@@ -26,7 +26,9 @@ def main() -> None:
     try:
         data = Data.load(arguments.data)
     except OSError as error:
-        parser.error(f"cannot read {error.filename}; docs/evidence/methods.md says where to get it")
+        parser.error(
+            f"cannot read {error.filename}; docs/guides/development.md says where to get it"
+        )
     for name in arguments.paper or PAPERS:
         for table in PAPERS[name].tables(data, range(arguments.seeds)):
             print(table, end="\n\n", flush=True)
