@@ -1,13 +1,17 @@
-"""The one way that hot loops are compiled."""
+"""The one way that hot loops are compiled.
 
-import inspect
-import sys
-import zlib
+numba builds the constants and the callees of a kernel into its machine code, but its disk cache
+watches only the kernel's own file. So each cache entry here is also keyed by a fingerprint of all
+that the kernel uses, and a change recompiles just the kernels that it reaches.
+"""
+
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+
+from shillwatch_models.core.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,21 +27,20 @@ def vectorised(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    # numba's cache watches only the function's own file, and would keep running the old code of
-    # a callee in another file. It names its entries after `__qualname__`.
-    function.__qualname__ += f"_{_checksum(function.__module__):08x}"
     # No kernel is called through a C pointer, and that entry point takes time to compile.
     options["no_cfunc_wrapper"] = True
-    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+    kernel: Any = numba.njit(nogil=True, **options)(function)
+    # What `cache=True` does, with our key. numba has no public way to extend it.
+    kernel._cache = _Cache(kernel) if numba.extending.is_jitted(kernel) else None
+    return cast(Function, kernel)
 
 
-@cache
-def _checksum(module: str) -> int:
-    """Of a module's source, and of every module whose compiled functions it imports."""
-    callees = {
-        value.py_func.__module__
-        for value in vars(sys.modules[module]).values()
-        if numba.extending.is_jitted(value)
-    }
-    checksums = [_checksum(name) for name in sorted(callees - {module})]
-    return zlib.crc32(f"{inspect.getsource(sys.modules[module])}{checksums}".encode())
+class _Cache(FunctionCache):
+    def __init__(self, kernel: Any) -> None:
+        super().__init__(kernel.py_func)  # type: ignore[no-untyped-call]
+        self._kernel = kernel
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        # Asked for at the first call, when every name that the kernel uses is defined.
+        key = super()._index_key(sig, codegen)  # type: ignore[no-untyped-call]
+        return (*key, fingerprint(self._kernel, sig))
