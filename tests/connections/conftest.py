@@ -33,7 +33,7 @@ def endpoint(certificates, monkeypatch):
     with token_endpoint(certificates) as server:
         yield server
     # Or its token would go on being renewed.
-    tokens._keeper.cache_clear()
+    tokens._cache_for.cache_clear()
     gc.collect()
 
 

@@ -124,11 +124,11 @@ def test_a_port_that_hangs_up_gets_time_to_start():
 
 def test_a_broker_out_of_reach_is_told_from_one_that_advertises_wrongly(secured):
     with pytest.raises(ShillwatchError, match=r"Start it, or correct SHILLWATCH_KAFKA_BROKERS"):
-        require_kafka(Settings(kafka_brokers=secured.nowhere), patience=0)
+        require_kafka(Settings(kafka_brokers=secured.nowhere), retry_for=0)
     with pytest.raises(ShillwatchError, match=f"{secured.nowhere}.*advertised.listeners"):
-        require_kafka(Settings(**secured.at("ASTRAY")), patience=0)
+        require_kafka(Settings(**secured.at("ASTRAY")), retry_for=0)
     one_down = Settings(kafka_brokers=f"{secured.nowhere},{secured.address}")
-    assert list(map(str, require_kafka(one_down, patience=0))) == [secured.address]
+    assert list(map(str, require_kafka(one_down, retry_for=0))) == [secured.address]
 
 
 @pytest.mark.parametrize("command", ["worker", "tail"])

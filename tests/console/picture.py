@@ -8,7 +8,7 @@ from PIL import Image
 from tests.support.browser import chromium
 
 from shillwatch.commands.scan.command import write_results
-from shillwatch.demo.story import write_story
+from shillwatch.demo.scenario import build_scenario
 from shillwatch.intake.files import FileOptions
 
 PICTURE = Path(__file__).parents[2] / "docs/report.png"
@@ -18,7 +18,7 @@ WIDTH = 1100
 def main():
     with tempfile.TemporaryDirectory() as name, chromium() as browser:
         folder = Path(name)
-        write_story().save(folder / "ratings.csv")
+        build_scenario().save(folder / "ratings.csv")
         write_results(folder / "ratings.csv", folder, None, FileOptions(), 0)
         page = browser.new_page(viewport={"width": WIDTH, "height": 800}, device_scale_factor=1.5)
         page.goto((folder / "report.html").as_uri())

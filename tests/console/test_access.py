@@ -8,7 +8,7 @@ from aiohttp.test_utils import make_mocked_request
 from shillwatch.config import Settings, load_settings
 from shillwatch.console.web.access import Access, refuse_other_sites
 from shillwatch.console.web.refusals import RefusedError
-from shillwatch.console.web.tokens import SESSION
+from shillwatch.console.web.tokens import SESSION_SECONDS
 from shillwatch.core.errors import ShillwatchError
 
 ANA, BEN, READER = "anas-token-0123456789", "ben:s-token-0123456789", "reader-token-0123456789"
@@ -62,7 +62,7 @@ def test_a_session_serves_the_console_until_it_or_its_token_ends(monkeypatch):
     assert reviewer(session, path="/v1/labels") == 401
     assert reviewer("9" + session) == reviewer("nonsense") == 401
     assert reviewer(session, Access(Settings(reviewer_tokens=f"ana:{ANA}-new"))) == 401
-    later = time.time() + SESSION + 1
+    later = time.time() + SESSION_SECONDS + 1
     monkeypatch.setattr(time, "time", lambda: later)
     assert reviewer(session) == 401
 

@@ -11,19 +11,17 @@ from playwright.sync_api import expect
 from tests.support.attacked import BOMBERS, LIARS, RING, TARGETS, attacked_platform
 from tests.support.browser import NARROW, overflows, tab_to
 
-from shillwatch.archive import casebook as cases
+from shillwatch.archive import casebook
 from shillwatch.commands.scan.command import write_results
 from shillwatch.commands.scan.report import LIMITS
-from shillwatch.console.views.pages import Scene, render
+from shillwatch.console.views.pages import PageData, render
 from shillwatch.core.events import Incident, Reason
 from shillwatch.core.terminal import printable
 from shillwatch.core.values import MAX_ID_LENGTH
 from shillwatch.engine.item.events import MAX_INCIDENTS
 from shillwatch.engine.user.notes import POINT
 from shillwatch.intake.files import FileOptions
-from shillwatch.scoring.cases import accounts as account_cases
-from shillwatch.scoring.cases import items as item_cases
-from shillwatch.scoring.cases import rings as ring_cases
+from shillwatch.scoring.cases import accounts, items, rings
 from shillwatch_models.core.scale import Scale
 
 
@@ -126,22 +124,24 @@ def test_the_largest_possible_report_is_under_5_mb():
     user.ring_id = ring_id = "ring-0123456789"
     item = SimpleNamespace(item_id=text, raw_mean=odd, trusted_mean=odd, ratings=10**9)
     item.incidents = incidents * MAX_INCIDENTS
-    steps, members = item_cases.TIME_STEPS, ring_cases.PICTURED_MEMBERS
-    bars = cases.Bars(time, 2 * time, *[[10**9] * steps] * 2, *[[odd] * steps] * 2)
-    raters = [cases.Rater(key, odd, time)] * item_cases.NAMED_RATERS
-    targets = [cases.Target(key, odd, 10**9)] * ring_cases.PICTURED_TARGETS
+    steps, members = items.TIME_STEPS, rings.PICTURED_MEMBERS
+    bars = casebook.Bars(time, 2 * time, *[[10**9] * steps] * 2, *[[odd] * steps] * 2)
+    raters = [casebook.Rater(key, odd, time)] * items.NAMED_RATERS
+    targets = [casebook.Target(key, odd, 10**9)] * rings.PICTURED_TARGETS
     given = [[(n % 6 / 5 if n % 6 else math.nan)] * len(targets) for n in range(members)]
-    points = np.full(account_cases.MOST_POINTS, np.array((time, 1, odd, 0.5, odd), POINT))
-    farthest = [cases.Rated(key, odd, odd, time)] * account_cases.NAMED_RATINGS
-    book = cases.Casebook(
-        rings=[cases.RingCase(ring_id, 1, [key] * 10**4, 99, targets, given, (time, time))],
-        items=[cases.ItemCase(key, bars, [ring_id] * item_cases.NAMED_RINGS, 10**9, raters)],
-        accounts=[cases.AccountCase(key, 10**9, 10**9, 10**9, points.tobytes(), farthest)],
+    points = np.full(accounts.MOST_POINTS, np.array((time, 1, odd, 0.5, odd), POINT))
+    farthest = [casebook.Rated(key, odd, odd, time)] * accounts.NAMED_RATINGS
+    book = casebook.Casebook(
+        rings=[casebook.RingCase(ring_id, 1, [key] * 10**4, 99, targets, given, (time, time))],
+        items=[casebook.ItemCase(key, bars, [ring_id] * items.NAMED_RINGS, 10**9, raters)],
+        accounts=[casebook.AccountCase(key, 10**9, 10**9, 10**9, points.tobytes(), farthest)],
     )
     for kind, limit in LIMITS._asdict().items():
         setattr(book, kind, getattr(book, kind) * limit)
-    scene = Scene(Scale(-1e300, 1e300), lambda *_: f"#account-{key:x}", {key: user}, {key: item})
+    page_data = PageData(
+        Scale(-1e300, 1e300), lambda *_: f"#account-{key:x}", {key: user}, {key: item}
+    )
     dataset = SimpleNamespace(n_ratings=10**9, n_users=10**9, n_items=10**9)
     values = {"source": text, "statuses": Counter(), "notes": [text] * 1000}
-    page = render("report.html", scene, book=book, dataset=dataset, **values)
+    page = render("report.html", page_data, book=book, dataset=dataset, **values)
     assert 1_000_000 < len(page.encode()) < 5_000_000

@@ -64,7 +64,7 @@ def test_limits_kills_rivals_and_stray_files(deployment):
 def test_a_batch_without_a_worker_says_what_it_left_out(deployment, monkeypatch, capsys):
     for name, value in environment(**deployment.values).items():
         monkeypatch.setenv(name, value)
-    monkeypatch.setattr(catch_up, "PATIENCE", 0.1)
+    monkeypatch.setattr(catch_up, "IDLE_TIMEOUT", 0.1)
     deployment.produce([rating("expired", "item", 3)])
     deployment.expire(deployment.names.ratings)
     deployment.produce([rating(f"user-{n}", "item", 3) for n in range(7)])

@@ -47,3 +47,17 @@ def test_a_library_repeats_itself_once_in_ten_seconds_and_the_worker_freely():
     quiet = WithoutRepeats()
     assert passed("aiokafka", 1) == passed("aiokafka", 2) == [0, 10, 20]
     assert passed("shillwatch", 1) == list(range(25))
+
+
+def test_fausts_own_entries_stay_out_of_the_log_at_every_level():
+    """Faust logs under the module of each subclass, which would inherit shillwatch's level."""
+    script = """
+import logging
+from shillwatch.broker.compat.faust_consumer import CursorConsumer
+from shillwatch.config import Settings
+from shillwatch.config.logs import start_logging
+from shillwatch.stream.faust_app import _App
+start_logging(Settings(log_level="debug"))
+print([kind.logger.isEnabledFor(logging.WARNING) for kind in (CursorConsumer, _App)])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[False, False]\n"

@@ -7,7 +7,7 @@ import confluent_kafka
 import pytest
 from tests.support.deployment import eventually, rating
 
-from shillwatch.stream.dead_letters import facts_of
+from shillwatch.stream.dead_letters import headers_of
 
 HOUR = 3600
 
@@ -31,7 +31,7 @@ def test_bad_records_are_dead_lettered_with_their_cause_and_block_nothing(shared
     eventually(lambda: shared.worker.metric("shillwatch_rejected_total") == len(bad) + 1)
 
     letters = {
-        letter.value: facts_of(letter) for letter in shared.records(shared.names.dead_letter)
+        letter.value: headers_of(letter) for letter in shared.records(shared.names.dead_letter)
     }
     source = {(r.partition, r.offset): r.value for r in shared.records(shared.names.ratings)}
     for value, cause in bad.items():

@@ -10,8 +10,14 @@ MIN_CHANGES = 20
 """On a small platform, a handful of verdicts is a large share and still nothing unusual."""
 
 
-def objection(archive: Archive, users: Keys, accused: Mask, labelled: Mask, share: float) -> str:
-    """Why this result must wait, or "". What people decided by labels is never unusual."""
+def reason_to_hold(
+    archive: Archive, users: Keys, accused: Mask, labelled: Mask, share: float
+) -> str:
+    """Why the generation must be held back, or "" if it may be sent.
+
+    It is compared with the last released one, so the first is never held. Labelled users are not
+    counted, since a person decided their status.
+    """
     if ACCUSED not in archive.manifest.state:
         return ""
     before = np.isin(users, accused_keys(archive))

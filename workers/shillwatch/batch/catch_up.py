@@ -10,13 +10,14 @@ from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.frame_producer import running
 from shillwatch.services import Services
 
-PATIENCE = 5.0
-"""Seconds without progress, after which no worker is taken to be running."""
-LONGEST = 120.0
+IDLE_TIMEOUT = 5.0
+"""Seconds without progress, after which no worker is assumed to be running."""
+MAX_WAIT = 120.0
+"""Seconds. A long backlog delays a generation by no more than this; the next one covers it."""
 
 
 async def wait_for_intake(services: Services) -> int:
-    """Return how many of the records that were sent before now are still unread."""
+    """Wait for intake to read the records sent before now. Return how many are still unread."""
     names = services.names
     consumer = AIOKafkaConsumer(
         **aiokafka_options(services.settings),
@@ -37,11 +38,14 @@ async def wait_for_intake(services: Services) -> int:
             read = {tp: max(await consumer.committed(tp) or 0, starts[tp]) for tp in sources}
             return sum(max(ends[tp] - read[tp], 0) for tp in sources)
 
-        return await _wait_for_none(remaining)
+        return await _wait_for_zero(remaining)
 
 
 async def wait_for_item_agent(services: Services, offsets: list[int]) -> None:
-    """Otherwise a user's scores could reach the user agent before their ratings."""
+    """Wait until the item agent has passed on every frame before these offsets.
+
+    Otherwise a user's scores could reach the user agent before their ratings.
+    """
 
     async def remaining() -> int:
         saved = [await store.read() for store in services.stores("item")]
@@ -51,13 +55,13 @@ async def wait_for_item_agent(services: Services, offsets: list[int]) -> None:
             for offset, partition in zip(offsets, saved, strict=True)
         )
 
-    await _wait_for_none(remaining)
+    await _wait_for_zero(remaining)
 
 
-async def _wait_for_none(remaining: Callable[[], Awaitable[int]]) -> int:
+async def _wait_for_zero(remaining: Callable[[], Awaitable[int]]) -> int:
     started = moved = time.monotonic()
     left = await remaining()
-    while left and time.monotonic() < min(moved + PATIENCE, started + LONGEST):
+    while left and time.monotonic() < min(moved + IDLE_TIMEOUT, started + MAX_WAIT):
         await asyncio.sleep(0.1)
         before, left = left, await remaining()
         if left < before:

@@ -21,7 +21,11 @@ class InboxGapError(ShillwatchError):
 
 
 async def read_inbox(settings: Settings, archive: Archive) -> AsyncIterator[pa.Table]:
-    """Each time this yields, the archive is ready to commit. It gives the erased ratings."""
+    """Append the inbox's new frames to the archive, a file's worth at a time.
+
+    At each yield the caller must commit the archive. The value is the ratings that erasures removed
+    in that step.
+    """
     archiver, offsets = Archiver(archive), archive.manifest.offsets
     inbox = [TopicPartition(Names.of(settings).by_item, n) for n in range(len(offsets))]
 

@@ -30,10 +30,11 @@ from shillwatch_models.core.runner import Runner
 if TYPE_CHECKING:
     from shillwatch.scoring.generation import Generation
 
-DECIDE = "Run `shillwatch batch --release` or `shillwatch batch --drop`."
+RELEASE_OR_DROP = "Run `shillwatch batch --release` or `shillwatch batch --drop`."
 DELIVERY_PAUSE = 0.1
 """Seconds between a partition's frames of scores, so that live ratings pass between them."""
 LONGEST_DELIVERY = 120.0
+"""Seconds. The pauses shrink for a large generation, so that they add about this much at most."""
 
 
 class Jobs:
@@ -45,6 +46,7 @@ class Jobs:
         self._producer = producer
 
     async def archive(self) -> str:
+        """Bring the archive up to date, and apply the retention limits."""
         archive, settings, started = self._archive, self._settings, time.time()
         await self._read_inbox()
         # Who is accused is known only once there has been a generation.
@@ -62,10 +64,11 @@ class Jobs:
         return f"The archive holds {sum(file.rows for file in archive.files('ratings')):,} rows."
 
     async def generation(self) -> str:
+        """Score the archive and send the result to the agents, unless the breaker holds it."""
         archive, started = self._archive, time.time()
         await self.archive()
         if archive.manifest.held:
-            return f"Generation {archive.manifest.held} is still held back. {DECIDE}"
+            return f"Generation {archive.manifest.held} is still held back. {RELEASE_OR_DROP}"
         async with runner_for(self._settings, archive.folder) as runner:
             return await self._generate(runner, started)
 
@@ -83,18 +86,18 @@ class Jobs:
         generation = await asyncio.to_thread(score, snapshot, number, Tuning.of(settings))
         delivery = await asyncio.to_thread(delivery_of, snapshot, generation, settings)
 
-        # The number is spent before any row is sent, so that no two results can share it.
+        # The number is stored before any row is sent, so that no two results can share it.
         archive.manifest.generation = number
         accused, labelled = (
             generation.suspect | generation.malicious,
             snapshot.fraud | snapshot.honest,
         )
         dataset, share = snapshot.dataset, settings.breaker_share
-        if objection := breaker.objection(archive, dataset.user_keys, accused, labelled, share):
+        if reason := breaker.reason_to_hold(archive, dataset.user_keys, accused, labelled, share):
             generations.hold(archive, delivery)
             await self._lock.commit(archive)
-            log.warning("the circuit breaker is open", generation=number, cause=objection)
-            return f"Generation {number} is held back: {objection}. {DECIDE}"
+            log.warning("the circuit breaker is open", generation=number, cause=reason)
+            return f"Generation {number} is held back: {reason}. {RELEASE_OR_DROP}"
         await self._lock.commit(archive)
         await self._deliver(delivery)
 
@@ -117,7 +120,8 @@ class Jobs:
         )
 
     async def release(self) -> str:
-        # An erasure since it was scored drops it.
+        """Send the generation that the breaker holds."""
+        # Read the inbox first: an erasure since the generation was scored must drop it.
         await self._read_inbox()
         number = self._held()
         await self._deliver(generations.held(self._archive))
@@ -125,6 +129,7 @@ class Jobs:
         return f"Generation {number} is released."
 
     async def drop(self) -> str:
+        """Discard the generation that the breaker holds."""
         number = self._held()
         generations.drop(self._archive)
         await self._lock.commit(self._archive)
@@ -137,7 +142,7 @@ class Jobs:
 
     async def _read_inbox(self) -> None:
         async for erased in read_inbox(self._settings, self._archive):
-            # Only the archive knows which items still remember an erased user as a recent rater.
+            # Only the archive knows which items still list an erased user as a recent rater.
             rows = np.zeros(len(erased), ForgetFrame.ROW)
             rows["key"], rows["user"] = erased["item"].to_numpy(), erased["user"].to_numpy()
             await self._send_to_items(ForgetFrame(data=rows.tobytes()))
@@ -158,6 +163,7 @@ class Jobs:
 
 
 def delivery_of(snapshot: Snapshot, generation: "Generation", settings: Settings) -> Delivery:
+    """A generation's frames and cases, encoded so that they can be sent now or held."""
     from shillwatch.scoring.cases.building import build_casebook
 
     frames: dict[str, Iterable[Frame]] = {

@@ -1,4 +1,4 @@
-"""Holding the batch lock."""
+"""The lock in Redis that allows one batch job at a time."""
 
 import asyncio
 import secrets
@@ -13,8 +13,8 @@ from shillwatch.archive.archive import Archive
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.store.batch_state import LEASE, BatchState
 
-PATIENCE = 2 * LEASE
-"""Seconds that a command waits for a run in progress, or for a dead one's lock to lapse."""
+LOCK_WAIT = 2 * LEASE
+"""Seconds that a command waits for the lock: long enough for a dead job's lease to expire."""
 
 
 @dataclass(frozen=True)
@@ -23,20 +23,22 @@ class Lock:
     token: str
 
     @asynccontextmanager
-    async def kept(self) -> AsyncIterator[None]:
-        keeper = asyncio.create_task(self._keep())
+    async def renewing(self) -> AsyncIterator[None]:
+        """Renew the lease in the background while the block runs."""
+        renewal = asyncio.create_task(self._renew_forever())
         try:
             yield
         finally:
-            keeper.cancel()
+            renewal.cancel()
 
     async def commit(self, archive: Archive) -> None:
+        """Commit the archive, but only if this job still has the lock."""
         if not await self.state.renew(self.token):
             raise ShillwatchError("the batch lock was lost, so the job stopped without a result.")
         await asyncio.to_thread(archive.commit)
         await self.state.note(held=archive.manifest.held)
 
-    async def _keep(self) -> None:
+    async def _renew_forever(self) -> None:
         while True:
             await asyncio.sleep(LEASE / 6)
             with suppress(RedisError):
@@ -44,8 +46,9 @@ class Lock:
 
 
 @asynccontextmanager
-async def locked(state: BatchState, patience: float = PATIENCE) -> AsyncIterator[Lock]:
-    lock, deadline = Lock(state, secrets.token_hex(16)), time.monotonic() + patience
+async def locked(state: BatchState, lock_wait: float = LOCK_WAIT) -> AsyncIterator[Lock]:
+    """Take the lock for the block. Fail if it is not free within `lock_wait` seconds."""
+    lock, deadline = Lock(state, secrets.token_hex(16)), time.monotonic() + lock_wait
     while not await state.acquire(lock.token):
         if time.monotonic() >= deadline:
             raise ShillwatchError("another batch job is running. Try again when it has ended.")

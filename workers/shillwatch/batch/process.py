@@ -21,7 +21,7 @@ async def _run(name: str, token: str) -> str:
     async with connect(settings) as services, frame_producer(settings) as producer:
         lock = Lock(services.batch, token)
         jobs = Jobs(services, lock, producer)
-        async with lock.kept():
+        async with lock.renewing():
             by_name = {
                 job.__name__: job
                 for job in (jobs.archive, jobs.generation, jobs.release, jobs.drop)
@@ -30,7 +30,7 @@ async def _run(name: str, token: str) -> str:
 
 
 def _exit_with_supervisor() -> None:
-    """Standard input closes when the supervisor dies, and no one would enforce the limits."""
+    """Exit when the supervisor dies and closes standard input, since it enforces the limits."""
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
 

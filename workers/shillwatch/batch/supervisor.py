@@ -11,7 +11,7 @@ from typing import Literal
 import psutil
 
 from shillwatch.batch.catch_up import wait_for_intake
-from shillwatch.batch.lock import PATIENCE, locked
+from shillwatch.batch.lock import LOCK_WAIT, locked
 from shillwatch.config import Settings, variable
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.services import Services, connect
@@ -19,11 +19,13 @@ from shillwatch.services import Services, connect
 Job = Literal["generation", "archive", "release", "drop"]
 
 WATCH_INTERVAL = 0.1
+"""Seconds between checks of the limits. Short, since a job can allocate memory quickly."""
 NICENESS = 10
 """The live path goes first where the two share cores."""
 
 
 async def run_now(settings: Settings, job: Job) -> str:
+    """`shillwatch batch`: let intake catch up, run the job, and return its summary."""
     async with connect(settings) as services:
         if job in ("release", "drop"):
             if not services.archive.manifest.held:
@@ -36,12 +38,12 @@ async def run_now(settings: Settings, job: Job) -> str:
             )
         if job == "generation":
             await services.batch.note(attempted=time.time())
-        return await run_job(services, job, PATIENCE)
+        return await run_job(services, job, LOCK_WAIT)
 
 
-async def run_job(services: Services, job: Job, patience: float = 0.0) -> str:
-    """Return the job's summary."""
-    async with locked(services.batch, patience) as lock:
+async def run_job(services: Services, job: Job, lock_wait: float = 0.0) -> str:
+    """Run the job in a child process under the batch lock, and return its summary."""
+    async with locked(services.batch, lock_wait) as lock:
         try:
             return await _supervise(services.settings, job, lock.token)
         except ShillwatchError:

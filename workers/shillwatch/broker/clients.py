@@ -17,6 +17,7 @@ from shillwatch.core.errors import ShillwatchError
 
 CLIENT_ID = "shillwatch"
 CONNECT_TIMEOUT = 8.0
+"""Seconds. A broker that is starting gets a moment, and a wrong address is still reported soon."""
 
 
 def aiokafka_options(settings: Settings) -> dict[str, Any]:

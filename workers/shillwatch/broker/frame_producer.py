@@ -13,6 +13,7 @@ from shillwatch.broker.clients import aiokafka_options
 from shillwatch.config import Settings
 
 CLOSE_TIMEOUT = 3.0
+"""Seconds. Stopping a client must not hold up the worker's shutdown while a broker is down."""
 
 
 class FrameProducer:

@@ -23,7 +23,9 @@ from shillwatch.config.values import Address
 from shillwatch.core.errors import ShillwatchError
 
 RETRY_PAUSE = 0.25
+"""Seconds. A refused connection fails at once, so retries would otherwise spin."""
 _TLS_ALERT = b"\x15\x03"
+"""The first bytes of a TLS alert, which a TLS port sends in answer to plain text."""
 _PROTOCOL = variable("kafka_security_protocol")
 
 
@@ -31,9 +33,12 @@ class UnreachableError(ShillwatchError):
     """Nothing answers, which may pass: Kafka may be starting."""
 
 
-def require_kafka(settings: Settings, patience: float = CONNECT_TIMEOUT) -> list[Address]:
-    """Return the brokers' own addresses once one of them lets us in. A refusal ends the wait."""
-    deadline = time.monotonic() + patience
+def require_kafka(settings: Settings, retry_for: float = CONNECT_TIMEOUT) -> list[Address]:
+    """Log in to any broker, and return the addresses that the cluster advertises.
+
+    An unreachable cluster is tried again for `retry_for` seconds. A refusal fails at once.
+    """
+    deadline = time.monotonic() + retry_for
     while True:
         try:
             brokers = _ask_any(settings, settings.kafka_brokers)
@@ -156,7 +161,7 @@ class Session:
 
     @contextmanager
     def _step(self, meaning: str, kind: type[ShillwatchError] = ShillwatchError) -> Iterator[None]:
-        """`meaning` is what it means if the broker hangs up, or talks nonsense, in this step."""
+        """If the broker hangs up or sends no valid answer in this block, report `meaning`."""
         try:
             yield
         except TimeoutError:

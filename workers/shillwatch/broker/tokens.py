@@ -25,14 +25,17 @@ from shillwatch.config.tls import Tls
 from shillwatch.core.errors import ShillwatchError
 
 REQUEST_TIMEOUT = 5.0
+"""Seconds. A login waits for the token, so a hung endpoint must fail soon."""
 RENEW_AFTER = 0.5
-"""Of a token's life. The other half is how long the endpoint may be down without harm."""
+"""The share of a token's life after which it is renewed. The endpoint may then be down for most of
+the rest without harm."""
 USE_UNTIL = 0.9
-"""Of a token's life, to leave room for clocks that differ."""
+"""The share of a token's life for which it is used, to leave room for clocks that differ."""
 ASSUMED_LIFE = 60.0
-"""Seconds, for a token that comes with no word of its expiry."""
+"""Seconds, for a token with no stated expiry. Short, since renewing too early does no harm."""
 RETRY_PAUSES = (1.0, 30.0)
-"""Seconds, shortest and longest. Between them, a pause is a twentieth of the token's life."""
+"""The shortest and longest seconds between failed renewals. Within those, the pause is a twentieth
+of the token's life, which gives several tries before it expires."""
 
 _BEARER = re.compile(r"[A-Za-z0-9._~+/-]+=*")  # RFC 6750, section 2.1
 _ERROR_CODE = re.compile(r"(invalid|unauthorized|unsupported|access)_[a-z_]{1,20}")
@@ -54,12 +57,12 @@ def token_source(settings: Settings) -> Callable[[], str]:
         settings.kafka_oauth_audience,
         Tls.of(settings, "kafka_oauth"),
     )
-    return _keeper(endpoint).token
+    return _cache_for(endpoint).token
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
     def redirect_request(self, *_: Any, **__: Any) -> None:
-        """A redirect would take the credentials along."""
+        """Follow no redirect, since it would carry the credentials to another address."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,7 @@ class _Endpoint:
             return response.status, _json_object(response.read(MAX_BYTES))
 
 
-class _Keeper:
+class _TokenCache:
     """Holds one token for all of a process's clients, and renews it on a timer of its own."""
 
     def __init__(self, endpoint: _Endpoint) -> None:
@@ -151,7 +154,7 @@ class _Keeper:
         self._timer.start()
 
 
-_keeper = functools.lru_cache(maxsize=1)(_Keeper)
+_cache_for = functools.lru_cache(maxsize=1)(_TokenCache)
 
 
 def _refusal(status: int, code: str) -> str:

@@ -141,7 +141,10 @@ class ConnectionSettings(BaseSettings):
             raise ValueError(f"{reason}, so set {' and '.join(missing)} too")
 
     def _forbid(self, unless: str, *prefixes: str) -> None:
-        """Ignoring such a setting would leave open a connection that was meant to be secured."""
+        """Refuse any setting with these prefixes, which has no effect unless `unless` holds.
+
+        Ignoring it would leave unsecured a connection that was meant to be secured.
+        """
         for field, declared in ConnectionSettings.model_fields.items():
             if field.startswith(prefixes) and getattr(self, field) != declared.default:
                 raise ValueError(f"{variable(field)} has no effect unless {unless}")

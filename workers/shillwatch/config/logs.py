@@ -10,24 +10,24 @@ from shillwatch.config import Settings, misspelt_variables
 
 log: structlog.stdlib.BoundLogger = structlog.get_logger("shillwatch")
 
-QUIET = 10.0
-"""Seconds. While a broker is away, the clients would write a hundred lines each second."""
+REPEAT_INTERVAL = 10.0
+"""Seconds. While a broker is down, the clients would otherwise log a hundred lines a second."""
 
 
 class WithoutRepeats(logging.Filter):
-    """Lets each line of a library's code speak once in a while."""
+    """Passes one entry per REPEAT_INTERVAL from each line of a library's code."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._spoke: dict[tuple[str, int], float] = {}
+        self._last_logged: dict[tuple[str, int], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name == "shillwatch":
             return True
         place = record.pathname, record.lineno
-        if 0 <= record.created - self._spoke.get(place, -math.inf) < QUIET:
+        if 0 <= record.created - self._last_logged.get(place, -math.inf) < REPEAT_INTERVAL:
             return False
-        self._spoke[place] = record.created
+        self._last_logged[place] = record.created
         return True
 
 
@@ -58,9 +58,10 @@ def start_logging(settings: Settings) -> None:
     logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
     logging.getLogger("shillwatch").setLevel(settings.log_level.upper())
     # Faust logs under the module of each subclass.
-    logging.getLogger("shillwatch.stream").setLevel(logging.ERROR)
+    for subclasses in ("shillwatch.stream", "shillwatch.broker.compat"):
+        logging.getLogger(subclasses).setLevel(logging.ERROR)
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
-    # A new cluster answers so while it creates its own topics, and aiokafka asks again.
+    # A new cluster gives this error while it creates its own topics, and aiokafka asks again.
     handler.addFilter(lambda entry: "CoordinatorNotAvailable" not in entry.getMessage())
     handler.addFilter(WithoutRepeats())
     structlog.configure(

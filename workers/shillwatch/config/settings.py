@@ -22,6 +22,7 @@ from shillwatch.config.values import (
 from shillwatch_models.core.scale import Scale
 
 MAX_PARTITIONS = 1024
+"""A rebuild clears the keys of every possible partition by number, so there must be a limit."""
 
 
 def _pairs(value: object) -> object:

@@ -39,7 +39,7 @@ class Tls:
         return _shared_context(self)
 
     def explain(self, error: BaseException | None) -> str | None:
-        """What to do about a certificate, if one is behind this error. Follows "the server"."""
+        """Advice if a certificate caused this error, worded to follow the server's name."""
         seen = set()  # Causes can form a circle.
         while error and error not in seen and not isinstance(error, ssl.SSLError):
             seen.add(error)
@@ -70,6 +70,7 @@ class Tls:
         )
 
     def stamps(self) -> list[int]:
+        """The files' modification times. Fails if one cannot be read."""
         stamps = []
         for part in ("ca_file", "cert_file", "key_file"):
             try:
@@ -127,7 +128,7 @@ class Tls:
 
 
 class _RenewingContext(ssl.SSLContext):
-    """Makes each connection with the files as they are now: certificates expire in days."""
+    """Reloads the files for a new connection if they changed: certificates may last only days."""
 
     def follow(self, tls: Tls) -> None:
         self._tls, self._stamps, self._loaded = tls, tls.stamps(), tls.load()
@@ -139,7 +140,7 @@ class _RenewingContext(ssl.SSLContext):
         return self._current().wrap_bio(*arguments, **options)
 
     def _current(self) -> ssl.SSLContext:
-        # Halfway through a renewal, the certificate and the key do not match. The old pair serves.
+        # Halfway through a renewal, the certificate and the key do not match. Keep the old pair.
         with suppress(ShillwatchError):
             if self._tls.stamps() != self._stamps:
                 self.follow(self._tls)

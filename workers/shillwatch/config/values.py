@@ -8,6 +8,7 @@ from pydantic_settings import NoDecode
 
 PREFIX = "SHILLWATCH_"
 SHORTEST_TOKEN = 16
+"""Characters. Wrong guesses are not throttled, so a token must be too long to guess."""
 
 
 def variable(field: str) -> str:

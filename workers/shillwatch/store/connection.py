@@ -1,6 +1,5 @@
 """The connection to Redis: one server, the master that sentinels name, or a cluster."""
 
-import ssl
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any, cast
@@ -13,8 +12,8 @@ from redis.asyncio.connection import parse_url
 from redis.asyncio.retry import Retry
 from redis.asyncio.sentinel import Sentinel, SentinelManagedConnection
 from redis.backoff import NoBackoff
-from redis.exceptions import RedisClusterException
 
+from shillwatch.broker.compat.redis_connections import ClusterClient, with_tls_context
 from shillwatch.config import Settings, variable
 from shillwatch.config.tls import Tls
 from shillwatch.core.errors import ShillwatchError
@@ -97,15 +96,15 @@ async def _client(settings: Settings, stack: AsyncExitStack) -> Redis:
         options["password"] = settings.redis_password.get_secret_value()
     context = Tls.of(settings, "redis").context() if url.lower().startswith("rediss") else None
     if context:
-        options["connection_class"] = _secured(Connection, context)
+        options["connection_class"] = with_tls_context(Connection, context)
     if settings.redis_mode == "standalone":
         return Redis.from_pool(ConnectionPool(**options))
 
     nodes = [(options.pop("host"), options.pop("port", 6379)), *settings.redis_nodes]
     connection_class = options.pop("connection_class", Connection)
     if settings.redis_mode == "cluster":
-        cluster = _Cluster(startup_nodes=[ClusterNode(*node) for node in nodes], **options)
-        cluster.connect_by(connection_class)
+        cluster = ClusterClient(startup_nodes=[ClusterNode(*node) for node in nodes], **options)
+        cluster.use_connection_class(connection_class)
         return cast(Redis, cluster)
 
     sentinels = Sentinel([])
@@ -117,7 +116,7 @@ async def _client(settings: Settings, stack: AsyncExitStack) -> Redis:
     except RedisError:
         raise await explain_sentinels(settings, sentinels.sentinels[0]) from None
     if context:
-        options["connection_class"] = _secured(SentinelManagedConnection, context)
+        options["connection_class"] = with_tls_context(SentinelManagedConnection, context)
     return cast(Redis, sentinels.master_for(name, **options))
 
 
@@ -141,29 +140,3 @@ def _sentinel(settings: Settings, node: tuple[str, int], connection_class: Any) 
         retry=_retry_once(),
     )
     return Redis.from_pool(pool)
-
-
-def _secured(plain: type[Connection], context: ssl.SSLContext) -> type[Connection]:
-    """The library's TLS takes no context, nor on a cluster the password of a key."""
-
-    class Secured(plain):  # type: ignore[misc, valid-type]
-        def _connection_arguments(self) -> Mapping[str, Any]:
-            return {**super()._connection_arguments(), "ssl": context}
-
-    return Secured
-
-
-class _Cluster(RedisCluster):
-    def connect_by(self, connection_class: type[Connection]) -> None:
-        self.connection_kwargs["connection_class"] = connection_class
-        for node in self.nodes_manager.startup_nodes.values():
-            node.connection_class = connection_class
-
-    async def execute_command(self, *arguments: Any, **options: Any) -> Any:
-        try:
-            return await super().execute_command(*arguments, **options)
-        except RedisClusterException as error:
-            # It is no RedisError, so a cluster that is down would end a worker that should wait.
-            cause = error.__cause__
-            failure = cause if isinstance(cause, RedisError) else RedisConnectionError(str(error))
-        raise failure

@@ -3,11 +3,12 @@
 from collections import deque
 
 RESOLUTION = 0.01
-"""Of the wait. Closer looks are merged, so that a backlog of days takes little memory."""
+"""A share of the wait so far. Measurements closer together than that are merged, so that a backlog
+of days takes little memory."""
 
 
 class Backlog:
-    """It ends when the reader catches up. Times are the worker's, since a record's may be old."""
+    """One partition's lag, until it is zero. Times are the worker's, as a record's may be old."""
 
     def __init__(self, position: int, end: int, now: float) -> None:
         self.position = position
@@ -24,7 +25,7 @@ class Backlog:
         return now - self._ends[0][1]
 
     def update(self, position: int, end: int, now: float) -> None:
-        """`end` is past `position`."""
+        """Record a measurement. Call it only while there is lag: `end` is past `position`."""
         if position != self.position:
             self.position, self.moved = position, now
         ends = self._ends

@@ -15,8 +15,10 @@ from shillwatch.intake.records.kafka_record import KafkaRecord
 
 HEADER_PREFIX = "shillwatch."
 MAX_BYTES = 64 * 1024 * 1024
+"""The producer's limit, far above Kafka's default, so that the topic's own limit decides."""
 KEPT_BYTES = 10_000
-"""Of a record that is larger than the dead-letter topic takes. The headers lead to the rest."""
+"""How much is kept of a record that is too large for the dead-letter topic: enough to recognise it.
+Its headers give the original's position."""
 
 
 class Origin(NamedTuple):
@@ -29,8 +31,8 @@ class Origin(NamedTuple):
 Letter = tuple[KafkaRecord, Rejected, Origin]
 
 
-def facts_of(record: KafkaRecord) -> dict[str, str]:
-    """What the headers of a dead letter say."""
+def headers_of(record: KafkaRecord) -> dict[str, str]:
+    """The headers that shillwatch gave a dead letter, without their prefix."""
     return {
         name.removeprefix(HEADER_PREFIX): (value or b"").decode(errors="replace")
         for name, value in record.headers
@@ -62,7 +64,7 @@ class DeadLetters:
         headers = [header for header in record.headers if not header[0].startswith(HEADER_PREFIX)]
         if not whole:
             key, value, headers = key and key[:KEPT_BYTES], value and value[:KEPT_BYTES], []
-        if not whole or "truncated" in facts_of(record):
+        if not whole or "truncated" in headers_of(record):
             facts["truncated"] = "true"
         headers += [(HEADER_PREFIX + name, str(fact).encode()) for name, fact in facts.items()]
         # aiokafka takes no record that has neither a key nor a value.

@@ -5,14 +5,15 @@ from typing import Any
 
 import faust
 from faust.app import BootStrategy
-from faust.types import TP, ConsumerT
+from faust.types import TP
 
 from shillwatch.broker.clients import faust_options
-from shillwatch.broker.compat.faust_consumer import CursorConsumer, unbundle
+from shillwatch.broker.compat.faust_consumer import CursorApp, unbundle
 from shillwatch.services import Services
 from shillwatch.stream.inboxes import Inboxes
 
 LEADER_INTERVAL = 1.0
+"""Seconds between the leader's checks, and so about how late a job or a tick can start."""
 
 
 class _Boot(BootStrategy):
@@ -21,27 +22,12 @@ class _Boot(BootStrategy):
     enable_sensors = False
 
 
-class _App(faust.App):
+class _App(CursorApp):
     BootStrategy = _Boot
     inboxes: Inboxes
 
     def is_leader(self) -> bool:
         return self.inboxes.is_leader
-
-    def _new_consumer(self) -> ConsumerT:
-        consumer = CursorConsumer(
-            self.transport,
-            callback=self.topics.on_message,
-            on_partitions_revoked=self._on_partitions_revoked,
-            on_partitions_assigned=self._on_partitions_assigned,
-            beacon=self.beacon,
-            loop=self.loop,
-        )
-        consumer.inboxes = self.inboxes
-        return consumer
-
-    def _create_directories(self) -> None:
-        """All state is in Redis."""
 
 
 def create_app(

@@ -1,4 +1,4 @@
-"""One owned partition: queues its frames in order, and keeps its commit loop turning."""
+"""One owned partition: queues its frames in order, and feeds them to its commit loop."""
 
 import asyncio
 import time
@@ -15,8 +15,9 @@ from shillwatch.stream.outlet import KafkaOutlet
 ROWS_PER_TURN = 10_000
 """Enough to hide a turn's fixed costs, while the event loop is held for only a moment."""
 LINGER = 0.008
-"""Seconds. A round's frames come from several senders, moments apart, and share one turn."""
+"""Seconds to wait for more frames. Several senders' arrive moments apart, and can share a turn."""
 IDLE_CHECK = 3.0
+"""Seconds between an idle partition's checks of its cursor, to notice that Redis lost writes."""
 FINISH_TIMEOUT = 3.0
 """Seconds to let a turn end. Cutting it short is safe, and only repeats work."""
 
@@ -28,10 +29,10 @@ class Inbox:
         loop: CommitLoop,
         outlet: KafkaOutlet,
         changed: Callable[[], None],
-        patience: float,
+        max_event_delay: float,
     ) -> None:
-        """`patience` is how many seconds events may wait for others to share their transaction."""
-        self._patience = patience
+        """Events may wait `max_event_delay` seconds for others to share their transaction."""
+        self._max_event_delay = max_event_delay
         self._release_at = 0.0
         self.loop = loop
         self.expected: int | None = None
@@ -76,7 +77,7 @@ class Inbox:
                 self._changed()
                 while await self._wait_for_frames():
                     if not self.loop.held:
-                        self._release_at = time.monotonic() + self._patience
+                        self._release_at = time.monotonic() + self._max_event_delay
                     await self.loop.turn(self._take(), time.monotonic() < self._release_at)
                     backoff.reset()
                 await self.loop.release()

@@ -18,11 +18,11 @@ from shillwatch.stream.outlet import KafkaOutlet
 
 MAX_QUEUED_BYTES = 16 * 1024 * 1024
 """Past this, the worker fetches no more frames, and the backlog waits in Kafka."""
-PATIENCE = {"item": 0.5, "user": 0.0}
-"""Seconds that an event may wait. A transaction is the dearest part of a turn, and verdicts are the
-urgent events."""
+MAX_EVENT_DELAY = {"item": 0.5, "user": 0.0}
+"""Seconds that each agent's events may wait to share a transaction, which is the costliest part of
+a turn. Verdicts are urgent, so they never wait."""
 CACHE_BYTES = 48 * 1024 * 1024
-"""For recent records, in a worker that owns every partition."""
+"""The cache of recent records, split evenly over all partitions, so no worker holds more."""
 
 
 class Inboxes:
@@ -44,11 +44,12 @@ class Inboxes:
 
     @property
     def is_leader(self) -> bool:
-        """One worker owns the first partition, which saves Faust's topic for electing one."""
+        """Whether this worker owns the item inbox's first partition. That needs no election
+        topic."""
         return TP(self._services.names.by_item, 0) in self.owned
 
     async def assign(self, assigned: Iterable[TP]) -> None:
-        """Partitions that stay with this worker keep running."""
+        """Close the partitions that were lost and open the new ones. The others keep running."""
         lost = [self.owned.pop(tp) for tp in set(self.owned).difference(assigned)]
         await asyncio.gather(*(inbox.close() for inbox in lost))
         for tp in set(assigned).difference(self.owned):
@@ -67,7 +68,7 @@ class Inboxes:
         return self._has_room()
 
     def _take_early(self, topic: str, partition: int, offset: int, value: bytes) -> None:
-        """A busy worker would wait up to 0.1 s to fetch the frame that it has just written."""
+        """Queue a frame that this worker just wrote to its own partition, saving up to 0.1 s."""
         inbox = self.owned.get(TP(topic, partition))
         if inbox and inbox.expected == offset and self._has_room():
             inbox.offer(offset, value)
@@ -86,4 +87,4 @@ class Inboxes:
             agent.name, tp.partition, CACHE_BYTES // (2 * services.settings.partitions)
         )
         loop = CommitLoop(agent, store, outlet, services.deployment, self._metrics)
-        return Inbox(partition_name(tp), loop, outlet, self._changed.set, PATIENCE[name])
+        return Inbox(partition_name(tp), loop, outlet, self._changed.set, MAX_EVENT_DELAY[name])

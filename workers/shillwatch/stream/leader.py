@@ -1,4 +1,7 @@
-"""What one worker does for all: starts the batch job and the archiver, and sends ticks."""
+"""The leader's duties: it starts the batch job and the archiver, and sends ticks.
+
+A tick brings the time to a key that waits for one, such as a label that expires.
+"""
 
 import asyncio
 import time
@@ -16,6 +19,7 @@ from shillwatch.services import Services
 from shillwatch.stream.outages import OUTAGES
 
 KEYS_PER_TICK = 5_000
+"""Per partition and check. It bounds a frame and a Redis call when many keys fall due at once."""
 REPEAT_TICK_AFTER = 30.0
 """Seconds. A key stays due until its agent has seen the tick, which may be in a backlog."""
 
@@ -45,7 +49,7 @@ class Leader:
             await asyncio.wait([self._job])
 
     async def _due_job(self) -> Job | None:
-        """Times are kept in Redis, so that a restart or a new leader does not put a run off."""
+        """The job to start now. Times are in Redis, so a restart or a new leader delays none."""
         services, settings, now = self._services, self._services.settings, time.time()
         if await services.batch.is_locked():
             return None

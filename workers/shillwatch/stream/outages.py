@@ -21,13 +21,14 @@ _LASTING = (
 
 
 def raise_if_lasting(error: Exception) -> None:
-    """Waiting will not cure a refusal, so it must end the worker."""
+    """Raise the error if waiting cannot cure it, as with a missing right. That ends the worker."""
     if isinstance(error, _LASTING):
         raise error
 
 
 class Backoff:
     FIRST, LONGEST = 0.1, 3.0
+    """Seconds. A blip costs little, and the end of a long outage is still noticed soon."""
 
     def __init__(self) -> None:
         self._seconds = self.FIRST

@@ -20,7 +20,9 @@ from shillwatch.stream.shared_gauges import SharedGauges
 from shillwatch.stream.source import Source
 
 INTERVAL = 1.0
+"""Seconds between measurements of lag. Each asks Kafka for the partitions' end offsets."""
 TIMEOUT = 5.0
+"""Seconds without an answer, after which Kafka is reported as unreachable."""
 
 
 class Progress:
@@ -71,8 +73,10 @@ class Progress:
         asked = list(positions) or [TopicPartition(self._services.names.by_item, 0)]
         async with asyncio.timeout(TIMEOUT):
             ends = await self._offsets.end_offsets(asked)
-            # A cursor that stands still beside its partition's end may point at lost frames.
-            stuck = [tp for tp in idle if cursors[tp] > ends[tp] or self._stood(tp, cursors[tp])]
+            # A cursor that is past the end, or stuck before it, may point at frames Kafka has lost.
+            stuck = [
+                tp for tp in idle if cursors[tp] > ends[tp] or self._has_not_moved(tp, cursors[tp])
+            ]
             starts = await self._offsets.beginning_offsets(stuck) if stuck else {}
         for tp in stuck:
             if not starts[tp] <= cursors[tp] <= ends[tp] and owned[tp].expected == cursors[tp]:
@@ -113,5 +117,5 @@ class Progress:
         names = self._services.names
         return {names.by_item: "item", names.by_user: "user"}.get(tp.topic, "intake")
 
-    def _stood(self, tp: TopicPartition, position: int) -> bool:
+    def _has_not_moved(self, tp: TopicPartition, position: int) -> bool:
         return tp in self._backlogs and self._backlogs[tp].position == position

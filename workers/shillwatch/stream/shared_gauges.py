@@ -20,6 +20,8 @@ from shillwatch.store.connection import server_info
 from shillwatch.stream.outages import OUTAGES
 
 RETENTION_INTERVAL = 60.0
+"""Seconds between reads of the topic's retention. It seldom changes, and each read connects
+anew."""
 TIMEOUT = 4.0
 """Seconds. Well inside the 10 that Prometheus gives a scrape."""
 
@@ -34,7 +36,7 @@ class SharedGauges:
         metrics.set(INBOX_RETENTION_DAYS * 86_400, "retention")
 
     async def refresh(self) -> None:
-        """For a scrape. Through an outage the ages go on rising, and the rest stand still."""
+        """Update the gauges for a scrape. While Redis is down, only the ages change."""
         services, metrics = self._services, self._metrics
         try:
             async with asyncio.timeout(TIMEOUT):
@@ -58,7 +60,7 @@ class SharedGauges:
 
     async def follow_retention(self) -> None:
         while True:
-            # Each look reads the certificates again, and may catch them half replaced.
+            # Each request reads the certificates again, and may catch them half replaced.
             with suppress(ShillwatchError, OSError, *OUTAGES):
                 async with asyncio.timeout(2 * TIMEOUT):
                     if (ms := await self._retention_ms()) is not None:
@@ -66,7 +68,7 @@ class SharedGauges:
             await asyncio.sleep(RETENTION_INTERVAL)
 
     async def _retention_ms(self) -> int | None:
-        """Of the topic that the archive reads. None without the right to DescribeConfigs."""
+        """The retention of the topic that the archive reads, or None if it may not be read."""
         topic = self._services.names.by_item
         wanted = ConfigResource(ConfigResourceType.TOPIC, topic, {"retention.ms": None})
         admin = AIOKafkaAdminClient(**aiokafka_options(self._services.settings))
@@ -81,7 +83,7 @@ class SharedGauges:
 
 
 def _fullest(servers: Iterable[Mapping[str, Any]]) -> tuple[int, int] | None:
-    """Used memory and limit. One full master stops its partitions, whatever the others have."""
+    """The used memory and limit of the fullest master: it alone can stop its partitions."""
     memory = [
         (info["used_memory"], info.get("maxmemory") or info.get("total_system_memory", 0))
         for info in servers

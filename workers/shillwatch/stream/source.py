@@ -11,7 +11,11 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
 
 from shillwatch.broker.clients import aiokafka_options
-from shillwatch.broker.compat.aiokafka_fetching import fetch_partitions_together, unwrapped
+from shillwatch.broker.compat.aiokafka_fetching import (
+    committed_with_metadata,
+    fetch_partitions_together,
+    skip_record_copy,
+)
 from shillwatch.config import variable
 from shillwatch.config.logs import log
 from shillwatch.core.errors import ShillwatchError
@@ -20,17 +24,20 @@ from shillwatch.services import Services
 from shillwatch.stream.outages import raise_if_lasting
 
 RECORDS_PER_FETCH = 20_000
+"""Enough to hide a round's fixed costs, while it bounds the memory that a round takes."""
 TOP_UP_MS = 40
+"""How long a round waits for records newer than the prefetched ones. It adds to latency."""
 
 
 @dataclass
 class Claim:
-    """One owned partition, until the next rebalance."""
+    """Intake's progress in one source partition that it owns, until the next rebalance."""
 
     offset: int
-    """Everything before it is safely in Kafka again."""
+    """Every record before it has been written to the inbox or the dead-letter topic."""
     log_id: str
-    """Names the run of offsets: a recreated topic starts another. It is committed with them."""
+    """Identifies the log that the offsets belong to, since a recreated topic starts at 0 again. It
+    is committed as the offset's metadata."""
 
 
 @dataclass
@@ -39,9 +46,10 @@ class Fetch:
     """Partition, the name of its rows' sender, and records."""
     reached: list[tuple[Claim, int]] = field(default_factory=list)
     behind: bool = False
-    """Kafka had more to give."""
+    """Whether Kafka had more records than this fetch took."""
 
     def done(self) -> None:
+        """Move the claims past these records. Call it once Kafka has acknowledged their frames."""
         for claim, offset in self.reached:
             claim.offset = offset
 
@@ -59,7 +67,7 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
             **aiokafka_options(settings),
             group_id=services.names.intake_group,
             isolation_level="read_committed",
-            key_deserializer=unwrapped,
+            key_deserializer=skip_record_copy,
             enable_auto_commit=False,
             auto_offset_reset="none",
             session_timeout_ms=int(settings.session_timeout * 1000),
@@ -69,7 +77,7 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         )
         self.consumer.subscribe([services.names.ratings, services.names.labels], listener=self)
         self._services = services
-        self._placed = False
+        self._positioned = False
         self._committed: dict[TopicPartition, tuple[int, str]] = {}
 
     async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
@@ -77,16 +85,16 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         self.consumer.pause(*assigned)
-        self.claims, self._committed, self._placed, self.joined = {}, {}, False, True
+        self.claims, self._committed, self._positioned, self.joined = {}, {}, False, True
 
     async def fetch(self) -> Fetch:
         """The next records. Call `done` on them before fetching again."""
         try:
-            if not self._placed:
-                await self._place()
+            if not self._positioned:
+                await self._seek_owned()
             batches = await self._records()
         except KafkaError as error:
-            self._placed = False
+            self._positioned = False
             if isinstance(error, NoOffsetForPartitionError | OffsetOutOfRangeError):
                 return Fetch()
             raise
@@ -94,8 +102,8 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         for tp, claim in list(self.claims.items()):
             if tp in batches:
                 fetch.records.append((tp, sender_of(claim.log_id, tp.partition), batches[tp]))
-        # Unlike the last record's offset, the position passes transaction markers.
-        for tp, claim in list(self.claims.items()) if self._placed else ():
+        # Unlike the last record's offset, the position moves past transaction markers.
+        for tp, claim in list(self.claims.items()) if self._positioned else ():
             with suppress(KafkaError):
                 position = await self.consumer.position(tp)
                 fetch.reached.append((claim, position))
@@ -105,7 +113,7 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         return fetch
 
     async def _records(self) -> dict[TopicPartition, list[KafkaRecord]]:
-        """The consumer fetched ahead as the last round began, so ask again for what came since."""
+        """Take the prefetched records, which are a round old, and add those that came since."""
         batches: dict[TopicPartition, list[KafkaRecord]]
         batches = await self.consumer.getmany(timeout_ms=250, max_records=RECORDS_PER_FETCH)
         if batches and (room := RECORDS_PER_FETCH - sum(map(len, batches.values()))):
@@ -125,15 +133,14 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
                 raise_if_lasting(error)
                 log.info("intake could not commit its offsets", cause=repr(error))
 
-    async def _place(self) -> None:
+    async def _seek_owned(self) -> None:
         """Seek each owned partition to where intake stopped, if Kafka still has that."""
         consumer, claims = self.consumer, self.claims
         owned = list(consumer.assignment()) if self.joined else []
         if not owned:
             return
         fetch_partitions_together(consumer)
-        # The public call leaves out the offsets' metadata.
-        committed = await consumer._coordinator.fetch_committed_offsets(owned)
+        committed = await committed_with_metadata(consumer, owned)
         starts, ends = await consumer.beginning_offsets(owned), await consumer.end_offsets(owned)
         if claims is not self.claims or set(owned) != consumer.assignment():
             return
@@ -145,12 +152,12 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
                 offset, log_id = starts[tp], topic_id
             claim = claims.setdefault(tp, Claim(offset, log_id or topic_id))
             if not starts[tp] <= claim.offset <= ends[tp]:
-                self._cross_gap(tp, claim, starts[tp], ends[tp])
+                self._handle_gap(tp, claim, starts[tp], ends[tp])
             consumer.seek(tp, claim.offset)
         consumer.resume(*owned)
-        self._placed = True
+        self._positioned = True
 
-    def _cross_gap(self, tp: TopicPartition, claim: Claim, start: int, end: int) -> None:
+    def _handle_gap(self, tp: TopicPartition, claim: Claim, start: int, end: int) -> None:
         problem = (
             f"intake stopped at offset {claim.offset} of {tp.topic}[{tp.partition}], but Kafka now "
             f"has only {start} to {end}"

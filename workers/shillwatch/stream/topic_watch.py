@@ -7,6 +7,7 @@ from shillwatch.core.errors import REBUILD, ShillwatchError
 from shillwatch.services import Services
 
 INTERVAL = 10.0
+"""Seconds between checks. Ratings read from a recreated topic meanwhile may count twice live."""
 
 
 async def watch_topics(services: Services) -> None:

@@ -29,9 +29,12 @@ DRAIN_TIMEOUT = 10.0
 """Seconds. With the steps after it, well inside the 30 that Kubernetes allows. What is left
 stays in Kafka for the next owner."""
 LEAVE_TIMEOUT = 5.0
+"""Seconds for each step of leaving the groups, which would hang while Kafka is down."""
 COLLECT_INTERVAL = 20.0
+"""Seconds between forced garbage collections; `_collect_garbage` says why."""
 SWITCH_INTERVAL = 0.001
-"""Faust fetches in a thread, which waits this long for the interpreter at each step."""
+"""Seconds, in place of Python's 0.005. Faust fetches in a thread, which waits this long for the
+interpreter lock at each step."""
 
 
 async def run_worker(settings: Settings) -> None:
@@ -101,7 +104,7 @@ class _Worker:
 
     async def _drain(self) -> None:
         quiet = 0
-        # Twice, since the item agent's last frames may be on their way during the first look.
+        # Twice, since the item agent's last frames may be on their way during the first check.
         while quiet < 2 and not self._failure:
             lag = await self._progress.measure_lag()
             quiet = 0 if lag["item"] or lag["user"] else quiet + 1
@@ -125,7 +128,10 @@ class _Worker:
 
 
 async def _collect_garbage() -> None:
-    """Python collects by the count of objects, and an outage's few exceptions hold whole frames."""
+    """Collect on a timer.
+
+    Python collects by the count of objects, and in an outage a few exceptions hold whole frames.
+    """
     while True:
         await asyncio.sleep(COLLECT_INTERVAL)
         gc.collect()

@@ -1,1 +1,2 @@
-"""Every reach into a library's private parts. Each is why a version is pinned."""
+"""Every use of a library's private parts. Check these when upgrading aiokafka, Faust or
+redis-py."""

@@ -1,11 +1,12 @@
-"""Two changes to how aiokafka fetches. They reach inside it, so its minor version is pinned."""
+"""What aiokafka's consumer has no public call for. This is why its minor version is pinned."""
 
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.consumer.fetcher import PartitionRecords
 
-PATIENCE = 2.0
+PREFETCH_BACKOFF = 2.0
+"""Seconds. Far longer than fetched records normally lie unread; aiokafka's own is 0.1."""
 
 
 def fetch_partitions_together(consumer: AIOKafkaConsumer) -> None:
@@ -14,11 +15,20 @@ def fetch_partitions_together(consumer: AIOKafkaConsumer) -> None:
     When fetched records lie unread for 0.1 s, aiokafka asks the broker for the other partitions
     alone. If those are idle, that long poll holds up the busy ones. It has no setting for this.
     """
-    consumer._fetcher._prefetch_backoff = PATIENCE
+    consumer._fetcher._prefetch_backoff = PREFETCH_BACKOFF
 
 
-def unwrapped(key: bytes | None) -> bytes | None:
-    """As a `key_deserializer`, this gets the parser's own records, which are a `KafkaRecord`.
+async def committed_with_metadata(
+    consumer: AIOKafkaConsumer, partitions: list[TopicPartition]
+) -> dict[TopicPartition, tuple[int, str]]:
+    """The group's committed offsets, each with its metadata, which the public call leaves out."""
+    committed: dict[TopicPartition, tuple[int, str]]
+    committed = await consumer._coordinator.fetch_committed_offsets(partitions)
+    return committed
+
+
+def skip_record_copy(key: bytes | None) -> bytes | None:
+    """Pass this as `key_deserializer` to get the parser's own records, as `KafkaRecord`s.
 
     Copying each into a ConsumerRecord is about half of what fetching costs.
     """
@@ -26,7 +36,7 @@ def unwrapped(key: bytes | None) -> bytes | None:
 
 
 def _record(self: PartitionRecords, partition: object, record: Any) -> Any:
-    return record if self._key_deserializer is unwrapped else _wrap(self, partition, record)
+    return record if self._key_deserializer is skip_record_copy else _wrap(self, partition, record)
 
 
 _wrap, PartitionRecords._consumer_record = PartitionRecords._consumer_record, _record

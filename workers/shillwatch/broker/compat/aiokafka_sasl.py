@@ -18,7 +18,8 @@ from aiokafka.protocol.admin import SaslAuthenticateRequest, SaslHandShakeReques
 from shillwatch.core.errors import ShillwatchError
 
 RENEW_AFTER = 0.7
-"""Of a session. The rest is for requests that queue behind a long poll."""
+"""The share of a session after which to log in again. The rest is for requests that queue behind a
+long poll."""
 SHORTEST_SESSION = 1.1
 """Seconds. A broker refuses a second login within one second."""
 
@@ -82,5 +83,5 @@ class _Connection(aiokafka.conn.AIOKafkaConnection):  # type: ignore[misc]
 
 
 def renew_sessions() -> None:
-    """For every aiokafka client of this process, Faust's included."""
+    """Make every aiokafka client of this process, Faust's included, log in again in time."""
     aiokafka.conn.AIOKafkaConnection = _Connection

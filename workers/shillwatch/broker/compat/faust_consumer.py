@@ -8,21 +8,23 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Protocol
 
+import faust
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 from faust.transport.consumer import RecordMap
 from faust.transport.drivers.aiokafka import Consumer
-from faust.types import TP
+from faust.types import TP, ConsumerT
 
 from shillwatch.broker.compat.aiokafka_fetching import fetch_partitions_together
 
 unbundle = msgspec.msgpack.Decoder(list[tuple[int, bytes | None]]).decode
-"""An agent's event is all that one fetch brought for a partition: each frame's offset and value."""
+"""Decodes one Faust event into the (offset, value) of each frame that one fetch brought for a
+partition. They travel together because Faust's cost is per event."""
 
 
 class Reader(Protocol):
-    """What reads one partition."""
+    """What the consumer needs to know of a partition's `Inbox`."""
 
     needs_seek: bool
 
@@ -36,6 +38,8 @@ class Reader(Protocol):
 
 
 class Readers(Protocol):
+    """What the consumer needs to know of the worker's `Inboxes`."""
+
     @property
     def owned(self) -> Mapping[TP, Reader]: ...
 
@@ -80,6 +84,27 @@ class CursorConsumer(Consumer):
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust takes an idle topic for a stall. `Progress` compares with lag instead."""
+
+
+class CursorApp(faust.App):
+    """An app that reads through a `CursorConsumer`. Set `inboxes` before starting it."""
+
+    inboxes: Readers
+
+    def _new_consumer(self) -> ConsumerT:
+        consumer = CursorConsumer(
+            self.transport,
+            callback=self.topics.on_message,
+            on_partitions_revoked=self._on_partitions_revoked,
+            on_partitions_assigned=self._on_partitions_assigned,
+            beacon=self.beacon,
+            loop=self.loop,
+        )
+        consumer.inboxes = self.inboxes
+        return consumer
+
+    def _create_directories(self) -> None:
+        """Faust needs no folder on disk, since all state is in Redis."""
 
 
 def _bundle(records: list[ConsumerRecord]) -> ConsumerRecord:

@@ -19,7 +19,7 @@ LOW_SPACE = 2**30
 _SETTING = variable("archive")
 
 
-class _UnmadeFolder(Folder):
+class _UncreatedFolder(Folder):
     """Reads as empty if it does not exist."""
 
     def __init__(self, filesystem: fs.FileSystem, root: str) -> None:
@@ -47,12 +47,12 @@ def _check_local(location: str, report: Report) -> Folder:
     report.ok(f"The folder {path} {'is writable' if nearest == path else 'can be created'}.")
     if (free := shutil.disk_usage(nearest).free) < LOW_SPACE:
         report.warning(f"Its disk has only {free // 2**20} MiB free.", "Make room there.")
-    return _UnmadeFolder(fs.LocalFileSystem(), str(path))
+    return _UncreatedFolder(fs.LocalFileSystem(), str(path))
 
 
 def _check_remote(location: str, report: Report) -> Folder:
     try:
-        folder = _UnmadeFolder(*fs.FileSystem.from_uri(location))
+        folder = _UncreatedFolder(*fs.FileSystem.from_uri(location))
         folder.filesystem.get_file_info(folder.root)
     except (OSError, pa.ArrowException) as error:
         # The error's text repeats the URL, which may hold a secret.

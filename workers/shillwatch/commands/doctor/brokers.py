@@ -12,14 +12,14 @@ from shillwatch.config.values import Address
 from shillwatch.core.errors import ShillwatchError
 
 NO_PRODUCER = 2**63 - 1
-"""Kafka counts its producers up from 0."""
+"""A producer id that no client has, since Kafka counts them up from 0."""
 
 
 def check_brokers(settings: Settings, report: Report) -> Address:
-    """Return one that lets us in."""
+    """Log in to each broker, and return the address of one that accepted."""
     protocol, mechanism = settings.kafka_security_protocol, settings.kafka_sasl_mechanism
     reached = []
-    for address in require_kafka(settings, patience=0):
+    for address in require_kafka(settings, retry_for=0):
         with report.check(), open_session(settings, address):
             report.ok(f"Broker {address} answers over {protocol} {mechanism or ''}".strip() + ".")
             reached.append(address)
@@ -34,10 +34,10 @@ def check_brokers(settings: Settings, report: Report) -> Address:
 
 
 def check_groups_and_transactions(settings: Settings, broker: Address, report: Report) -> None:
-    """Ask in the name of a member and a producer that do not exist.
+    """Test the ACLs with requests from a group member and a producer that do not exist.
 
     Any broker checks the ACLs first, and only then finds nothing to do. Joining the group, or
-    taking the id, would disturb a running worker.
+    taking the transactional id, would disturb a running worker.
     """
     names = Names.of(settings)
     ids = [f"{names.prefix}.{a}-{n}" for a in ("item", "user") for n in range(settings.partitions)]
@@ -74,6 +74,7 @@ def check_groups_and_transactions(settings: Settings, broker: Address, report: R
 
 
 def grant(settings: Settings, operations: list[str], resource: str) -> str:
+    """The command that gives this user the operations on the resource."""
     flags = " ".join(f"--operation {operation}" for operation in operations)
     return (
         f"kafka-acls.sh --bootstrap-server {settings.kafka_brokers[0]} --add "

@@ -13,12 +13,12 @@ from shillwatch.config.names import Names
 from shillwatch.store.connection import require_noeviction, server_info
 
 NEARLY_FULL = 0.8
-"""Of maxmemory. A full Redis refuses every commit, and the worker waits."""
+"""The share of maxmemory at which to warn. A full Redis refuses every commit."""
 
 _KEY = object()
-# Each does nothing to a key that does not exist. HSET and HINCRBY have no such form, so theirs
-# is one that Redis finds fault with after it has checked the ACL.
-_IDLE_COMMANDS: tuple[tuple[Any, ...], ...] = (
+# Each does nothing to a key that does not exist. HSET and HINCRBY have no such form, so they
+# get wrong arguments, which Redis rejects only after it has checked the ACL.
+_NO_OP_COMMANDS: tuple[tuple[Any, ...], ...] = (
     ("GET", _KEY),
     ("SET", _KEY, "", "XX"),
     ("DEL", _KEY),
@@ -39,7 +39,7 @@ _IDLE_COMMANDS: tuple[tuple[Any, ...], ...] = (
     ("EVALSHA", "0" * 40, 1, _KEY),
     ("SCRIPT LOAD", "this is no Lua"),
 )
-_INTENDED_FAULTS = ("wrong number of arguments", "not an integer", "compiling script")
+_EXPECTED_ERRORS = ("wrong number of arguments", "not an integer", "compiling script")
 
 
 async def check_servers(settings: Settings, redis: Redis, report: Report) -> None:
@@ -62,7 +62,7 @@ async def check_servers(settings: Settings, redis: Redis, report: Report) -> Non
 async def check_commands(settings: Settings, redis: Redis, report: Report) -> None:
     prefix = Names.of(settings).prefix
     denied, refusals = [], {}
-    for name, *arguments in _IDLE_COMMANDS:
+    for name, *arguments in _NO_OP_COMMANDS:
         filled = [f"{prefix}:{{doctor}}:never-set" if a is _KEY else a for a in arguments]
         try:
             with suppress(NoScriptError):
@@ -70,7 +70,7 @@ async def check_commands(settings: Settings, redis: Redis, report: Report) -> No
         except NoPermissionError:
             denied.append(name)
         except ResponseError as error:
-            if not any(fault in str(error) for fault in _INTENDED_FAULTS):
+            if not any(fault in str(error) for fault in _EXPECTED_ERRORS):
                 refusals[str(error).rstrip(".")] = name
     if denied:
         rules = " ".join("+" + name.lower().replace(" ", "|") for name in denied)

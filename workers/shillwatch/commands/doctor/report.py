@@ -1,4 +1,4 @@
-"""Prints findings as they come, and counts them."""
+"""Prints each check's result as it comes, and counts problems and warnings."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -22,13 +22,15 @@ from shillwatch.intake.records.registry import RegistryUnavailableError
 from shillwatch.intake.records.schemas import schema_id_of
 
 READ_TIMEOUT = 20.0
+"""Seconds. On a slow or stuck partition, the records read so far are checked."""
 DECODE_TIMEOUT = 12.0
 """Seconds. Decoding would wait for ever for a schema registry."""
 MAX_BYTES = 64 * 1024 * 1024
+"""Reading stops here, so that a sample of very large records cannot exhaust memory."""
 STRAY_SHARE = 0.1
 """Up to this share of refused records are strays. More suggest a wrong setting."""
-ENOUGH_TO_JUDGE = 100
-"""Ratings. So many that all stay in the scale's lower half are on another scale."""
+MIN_RATINGS_TO_CHECK_SCALE = 100
+"""If this many ratings are all in the scale's lower half, the scale is probably set too wide."""
 
 _FIXES = {
     Cause.MISSING_FIELD: f"Say where each field is in {variable('map')}.",
@@ -66,7 +68,7 @@ async def check_sample(settings: Settings, offsets: Offsets, size: int, report: 
 
 
 async def _check_registry(settings: Settings, report: Report) -> None:
-    """For a registry that the sample does not put to the test."""
+    """Check that the registry answers, when no sampled record would ask it for a schema."""
     async with Decoding.open(settings) as decoding:
         if decoding.registry:
             try:
@@ -119,7 +121,7 @@ def _report_ratings(settings: Settings, decoded: Decoded, total: int, report: Re
         f"The latest: user {show(decoded.user_ids[row])} gave item {show(decoded.item_ids[row])} "
         f"{decoded.rating[row]:g} at {datetime.fromtimestamp(decoded.time[row], UTC):%F %T} UTC."
     )
-    if len(rows) >= ENOUGH_TO_JUDGE and ratings.max() <= (scale.low + scale.high) / 2:
+    if len(rows) >= MIN_RATINGS_TO_CHECK_SCALE and ratings.max() <= (scale.low + scale.high) / 2:
         report.warning(
             f"The ratings run from {ratings.min():g} to {ratings.max():g}, on a scale of {scale}.",
             _FIXES[Cause.OFF_SCALE],

@@ -28,7 +28,7 @@ Offsets = list[tuple[int, int]]
 @dataclass(frozen=True)
 class Topics:
     cluster: Cluster
-    """With the topics that exist."""
+    """Lists only the topics that exist."""
     readable: set[str]
     missing: set[str]
 

@@ -22,7 +22,7 @@ class Case:
     table: RatingTable
     fraud: Mask
     known: Mask
-    """Per user: has a label and a rating. Nobody else is scored."""
+    """Per user: whether they have a label and a rating. Nobody else is scored."""
     place: Indices
     """Per user of the baseline: their index in `table`."""
     targets: Indices

@@ -18,6 +18,7 @@ from shillwatch_models.papers.relationship_clustering import BEST_RELATIONSHIPS
 
 Figures = dict[str, float]
 ROC_RATES = np.geomspace(0.001, 1, 31)
+"""False-alarm rates, ten per decade, since only the low ones are of use in practice."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def _trial(
 
 
 def _revealed(case: Case, share: float, seed: int) -> Mask:
-    """That share of the fraud labels and of the honest ones, and at least one of each."""
+    """Pick the labels that the methods may see: `share` of each kind, and at least one."""
     rng, revealed = np.random.default_rng(seed), np.zeros(len(case.fraud), bool)
     for kind, members in (("fraud", case.fraud), ("honest", ~case.fraud)) if share else ():
         users = np.flatnonzero(case.known & members)

@@ -1,4 +1,4 @@
-"""Every method's view of the users, turned so that higher means more suspect."""
+"""Every method's score per user, with its sign set so that higher means more suspect."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def has_status(scan: Scan, *statuses: str) -> Mask:
 def suspicions(
     scan: Scan, fraud_seeds: Mask, as_published: bool, relationships: tuple[str, ...], seed: int
 ) -> dict[str, Floats]:
-    """By default the methods that `scan` has a column for are read from that column."""
+    """Each method's scores. Where the options allow, they are read from the scan's columns."""
     dataset = scan.snapshot.dataset
 
     def column(name: str) -> Floats:

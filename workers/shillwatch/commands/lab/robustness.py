@@ -19,17 +19,19 @@ from shillwatch_models.recommend.prevention import Cleaned, clean_shard, plan_pr
 from shillwatch_models.recommend.wikcf import item_knn, wikcf
 
 TEST_USERS = 100
-"""Predictions are made for this many users, however large the platform."""
+"""Predictions are made for this many users, which bounds the cost on a large platform."""
 TEST_SHARE = 0.2
-RIVALS = 100
+"""The share of their ratings that is held out: the papers' usual 80/20 split."""
+COMPETING_ITEMS = 100
 """A target competes with this many often-rated items for a place in a user's top list."""
 TOP_N = 10
+"""The length of the list in a hit ratio. It is also `recommend`'s default."""
 
 Predictor = Callable[[Indices, Indices], Floats]
 
 
 class Robustness:
-    """Holds some honest ratings out, and remembers their predictions from before the fraud."""
+    """Holds out some honest ratings, and compares their predictions with and without fraud."""
 
     def __init__(self, baseline: RatingTable, scan: Scan, as_published: bool, seed: int) -> None:
         self._as_published, self._seed, self._span = as_published, seed, baseline.scale.span
@@ -38,7 +40,7 @@ class Robustness:
         self._users = _draw(self._real.sum_by_user(), TEST_USERS, rng)
         rows = rng.permutation(np.flatnonzero(np.isin(self._real.user, self._users)))
         self._test = self._real.take(rows[: max(1, round(TEST_SHARE * len(rows)))])
-        self._rivals = _draw(self._real.sum_by_item(), RIVALS, rng)
+        self._competitors = _draw(self._real.sum_by_item(), COMPETING_ITEMS, rng)
         self._before = self._recommenders(self._real, scan, self._test)
         self._test_before = {
             name: predict(self._test.user, self._test.item)
@@ -64,7 +66,7 @@ class Robustness:
         if not len(case.targets):
             return {}
         users = self._users[~case.fraud[case.place[self._users]]]
-        items = np.union1d(self._rivals, case.targets)
+        items = np.union1d(self._competitors, case.targets)
         user, item = np.repeat(users, len(items)), np.tile(items, len(users))
         unrated = ~_among(user, item, self._real)
         user, item = user[unrated], item[unrated]

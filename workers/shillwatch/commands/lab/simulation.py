@@ -17,6 +17,7 @@ from shillwatch_models.lab.attacks import PUSH, Attacked
 
 FILES = ("ratings.csv", "labels.csv", "accounts.csv", "attacks.json")
 ROWS_AT_ONCE = 100_000
+"""Rows turned into Python objects at a time, which bounds the memory for writing."""
 
 
 @dataclass(frozen=True)

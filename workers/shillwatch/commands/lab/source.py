@@ -15,6 +15,7 @@ from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.platform import synthetic_platform
 
 RATINGS_PER_USER = 25
+"""The default platform's ratio, so that `--users` alone keeps its density per user."""
 MAX_SYNTHETIC = 100_000_000
 """More users, items, ratings or days than this would exhaust a workstation's memory."""
 

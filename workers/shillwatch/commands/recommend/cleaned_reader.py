@@ -17,6 +17,7 @@ from shillwatch_models.core.scale import Scale
 ID = pa.dictionary(pa.int32(), pa.string())
 COLUMNS = pa.schema({"user_id": ID, "item_id": ID, "rating": pa.float64(), "weight": pa.float64()})
 CSV_BLOCK_BYTES = 16 << 20
+"""A row must fit in one block, so this is well above pyarrow's default of 1 MiB."""
 ADVICE = "give a scan's output folder, its cleaned.csv, or a generation's folder of Parquet files"
 
 

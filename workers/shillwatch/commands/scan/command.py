@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from shillwatch.commands.scan import files as scan_files
+from shillwatch.commands.scan import files
 from shillwatch.commands.scan.report import write_report
 from shillwatch.commands.scan.table_scan import Scan, scan_table
 from shillwatch.config import load_settings
@@ -39,7 +39,7 @@ def write_results(
         ratings = read_ratings(file, options, lambda done: progress("reading", done))
         try:
             out.mkdir(parents=True, exist_ok=True)
-            scan_files.write_rejected(out / "rejected.csv", ratings.rejected)
+            files.write_rejected(out / "rejected.csv", ratings.rejected)
             with (out / "events.jsonl").open("wb", buffering=2**20) as events:
                 scan = scan_table(
                     ratings.table,
@@ -50,8 +50,8 @@ def write_results(
                     progress=progress,
                 )
             progress("writing", None)
-            statuses = scan_files.write_users(out / "users.csv", scan)
-            scan_files.write_items(out / "items.csv", scan)
+            statuses = files.write_users(out / "users.csv", scan)
+            files.write_items(out / "items.csv", scan)
             write_cleaned_csv(out / "cleaned.csv", scan.snapshot, scan.generation, seed)
             notes = [*ratings.notes, *_summary(ratings, labels, scan, statuses)]
             write_report(out / "report.html", scan, tuning, file.name, statuses, notes)

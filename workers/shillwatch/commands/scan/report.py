@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shillwatch.commands.scan.table_scan import Scan
-from shillwatch.console.views.pages import Scene, render
+from shillwatch.console.views.pages import PageData, render
 from shillwatch.engine.local.driver import LocalPartition
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.cases.building import Limits, build_casebook
@@ -33,7 +33,7 @@ def write_report(
     anchors: dict[tuple[str, int | str], str] = {("ring", r.id): f"#{r.id}" for r in book.rings}
     anchors |= {("item", case.key): f"#item-{case.key:x}" for case in book.items}
     anchors |= {("account", case.key): f"#account-{case.key:x}" for case in book.accounts}
-    scene = Scene(
+    page_data = PageData(
         snapshot.scale,
         lambda kind, key: anchors.get((kind, key)),
         _records(engine.users, users),
@@ -41,7 +41,7 @@ def write_report(
     )
     page = render(
         "report.html",
-        scene,
+        page_data,
         book=book,
         dataset=snapshot.dataset,
         source=source,

@@ -19,7 +19,7 @@ from shillwatch.engine.frame_codec import route
 from shillwatch.intake.records.framing import Decoding, Refused
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.services import connect, service_errors
-from shillwatch.stream.dead_letters import DeadLetters, Origin, facts_of
+from shillwatch.stream.dead_letters import DeadLetters, Origin, headers_of
 
 SHOWN_BYTES = 200
 
@@ -70,7 +70,7 @@ async def list_dead_letters(settings: Settings, limit: int) -> None:
     async with _waiting(settings) as waiting:
         async for _, records, _ in waiting.batches():
             for record in records:
-                facts, origin = facts_of(record), _origin(record)
+                facts, origin = headers_of(record), _origin(record)
                 causes[facts["cause"]] += 1
                 if causes.total() <= limit:
                     where = f"{origin.topic}[{origin.partition}] offset {origin.offset}"
@@ -100,8 +100,8 @@ async def replay_dead_letters(settings: Settings) -> None:
             # A rating without a time takes its first record's, and is checked against that.
             records = [replace(record, timestamp=_origin(record).timestamp) for record in records]
             cut = Rejected(Cause.TOO_LARGE, "only the start of the record was kept")
-            refused: Refused = [(r, cut) for r in records if "truncated" in facts_of(r)]
-            whole = [record for record in records if "truncated" not in facts_of(record)]
+            refused: Refused = [(r, cut) for r in records if "truncated" in headers_of(r)]
+            whole = [record for record in records if "truncated" not in headers_of(record)]
             for topic in sorted({_origin(record).topic for record in whole}):
                 part = [record for record in whole if _origin(record).topic == topic]
                 sender = f"dead-letters:{log_id}:{tp.partition}:{topic}"
@@ -115,7 +115,7 @@ async def replay_dead_letters(settings: Settings) -> None:
 
 
 def _origin(record: KafkaRecord) -> Origin:
-    facts = facts_of(record)
+    facts = headers_of(record)
     try:
         return Origin(facts["topic"], *(int(facts[name]) for name in Origin._fields[1:]))
     except (KeyError, ValueError):

@@ -49,7 +49,7 @@ async def rebuild(settings: Settings, accept_loss: bool) -> str:
         async with (
             connect_redis(settings) as redis,
             locked(BatchState(redis, names.prefix)) as lock,
-            lock.kept(),
+            lock.renewing(),
         ):
             # 1. Make the archive whole, or have intake read again what it lacks.
             archive = await _open_archive(settings, kafka, lock, accept_loss)

@@ -15,17 +15,21 @@ from shillwatch.archive.tables import LABELS
 Value = TypeVar("Value")
 
 ATTEMPTS = 3
-"""A batch job deletes a file once the manifest has stopped listing it."""
+"""A batch job may delete a file between our reading the manifest and reading that file. Another
+attempt starts from the new manifest."""
 
 
 class ArchivedCases:
-    """Files never change, so each is read again only when the manifest names another."""
+    """A cache of the archive's cases and labels.
+
+    Archive files never change, so it reads again only when the manifest lists other files.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self.held = 0
         """The generation that the breaker held back, as of the last read."""
         self._folder = folder
-        self._kept: dict[str, tuple[object, Any]] = {}
+        self._cache: dict[str, tuple[object, Any]] = {}
 
     async def casebook(self) -> Casebook:
         book = await asyncio.to_thread(
@@ -53,11 +57,11 @@ class ArchivedCases:
                 return None
             self.held, names = manifest.held, files(manifest)
             try:
-                if what not in self._kept or self._kept[what][0] != names:
-                    self._kept[what] = names, read(Archive(self._folder, manifest))
+                if what not in self._cache or self._cache[what][0] != names:
+                    self._cache[what] = names, read(Archive(self._folder, manifest))
                 break
             except FileNotFoundError:
                 if not left:
                     raise
-        value: Value = self._kept[what][1]
+        value: Value = self._cache[what][1]
         return value

@@ -18,30 +18,33 @@ from shillwatch.engine.agent import DECIDED
 from shillwatch.engine.user.notes import UserNotes
 
 LATEST_DECIDED = 2000
-"""Users whose history is looked at. More labels than that show at the archive's next update."""
+"""How many recently labelled users' histories are read, which bounds a page's work. Labels beyond
+those show after the archive's next update."""
 
 
-async def whole_trail(live: LiveRecords, filed: ArchivedCases) -> pa.Table:
-    """The latest first. Read its rows with `labels_in`."""
+async def audit_trail(live: LiveRecords, archived: ArchivedCases) -> pa.Table:
+    """Every label, the latest first. Pass its rows to `labels_in`, which applies erasures."""
     decided, _ = await live.latest("user", DECIDED, LATEST_DECIDED)
     notes = map(UserNotes.decode, (await live.table("user", decided)).notes)
-    return await asyncio.to_thread(_merged, await filed.labels(), notes)
+    return await asyncio.to_thread(_merged, await archived.labels(), notes)
 
 
 async def labels_in(live: LiveRecords, rows: pa.Table) -> list[Label]:
-    """Without those of users who were erased after the archive's last update."""
+    """The labels in these rows, without those of users erased since the archive's last update."""
     labels = _labels(rows)
     table = await live.table("user", rows["user"].to_pylist())
     erased_at = dict(zip(table.keys.tolist(), table.records["erased_at"].tolist(), strict=True))
-    return [label for label in labels if _kept(label, erased_at[key_of(label.user_id)])]
+    return [label for label in labels if _is_after_erasure(label, erased_at[key_of(label.user_id)])]
 
 
-async def labels_of(filed: ArchivedCases, account: Account) -> list[Label]:
-    """The latest first."""
-    archived = await filed.labels()
-    own = archived.filter(pc.equal(archived["user"], pa.scalar(account.key, pa.uint64())))
+async def labels_of(archived: ArchivedCases, account: Account) -> list[Label]:
+    """One account's labels, the latest first."""
+    rows = await archived.labels()
+    own = rows.filter(pc.equal(rows["user"], pa.scalar(account.key, pa.uint64())))
     labels = _labels(_merged(own, [account.notes]))
-    return [label for label in labels if _kept(label, float(account.record["erased_at"]))]
+    return [
+        label for label in labels if _is_after_erasure(label, float(account.record["erased_at"]))
+    ]
 
 
 def _merged(archived: pa.Table, notes: Iterable[UserNotes]) -> pa.Table:
@@ -54,5 +57,5 @@ def _labels(rows: pa.Table) -> list[Label]:
     return [Label(**row) for row in rows.drop_columns("user").to_pylist()]
 
 
-def _kept(label: Label, erased_at: float) -> bool:
+def _is_after_erasure(label: Label, erased_at: float) -> bool:
     return not erased_at or label.time > erased_at

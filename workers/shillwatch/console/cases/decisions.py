@@ -1,4 +1,4 @@
-"""A reviewer's decision becomes labels, which take the same way as anyone else's."""
+"""Writes a reviewer's decision to the labels topic, where it is a label like any other."""
 
 import asyncio
 import time
@@ -20,10 +20,13 @@ from shillwatch.services import Services
 from shillwatch_models.live.verdict import NO_LABEL
 
 LONGEST_REASON = MAX_NOTE_LENGTH - 100
-"""Leaves room for the ring's id."""
-SEND_TIMEOUT, APPLY_TIMEOUT = 20.0, 5.0
-WATCHED = 200
-"""So many of a ring's members are waited for."""
+"""Characters. It leaves room for the ring's id, which is appended."""
+SEND_TIMEOUT = 20.0
+"""Seconds, plus one per thousand labels. A reviewer must learn that Kafka is down."""
+APPLY_TIMEOUT = 5.0
+"""Seconds to wait for the workers to apply a decision. A reviewer waits for the page meanwhile."""
+MEMBERS_AWAITED = 200
+"""How many of a ring's members are polled for their label, so that a large ring costs no more."""
 
 
 class Decision(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -61,7 +64,7 @@ class Outcome(NamedTuple):
 
 
 async def decide(services: Services, decision: Decision, reviewer: str, keys: list[int]) -> Outcome:
-    """Label these users, and wait a moment for it to count, so that the next decision sees it."""
+    """Label these users, and wait briefly until it is applied, so the next decision sees it."""
     live = LiveRecords(services)
     table = await live.table("user", keys)
     chosen = table.records["version"] > 0
@@ -80,8 +83,8 @@ async def decide(services: Services, decision: Decision, reviewer: str, keys: li
 
 
 async def _applied(live: LiveRecords, before: dict[int, float]) -> bool:
-    """`before` has the time of each user's previous label."""
-    watched, deadline = sorted(before)[:WATCHED], time.monotonic() + APPLY_TIMEOUT
+    """Whether the users' labels changed in time. `before` has each one's previous label time."""
+    watched, deadline = sorted(before)[:MEMBERS_AWAITED], time.monotonic() + APPLY_TIMEOUT
     while time.monotonic() < deadline:
         now = (await live.table("user", watched)).records["label_time"].tolist()
         if all(moment != before[key] for key, moment in zip(watched, now, strict=True)):

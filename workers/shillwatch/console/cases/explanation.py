@@ -76,16 +76,16 @@ async def explain_user(settings: Settings, user_id: str) -> Explanation:
 
 
 async def explain(
-    live: LiveRecords, filed: ArchivedCases, scale: Scale, account: Account
+    live: LiveRecords, archived: ArchivedCases, scale: Scale, account: Account
 ) -> Explanation:
     record, changes = account.record, account.notes.history
     known = {change.label for change in changes}
-    older = [label for label in await labels_of(filed, account) if label not in known]
+    older = [label for label in await labels_of(archived, account) if label not in known]
     steps: list[Change | Label] = [*reversed(older), *changes]
-    # Redis knows the order of its own entries better than their times do.
+    # The history in Redis is in the order applied. Sort by time only to merge older labels in.
     if older:
         steps.sort(key=lambda step: step.time)
-    case = account.case_in(await filed.casebook())
+    case = account.case_in(await archived.casebook())
     farthest = case.farthest if case else []
     items = await live.events("item", (rated.key for rated in farthest))
     return Explanation(

@@ -18,7 +18,8 @@ from shillwatch_models.core.dataset import keys_of
 from shillwatch_models.incidents.state import VACANT, VALUE_STEPS
 
 KEYS_AT_ONCE = 2000
-"""Redis serves no commit while it answers one call."""
+"""Keys per call. Redis runs one call at a time, so a larger one would delay the workers'
+commits."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Account:
     notes: UserNotes
 
     def case_in(self, book: Casebook) -> AccountCase | None:
-        """None also if the user has been erased since, and has come back."""
+        """This account's case, or None if it has none or was erased after the cases were made."""
         if book.as_of <= self.record["erased_at"]:
             return None
         return next((case for case in book.accounts if case.key == self.key), None)
@@ -44,7 +45,7 @@ class LiveRecords:
         self._services = services
 
     async def table(self, agent: str, keys: Iterable[int]) -> Table:
-        """In the order of the keys. An unseen or erased one has no id."""
+        """These keys' records, sorted by key. An unseen or erased key's record has no id."""
         ordered = np.array(sorted(set(keys)), np.uint64)
         partition = ordered % np.uint64(self._services.settings.partitions)
         values: dict[int, bytes] = {}
@@ -57,7 +58,7 @@ class LiveRecords:
         return Table(dtype, ordered, [values[key] for key in ordered.tolist()])
 
     async def events(self, agent: str, keys: Iterable[int]) -> dict[int, Any]:
-        """By key, without those that are unseen or erased."""
+        """Each key's record in the form of its event. Unseen and erased keys are left out."""
         return self._describe(agent, await self.table(agent, keys))
 
     async def account(self, key: int) -> Account | None:
@@ -66,7 +67,7 @@ class LiveRecords:
         return event and Account(key, event, table.records[0], UserNotes.decode(table.notes[0]))
 
     async def recent_raters(self, item: int) -> list[Rater]:
-        """Those that the incident detector remembers, the earliest first."""
+        """The raters in the item's incident window, the earliest first."""
         watch = (await self.table("item", [item])).records[0]["watch"]
         recent = np.sort(watch["recent"][watch["recent"]["role"] != VACANT], order="time")
         return [

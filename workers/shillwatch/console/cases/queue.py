@@ -12,9 +12,10 @@ from shillwatch.scoring.cases.impact import account_impact, item_impact
 from shillwatch_models.live.verdict import NO_LABEL, SUSPECT
 
 LATEST_ACCOUNTS, LATEST_ITEMS = 2000, 200
-"""Of those listed live. Earlier accounts move up as these are decided."""
-GLANCE = 3
-"""Members that are looked at first. One without a label shows that its ring is still waiting."""
+"""How many of the latest live flags a page reads, which bounds its work. Earlier accounts move up
+as these are decided."""
+MEMBERS_CHECKED_FIRST = 3
+"""One unlabelled member shows that a ring still waits, so a few usually spare reading them all."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,16 @@ async def ring_queue(live: LiveRecords, book: Casebook) -> list[tuple[RingCase, 
         keys = set(table.keys[unlabelled].tolist())
         return {ring.id for ring in rings if not keys.isdisjoint(ring.members[:members])}
 
-    ids = await waiting(book.rings, GLANCE)
+    ids = await waiting(book.rings, MEMBERS_CHECKED_FIRST)
     ids |= await waiting([ring for ring in book.rings if ring.id not in ids], None)
     return sorted(((ring, ring.id in ids) for ring in book.rings), key=lambda pair: not pair[1])
 
 
 async def item_queue(live: LiveRecords, book: Casebook, newest: bool = False) -> list[AttackedItem]:
-    """Open incidents come first."""
+    """Attacked items: open incidents first, and then by impact, or by time if `newest`."""
     listed, _ = await live.latest("item", QUEUE, LATEST_ITEMS)
-    filed = {case.key: case for case in book.items}
-    events: dict[int, ItemEvent] = await live.events("item", [*filed, *listed])
+    cases = {case.key: case for case in book.items}
+    events: dict[int, ItemEvent] = await live.events("item", [*cases, *listed])
 
     def rank(key: int) -> tuple[bool, float]:
         event = events[key]
@@ -60,9 +61,9 @@ async def item_queue(live: LiveRecords, book: Casebook, newest: bool = False) ->
         time = seconds_of(latest.end) if latest else -np.inf
         return bool(latest and latest.state == "open"), time if newest else impact
 
-    attacked = [key for key, event in events.items() if key in filed or event.incidents]
+    attacked = [key for key, event in events.items() if key in cases or event.incidents]
     attacked.sort(key=rank, reverse=True)
-    return [AttackedItem(key, events[key].item_id, filed.get(key)) for key in attacked]
+    return [AttackedItem(key, events[key].item_id, cases.get(key)) for key in attacked]
 
 
 async def account_queue(

@@ -19,10 +19,11 @@ from shillwatch.engine.user.notes import POINT
 from shillwatch_models.core.durations import DAY
 
 SIDE = 1000
+"""Large enough that whole-number coordinates look smooth."""
 LEAST_SHADE = 14
-"""So that an incident of a minute can be seen."""
+"""The least width of an incident's shading, so that one of a minute can be seen."""
 SHADES = 5
-"""Colours for ratings, from the lowest to the highest."""
+"""How many colours ratings get, from the lowest to the highest. The style sheet defines them."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class TimeAxis:
 
 @dataclass(frozen=True)
 class OrderAxis(TimeAxis):
-    """One step per rating. By time, a whole bomb would be one dot."""
+    """An axis with one step per rating. On a time axis, a whole bomb would be one dot."""
 
     raters: Sequence[Rater]
 
@@ -72,7 +73,7 @@ class OrderAxis(TimeAxis):
 
 
 def line(heights: Sequence[float]) -> str:
-    """Through the middles of equal steps. Heights are shares of the square; NaN is left out."""
+    """A path through evenly spaced points. Heights run from 0 to 1, and NaN is left out."""
     points = [_at((n + 0.5) / len(heights), y) for n, y in enumerate(heights) if not math.isnan(y)]
     if len(heights) == 1:
         points = [_at(x, heights[0]) for x in (0.45, 0.55)]
@@ -85,7 +86,7 @@ def dots(points: Iterable[tuple[float, float]]) -> str:
 
 
 def stacked(bars: Bars) -> tuple[str, str]:
-    """All ratings, and in front of them the doubted ones."""
+    """Two paths of bars: all ratings, and the doubted ones to draw in front of them."""
     width, most = SIDE / len(bars.ratings), max(*bars.ratings, 1)
 
     def columns(counts: Sequence[float]) -> str:

@@ -8,6 +8,7 @@ from shillwatch.console.views.wording import cause_of, counted, day, minute
 from shillwatch.core.terminal import printable
 
 WIDTH = 100
+"""Columns. It is fixed, so that the text is the same on a terminal and in a file."""
 
 
 def explanation_text(explanation: Explanation) -> str:

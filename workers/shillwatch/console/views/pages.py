@@ -26,8 +26,8 @@ POLICY = (
 
 
 @dataclass(frozen=True)
-class Scene:
-    """What every view needs beside its case."""
+class PageData:
+    """What every page needs besides its case: the scale, links, and the records that it names."""
 
     scale: Scale
     link: Callable[[str, int | str], str | None]
@@ -37,17 +37,17 @@ class Scene:
     """By key. A user who is missing has been erased, and is left out."""
 
 
-def render(template: str, scene: Scene, **values: Any) -> str:
-    scale = scene.scale
+def render(template: str, page_data: PageData, **values: Any) -> str:
+    scale = page_data.scale
     return (
         _environment()
         .get_template(template)
         .render(
             values,
             scale=scale,
-            link=scene.link,
-            users=scene.users,
-            items=scene.items,
+            link=page_data.link,
+            users=page_data.users,
+            items=page_data.items,
             mean=lambda value: wording.mean(value, scale),
             rating=lambda share: wording.figure(scale.from_unit(round(share, 6))),
             points=lambda share: wording.figure(share * scale.span),

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from shillwatch.console.cases.explanation import HistoryEntry
 
 SHORT_ID = 48
+"""Characters. A UUID fits whole, and a longer id cannot stretch a table."""
 DECISIONS = {"fraud": "confirmed fraud", "honest": "cleared it", "clear": "withdrew the label"}
 CAUSES = {
     "rating": "The machine judged a new rating",
@@ -20,7 +21,7 @@ CAUSES = {
 
 
 def clipped(text: str, length: int = SHORT_ID) -> str:
-    """Unseen characters spelled out. The cut is in the middle, as long ids differ at their ends."""
+    """Escape unprintable characters, and shorten in the middle, as long ids differ at the ends."""
     text = text if text.isprintable() else printable(text)
     tail = length // 3
     return text if len(text) <= length else f"{text[: length - tail - 1]}…{text[-tail:]}"
@@ -31,7 +32,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def figure(value: float | None) -> str:
-    """Three digits, and all that come before the point."""
+    """Three significant digits, or the whole number from 100 up."""
     if value is None or math.isnan(value):
         return "none"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
@@ -42,7 +43,7 @@ def reputation(value: float) -> str:
 
 
 def mean(value: float | None, scale: Scale) -> str:
-    """As many decimals as tell a few hundred steps of the scale apart."""
+    """A mean rating, with enough decimals to show a few hundred steps across the scale."""
     if value is None or not 1e-4 < scale.span < 1e9:
         return figure(value)
     return f"{value:,.{max(math.ceil(2.2 - math.log10(scale.span)), 0)}f}"

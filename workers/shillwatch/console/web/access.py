@@ -8,14 +8,14 @@ from aiohttp import web
 from shillwatch.config import Settings, variable
 from shillwatch.config.names import Names
 from shillwatch.console.web.refusals import RefusedError
-from shillwatch.console.web.tokens import Holder, Tokens
+from shillwatch.console.web.tokens import Principal, Tokens
 
 
 @dataclass(frozen=True)
 class Visitor:
-    holder: Holder | None
+    principal: Principal | None
     form_key: str = ""
-    """Their forms carry it, and another site cannot know it."""
+    """The CSRF token: the session's forms carry it, and another site cannot know it."""
 
 
 class Access:
@@ -27,22 +27,22 @@ class Access:
 
     def visitor(self, request: web.Request) -> Visitor:
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        holder = self.tokens.by_token(given) if scheme.lower() == "bearer" else None
+        principal = self.tokens.by_token(given) if scheme.lower() == "bearer" else None
         session = request.cookies.get(self.cookie, "")
-        if holder is None and not request.path.startswith("/v1"):
-            holder = self.tokens.by_session(session)
-        return Visitor(holder, holder.sign(f"form {session}") if holder else "")
+        if principal is None and not request.path.startswith("/v1"):
+            principal = self.tokens.by_session(session)
+        return Visitor(principal, principal.sign(f"form {session}") if principal else "")
 
     def require_reader(self, request: web.Request) -> None:
         # The Host header matters too: a web page can point a name of its own at this address.
         on_loopback = _is_loopback(self._settings.http.host) and _is_loopback(_host(request))
-        if on_loopback or self.visitor(request).holder:
+        if on_loopback or self.visitor(request).principal:
             return
         self.require_tokens()
         raise RefusedError(401, "send a token as Authorization: Bearer TOKEN")
 
     def require_tokens(self) -> None:
-        if not self.tokens.holders:
+        if not self.tokens.principals:
             raise RefusedError(
                 403,
                 f"this is closed off loopback until {variable('reader_tokens')} or "
@@ -50,17 +50,18 @@ class Access:
             )
 
     def require_reviewer(self, request: web.Request) -> str:
-        """Their name."""
-        if closed := self.why_nobody_decides():
+        """Return the reviewer's name, or refuse a visitor who may not decide."""
+        if closed := self.why_read_only():
             raise RefusedError(403, closed)
-        holder = self.visitor(request).holder
-        if holder is None:
+        principal = self.visitor(request).principal
+        if principal is None:
             raise RefusedError(401, "send a reviewer's token as Authorization: Bearer TOKEN")
-        if holder.reviewer is None:
+        if principal.reviewer is None:
             raise RefusedError(403, "this needs a reviewer's token, and yours is a reader's")
-        return holder.reviewer
+        return principal.reviewer
 
-    def why_nobody_decides(self) -> str:
+    def why_read_only(self) -> str:
+        """Why this deployment takes no decisions, or "" if it does."""
         if self._settings.shadow:
             return "a shadow takes no decisions, since its labels topic is the real deployment's"
         if not self._settings.reviewer_tokens:
@@ -69,7 +70,7 @@ class Access:
 
 
 def refuse_other_sites(request: web.Request) -> None:
-    """A browser says which site made it send a request. Other programs say nothing."""
+    """Refuse a request that a browser made for another site. Other clients name no site."""
     site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
     if site:
         own = site in ("same-origin", "none")

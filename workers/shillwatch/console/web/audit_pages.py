@@ -6,7 +6,7 @@ from itertools import groupby
 
 from aiohttp import web
 
-from shillwatch.console.cases.audit import labels_in, whole_trail
+from shillwatch.console.cases.audit import audit_trail, labels_in
 from shillwatch.console.cases.live import key_of
 from shillwatch.console.web.context import CONSOLE, Context
 from shillwatch.console.web.paging import Paging
@@ -14,14 +14,16 @@ from shillwatch.core.csv_output import escape_formula
 from shillwatch.core.events import iso_time
 from shillwatch.core.labels import Label
 
-ROWS, ROWS_AT_ONCE = 200, 2000
+ROWS_PER_PAGE = 200
+ROWS_AT_ONCE = 2000
+"""Rows of the CSV file per step. Between steps, the worker's event loop can run."""
 COLUMNS = ("time", "user_id", "label", "author", "reason", "expires")
 
 
 def audit_routes(context: Context) -> list[web.RouteDef]:
     async def page(request: web.Request) -> web.Response:
-        trail = await whole_trail(context.live, context.archived)
-        paging = Paging.of(request, len(trail), ROWS)
+        trail = await audit_trail(context.live, context.archived)
+        paging = Paging.of(request, len(trail), ROWS_PER_PAGE)
         labels = await labels_in(context.live, trail[paging.rows])
         # A decision on a ring is one row.
         runs = groupby(labels, lambda a: (a.time // 60, a.label, a.author, a.reason, a.expires))
@@ -29,7 +31,7 @@ def audit_routes(context: Context) -> list[web.RouteDef]:
         return await context.page(request, "audit", decisions=decisions, paging=paging)
 
     async def download(_: web.Request) -> web.Response:
-        trail, text = await whole_trail(context.live, context.archived), io.StringIO()
+        trail, text = await audit_trail(context.live, context.archived), io.StringIO()
         writer = csv.writer(text)
         writer.writerow(COLUMNS)
         for start in range(0, len(trail), ROWS_AT_ONCE):

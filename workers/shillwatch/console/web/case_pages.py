@@ -16,19 +16,19 @@ from shillwatch.console.web.context import CONSOLE, Context, see_other
 from shillwatch.console.web.forms import form_of
 from shillwatch.console.web.paging import Paging
 from shillwatch.console.web.refusals import RefusedError
-from shillwatch.console.web.tokens import same
+from shillwatch.console.web.tokens import secrets_match
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.events import FLAGGED, seconds_of
 from shillwatch.engine.user.notes import POINT
 from shillwatch_models.live.verdict import FRAUD, HONEST
 
-MEMBERS = 100
+MEMBERS_PER_PAGE = 100
 KEY = "{key:[0-9a-f]{16}}"
 
 
 class CasePages:
     def __init__(self, context: Context) -> None:
-        self._desk = context
+        self._context = context
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -40,15 +40,17 @@ class CasePages:
         ]
 
     async def _item(self, request: web.Request) -> web.Response:
-        context, key = self._desk, _key(request)
+        context, key = self._context, _key(request)
         if not (event := (await context.live.events("item", [key])).get(key)):
             raise RefusedError(404, "no such item has been seen")
         book = await context.archived.casebook()
         case = next((case for case in book.items if case.key == key), None)
         recent = await context.live.recent_raters(key)
         users = await context.live.events("user", (rater.key for rater in recent))
-        lately = [r for r in recent if r.key in users and users[r.key].status in FLAGGED]
-        flagged = {rater.key: rater for rater in [*(case.flagged if case else []), *lately]}
+        recently_flagged = [r for r in recent if r.key in users and users[r.key].status in FLAGGED]
+        flagged = {
+            rater.key: rater for rater in [*(case.flagged if case else []), *recently_flagged]
+        }
         outdated = not case or any(
             i.state == "open" or seconds_of(i.end) > case.bars.end for i in event.incidents
         )
@@ -59,12 +61,12 @@ class CasePages:
             event=event,
             case=case,
             recent=recent if outdated else [],
-            lately=lately,
+            recently_flagged=recently_flagged,
             flagged=list(flagged.values()),
         )
 
     async def _account(self, request: web.Request, **failure: Any) -> web.Response:
-        context = self._desk
+        context = self._context
         account = await context.account(_key(request))
         case, points = account.case_in(await context.archived.casebook()), account.notes.points
         if case and points:
@@ -84,13 +86,13 @@ class CasePages:
         )
 
     async def _ring(self, request: web.Request, **failure: Any) -> web.Response:
-        context = self._desk
+        context = self._context
         case = await context.ring(request.match_info["id"])
         table = await context.live.table("user", case.members)
         labels = Counter(table.records["label"].tolist())
         present = msgspec.structs.replace(case)
         present.remove(set(table.keys[table.records["version"] == 0].tolist()))
-        paging = Paging.of(request, len(present.members), MEMBERS)
+        paging = Paging.of(request, len(present.members), MEMBERS_PER_PAGE)
         return await context.page(
             request,
             "ring",
@@ -107,23 +109,23 @@ class CasePages:
 
     async def _decide_account(self, request: web.Request) -> web.Response:
         reviewer, form = await self._submission(request)
-        account = await self._desk.account(_key(request))
+        account = await self._context.account(_key(request))
         subject = {"user_id": account.event.user_id}
         return await self._decide(request, self._account, reviewer, form, subject, [account.key])
 
     async def _decide_ring(self, request: web.Request) -> web.Response:
         reviewer, form = await self._submission(request)
-        case = await self._desk.ring(request.match_info["id"])
+        case = await self._context.ring(request.match_info["id"])
         if form.get("seen") != _fingerprint(case):
-            fault = "the ring's members have changed since you opened it, so look again"
-            return await self._ring(request, status=409, fault=fault, form=form)
+            problem = "the ring's members have changed since you opened it, so look again"
+            return await self._ring(request, status=409, problem=problem, form=form)
         subject = {"ring_id": case.id, "overrule": "overrule" in form}
         return await self._decide(request, self._ring, reviewer, form, subject, case.members)
 
     async def _submission(self, request: web.Request) -> tuple[str, dict[str, str]]:
-        access = self._desk.access
+        access = self._context.access
         reviewer, form = access.require_reviewer(request), await form_of(request)
-        if not same(access.visitor(request).form_key, form.get("form_key", "")):
+        if not secrets_match(access.visitor(request).form_key, form.get("form_key", "")):
             raise RefusedError(403, "that form is not from this session: load its page again")
         return reviewer, form
 
@@ -140,11 +142,11 @@ class CasePages:
         fields = {name: form.get(name, "") for name in ("label", "reason", "expires")}
         try:
             decision = msgspec.convert(fields | subject, Decision)
-            outcome = await decide(self._desk.services, decision, reviewer, keys)
+            outcome = await decide(self._context.services, decision, reviewer, keys)
         except msgspec.ValidationError as error:
-            return await page(request, status=400, fault=str(error), form=form)
+            return await page(request, status=400, problem=str(error), form=form)
         except ShillwatchError as error:
-            return await page(request, status=503, fault=str(error), form=form)
+            return await page(request, status=503, problem=str(error), form=form)
         word = "applied" if outcome.applied else "sent"
         return see_other(f"{request.path}?{word}={outcome.labelled}")
 
@@ -154,4 +156,5 @@ def _key(request: web.Request) -> int:
 
 
 def _fingerprint(ring: RingCase) -> str:
+    """A checksum of the members, so that a decision is refused if the ring has changed since."""
     return f"{zlib.crc32(np.sort(np.array(ring.members, np.uint64)).tobytes()):08x}"

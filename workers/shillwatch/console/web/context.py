@@ -8,7 +8,7 @@ from aiohttp import web
 from shillwatch.archive.casebook import RingCase
 from shillwatch.console.cases.archived import ArchivedCases
 from shillwatch.console.cases.live import Account, LiveRecords
-from shillwatch.console.views.pages import Scene, render
+from shillwatch.console.views.pages import PageData, render
 from shillwatch.console.web.access import Access
 from shillwatch.console.web.refusals import RefusedError
 from shillwatch.services import Services
@@ -17,7 +17,7 @@ CONSOLE = "/console"
 
 
 def address(kind: str, key: int | str) -> str:
-    """By key, since an id such as `..` cannot be part of a path that a browser will send."""
+    """A case's URL path. It has the key, since browsers would rewrite an id such as `..`."""
     return f"{CONSOLE}/{kind}s/{key if isinstance(key, str) else format(key, '016x')}"
 
 
@@ -26,6 +26,8 @@ def see_other(location: str) -> web.Response:
 
 
 class Context:
+    """One is made per server, and passed to every group of routes."""
+
     def __init__(self, services: Services) -> None:
         self.services = services
         self.access = Access(services.settings)
@@ -53,8 +55,8 @@ class Context:
         status: int = 200,
         **values: Any,
     ) -> web.Response:
-        """`users` and `items` are the keys that the page names."""
-        scene = Scene(
+        """Render a page. `users` and `items` are the keys whose current records it shows."""
+        page_data = PageData(
             self.services.settings.scale,
             address,
             await self.live.events("user", users),
@@ -62,11 +64,11 @@ class Context:
         )
         text = render(
             f"console/{template}.html",
-            scene,
+            page_data,
             request=request,
             visitor=self.access.visitor(request),
-            has_tokens=bool(self.access.tokens.holders),
-            nobody_decides=self.access.why_nobody_decides(),
+            has_tokens=bool(self.access.tokens.principals),
+            why_read_only=self.access.why_read_only(),
             **values,
         )
         body = text.encode(errors="replace")

@@ -7,6 +7,7 @@ from aiohttp import web
 from shillwatch.console.web.refusals import RefusedError
 
 MOST_FIELDS = 20
+"""More than any of the console's forms has. It bounds the work of parsing a request."""
 
 
 async def form_of(request: web.Request) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Stands before every route: checks the visitor, and gives a refusal the form that they read."""
+"""Middleware for every route: checks access, and turns a refusal into a page or into JSON."""
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -45,7 +45,7 @@ async def _refuse(context: Context, request: web.Request, refusal: RefusedError)
     if not request.path.startswith(CONSOLE):
         return web.json_response({"error": str(refusal)}, status=refusal.status)
     if refusal.status == 401:
-        fault = "Nothing was decided: sign in, and repeat it." if request.method == "POST" else ""
-        return await sign_in_page(context, request, request.raw_path, 401, fault)
+        problem = "Nothing was decided: sign in, and repeat it." if request.method == "POST" else ""
+        return await sign_in_page(context, request, request.raw_path, 401, problem)
     code = refusal.status
     return await context.page(request, "refusal", status=code, code=code, message=str(refusal))

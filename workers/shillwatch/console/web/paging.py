@@ -13,7 +13,7 @@ class Paging:
 
     @classmethod
     def of(cls, request: web.Request, total: int, size: int) -> "Paging":
-        """A page that does not exist gives the nearest one, as a queue shrinks under its reader."""
+        """The page asked for, or the nearest that exists, since a queue shrinks as it is read."""
         text = request.query.get("page", "")
         asked = int(text[:9]) if text.isdecimal() else 1
         return cls(max(min(asked, -(-total // size)), 1), size, total)

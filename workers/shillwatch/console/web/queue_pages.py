@@ -9,7 +9,7 @@ from shillwatch.console.cases.queue import account_queue, item_queue, ring_queue
 from shillwatch.console.web.context import CONSOLE, Context, address, see_other
 from shillwatch.console.web.paging import Paging
 
-ROWS, ROWS_IN_OVERVIEW = 50, 8
+ROWS_PER_PAGE, ROWS_IN_OVERVIEW = 50, 8
 
 
 def queue_routes(context: Context) -> list[web.RouteDef]:
@@ -26,7 +26,7 @@ def queue_routes(context: Context) -> list[web.RouteDef]:
             lists["items"] = await item_queue(live, book, newest)
         if only in (None, "accounts"):
             lists["accounts"], flagged = await account_queue(live, book, newest)
-        paging = Paging.of(request, len(lists[only]), ROWS) if only else None
+        paging = Paging.of(request, len(lists[only]), ROWS_PER_PAGE) if only else None
         rows = paging.rows if paging else slice(ROWS_IN_OVERVIEW)
         shown = {kind: entries[rows] for kind, entries in lists.items()}
         targets = [target.key for ring, _ in shown["rings"] for target in ring.targets[:3]]
@@ -64,9 +64,13 @@ def queue_routes(context: Context) -> list[web.RouteDef]:
             accounts, _ = await account_queue(live, book)
             items = await item_queue(live, book)
             found = {
-                "account": [entry.key for entry in accounts if part in entry.id.casefold()][:ROWS],
-                "item": [entry.key for entry in items if part in entry.id.casefold()][:ROWS],
-                "ring": [ring.id for ring in book.rings if part in ring.id][:ROWS],
+                "account": [entry.key for entry in accounts if part in entry.id.casefold()][
+                    :ROWS_PER_PAGE
+                ],
+                "item": [entry.key for entry in items if part in entry.id.casefold()][
+                    :ROWS_PER_PAGE
+                ],
+                "ring": [ring.id for ring in book.rings if part in ring.id][:ROWS_PER_PAGE],
             }
         return await context.page(
             request,

@@ -24,7 +24,7 @@ from shillwatch.services import Services
 MAX_BODY = 64 * 1024
 """Bytes. A decision with the longest id and reason fits, however it is escaped."""
 MAX_LINE = 16 * 1024
-"""So does an address with the longest id."""
+"""Bytes of a request line. A URL with the longest id fits, however it is escaped."""
 
 
 class Health(Protocol):

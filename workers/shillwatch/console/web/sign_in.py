@@ -6,7 +6,7 @@ from aiohttp import web
 
 from shillwatch.console.web.context import CONSOLE, Context, see_other
 from shillwatch.console.web.forms import form_of
-from shillwatch.console.web.tokens import SESSION
+from shillwatch.console.web.tokens import SESSION_SECONDS
 
 SIGN_IN, SIGN_OUT = f"{CONSOLE}/sign-in", f"{CONSOLE}/sign-out"
 
@@ -20,17 +20,17 @@ def sign_in_routes(context: Context) -> list[web.RouteDef]:
     async def sign_in(request: web.Request) -> web.Response:
         access.require_tokens()
         form = await form_of(request)
-        onward = form.get("next", "")
-        if (holder := access.tokens.by_token(form.get("token", ""))) is None:
+        next_page = form.get("next", "")
+        if (principal := access.tokens.by_token(form.get("token", ""))) is None:
             return await sign_in_page(
-                context, request, onward, 401, "That token is not known here."
+                context, request, next_page, 401, "That token is not known here."
             )
-        own_page = re.fullmatch(rf"{CONSOLE}(/(?!sign-)[\w/?=&%+.~*-]*)?", onward, re.ASCII)
-        response = see_other(onward if own_page else CONSOLE)
+        own_page = re.fullmatch(rf"{CONSOLE}(/(?!sign-)[\w/?=&%+.~*-]*)?", next_page, re.ASCII)
+        response = see_other(next_page if own_page else CONSOLE)
         response.set_cookie(
             access.cookie,
-            holder.new_session(),
-            max_age=SESSION,
+            principal.new_session(),
+            max_age=SESSION_SECONDS,
             path=CONSOLE,
             httponly=True,
             samesite="Lax",
@@ -48,6 +48,8 @@ def sign_in_routes(context: Context) -> list[web.RouteDef]:
 
 
 async def sign_in_page(
-    context: Context, request: web.Request, onward: str, status: int = 200, fault: str = ""
+    context: Context, request: web.Request, next_page: str, status: int = 200, problem: str = ""
 ) -> web.Response:
-    return await context.page(request, "sign_in", status=status, onward=onward, fault=fault)
+    return await context.page(
+        request, "sign_in", status=status, next_page=next_page, problem=problem
+    )

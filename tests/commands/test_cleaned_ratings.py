@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow.fs
 import pyarrow.parquet
 import pytest
+from tests.support.data import table_of
 
 from shillwatch import cli
 from shillwatch.commands.recommend.cleaned_reader import read_cleaned
@@ -21,7 +22,6 @@ from shillwatch.scoring.snapshot import Snapshot
 from shillwatch_models.assessment.trusted_mean import Weights
 from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.core.scale import Scale
-from tests.support.data import table_of
 
 HEADER = "user_id,item_id,rating,timestamp,weight,adjusted\n"
 

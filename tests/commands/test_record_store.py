@@ -1,10 +1,9 @@
 from tests.support.crowd import contrarian, honest_crowd
 from tests.support.data import table_of
 
-from shillwatch.commands.scan import table_scan as scan
+from shillwatch.commands.scan import table_scan
 from shillwatch.commands.scan.table_scan import scan_table
-from shillwatch.engine.local import driver as local_engine
-from shillwatch.engine.local import record_store
+from shillwatch.engine.local import driver, record_store
 from shillwatch.engine.local.record_store import LARGE, RecordStore
 from shillwatch.engine.local.tables import PackedTable
 
@@ -34,8 +33,8 @@ def test_a_scan_on_disk_gives_the_same_events(monkeypatch):
 def test_users_in_an_array_give_the_same_events_as_packed_ones(monkeypatch):
     table = table_of(tuple(row.values()) for row in honest_crowd(40) + contrarian("liar"))
     options, in_array, packed = {"labels": {"honest-1": "fraud"}}, [], []
-    monkeypatch.setattr(scan, "ROWS_PER_STEP", 50)
+    monkeypatch.setattr(table_scan, "ROWS_PER_STEP", 50)
     users = list(scan_table(table, publish=in_array.append, **options).users_by_reputation())
-    monkeypatch.setattr(local_engine, "ArrayTable", lambda dtype, keys: PackedTable(dtype))
+    monkeypatch.setattr(driver, "ArrayTable", lambda dtype, keys: PackedTable(dtype))
     assert list(scan_table(table, publish=packed.append, **options).users_by_reputation()) == users
     assert packed == in_array

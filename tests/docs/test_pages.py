@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 import pytest
 import typer
+from tests.intake.samples import record
 from typer.testing import CliRunner
 
 from shillwatch.cli import app
@@ -19,9 +20,8 @@ from shillwatch.engine.tuning import Tuning
 from shillwatch.intake.records.decoder import MAX_AHEAD, RatingDecoder
 from shillwatch.intake.records.labels import decode_label
 from shillwatch_models.core.scale import Scale
-from tests.intake.samples import record
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 

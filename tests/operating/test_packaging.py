@@ -9,7 +9,6 @@ import zipfile
 import pytest
 from deploy.environment.lock import LOCK
 from deploy.environment.uv import ROOT, uv
-
 from tests.support.deployment import Deployment, eventually, run
 
 RATINGS = """\

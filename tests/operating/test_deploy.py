@@ -21,7 +21,6 @@ from deploy.local.__main__ import down, up
 from deploy.local.kafka import Kafka
 from deploy.local.redis import Redis
 from deploy.local.server import HOST, ServerError, free_port
-
 from tests.support.services import running
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]

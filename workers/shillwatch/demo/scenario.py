@@ -21,7 +21,7 @@ ATTACKS = (
 
 
 @dataclass(frozen=True)
-class Story:
+class Scenario:
     rows: list[tuple[str, str, float, float]]
     """FIELDS, in time order."""
     attack_of: dict[str, str | None]
@@ -38,7 +38,7 @@ class Story:
         write_csv(path, FIELDS, self.rows)
 
 
-def write_story() -> Story:
+def build_scenario() -> Scenario:
     ratings = synthetic_platform(users=1000, items=400, ratings=20_000).ratings
     roles: list[str | None] = [None] * ratings.n_users
     for kind, size, _ in ATTACKS:
@@ -53,7 +53,7 @@ def write_story() -> Story:
         ratings.time.tolist(),
         strict=True,
     )
-    return Story(
+    return Scenario(
         list(rows),
         {f"user-{user}": roles[user] for user in np.unique(ratings.user)},
     )

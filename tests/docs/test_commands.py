@@ -7,11 +7,11 @@ import shlex
 
 import pytest
 import typer
+from tests.docs.test_pages import PAGES, ROOT, page_id
+from tests.support.deployment import Deployment, eventually
 
 from shillwatch.cli import app
 from shillwatch.config import Settings, variable
-from tests.support.deployment import Deployment, eventually
-from tests.test_docs import PAGES, ROOT, page_id
 
 TUTORIAL = ROOT / "docs/start.md"
 

@@ -17,28 +17,28 @@ from shillwatch.config.logs import start_logging
 from shillwatch.config.names import Names
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.demo.embedded import embedded_kafka, embedded_redis
-from shillwatch.demo.story import SCALE
+from shillwatch.demo.scenario import SCALE
 
 
 @dataclass(frozen=True)
-class Stage:
+class DemoDeployment:
     settings: Settings
     kafka: str
     redis: str
-    """These two say, for a person, which servers are in use."""
+    """Like `kafka`, a phrase that tells the user which server is in use."""
     worker: subprocess.Popen[bytes]
     log: Path
     token: str
-    """A reviewer's, made for this run. Empty if the settings name reviewers."""
+    """A reviewer's token, made for this run. Empty if the settings name reviewers."""
 
     def check_worker(self) -> None:
         if self.worker.poll() is not None:
-            last_words = self.log.read_text().strip().splitlines()[-1:]
-            raise ShillwatchError(f"the worker stopped. {''.join(last_words)}")
+            last_line = self.log.read_text().strip().splitlines()[-1:]
+            raise ShillwatchError(f"the worker stopped. {''.join(last_line)}")
 
 
 @contextmanager
-def set_stage(ratings: int) -> Iterator[Stage]:
+def start_deployment(ratings: int) -> Iterator[DemoDeployment]:
     """The worker will start a generation once it has applied this many ratings."""
     given = load_settings()
     start_logging(given)
@@ -67,7 +67,7 @@ def set_stage(ratings: int) -> Iterator[Stage]:
         command = [sys.executable, "-m", "shillwatch", "worker"]
         worker = subprocess.Popen(command, stderr=stack.enter_context(log.open("w")))
         try:
-            yield Stage(settings, kafka, redis, worker, log, token)
+            yield DemoDeployment(settings, kafka, redis, worker, log, token)
         finally:
             worker.terminate()
             worker.wait()

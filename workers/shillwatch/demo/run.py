@@ -1,4 +1,4 @@
-"""Sends the story, prints verdicts as they come, and scores them against the truth."""
+"""Sends the scenario's ratings, prints verdicts as they come, and compares them with the truth."""
 
 import textwrap
 import time
@@ -18,69 +18,72 @@ from shillwatch.config.names import Names
 from shillwatch.console.web.context import CONSOLE
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.events import FLAGGED, UserEvent
-from shillwatch.demo.stage import Stage, set_stage
-from shillwatch.demo.story import ATTACKS, Story, write_story
+from shillwatch.demo.deployment import DemoDeployment, start_deployment
+from shillwatch.demo.scenario import ATTACKS, Scenario, build_scenario
 from shillwatch.intake.files import FileOptions
 
 RESULTS = Path("demo-results")
 SHOWN_PER_REASON = 2
-PATIENCE = 300.0
-"""Seconds. It takes far less, unless the hot loops have not been compiled yet."""
+"""Verdicts printed for each kind of reason. An attack's accounts all read much alike."""
+GENERATION_TIMEOUT = 300.0
+"""Seconds. The demo takes far less, unless the numeric kernels still have to be compiled."""
 
 
 def run_demo(stay: bool) -> None:
-    story = write_story()
-    with set_stage(len(story.rows)) as stage, ThreadPoolExecutor(1) as sender:
-        print(f"Starting a worker on {stage.kafka} and {stage.redis}.")
-        print(f"Sending a year of a simulated platform: {len(story.rows):,} ratings.")
+    scenario = build_scenario()
+    with start_deployment(len(scenario.rows)) as deployment, ThreadPoolExecutor(1) as sender:
+        print(f"Starting a worker on {deployment.kafka} and {deployment.redis}.")
+        print(f"Sending a year of a simulated platform: {len(scenario.rows):,} ratings.")
         print("Hidden among them:", *(f"{n} {what}" for _, n, what in ATTACKS), sep="\n  ")
-        topic = Names.of(stage.settings).ratings
-        sending = sender.submit(send_records, stage.settings, topic, story.records())
-        verdicts = _narrate(_events(stage, sending), len(story.attack_of))
-        print("", *_outcome(story, verdicts), sep="\n", flush=True)
-        report = _write_report(story, RESULTS)
+        topic = Names.of(deployment.settings).ratings
+        sending = sender.submit(send_records, deployment.settings, topic, scenario.records())
+        verdicts = _print_verdicts(_events(deployment, sending), len(scenario.attack_of))
+        print("", *_outcome(scenario, verdicts), sep="\n", flush=True)
+        report = _write_report(scenario, RESULTS)
         if not stay:
             print("\nTo stay up with the console, run `make demo ARGS=--stay`.")
         print(f"\nThe report on these ratings: {report.resolve().as_uri()}", flush=True)
         if stay:
-            _stay(stage)
+            _stay(deployment)
 
 
-def _write_report(story: Story, folder: Path) -> Path:
+def _write_report(scenario: Scenario, folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        story.save(folder / "ratings.csv")
+        scenario.save(folder / "ratings.csv")
     except OSError as error:
         raise ShillwatchError(f"cannot write to {folder}: {error.strerror}") from None
     write_results(folder / "ratings.csv", folder, None, FileOptions(), seed=0)
     return folder / "report.html"
 
 
-def _stay(stage: Stage) -> None:
-    print(f"The console: http://{stage.settings.http}{CONSOLE}")
-    if stage.token:
-        print(f"To confirm or clear accounts, sign in with the token {stage.token}")
+def _stay(deployment: DemoDeployment) -> None:
+    print(f"The console: http://{deployment.settings.http}{CONSOLE}")
+    if deployment.token:
+        print(f"To confirm or clear accounts, sign in with the token {deployment.token}")
     print("Ctrl-C ends the demo.", flush=True)
     with suppress(KeyboardInterrupt):
-        stage.worker.wait()
-        stage.check_worker()
+        deployment.worker.wait()
+        deployment.check_worker()
 
 
-def _events(stage: Stage, sending: Future[None]) -> Iterator[UserEvent]:
-    deadline = time.monotonic() + PATIENCE
-    topic = Names.of(stage.settings).reputation
+def _events(deployment: DemoDeployment, sending: Future[None]) -> Iterator[UserEvent]:
+    deadline = time.monotonic() + GENERATION_TIMEOUT
+    topic = Names.of(deployment.settings).reputation
     # The embedded broker leaves the checksum of its transaction markers blank.
-    for records in read_topic(stage.settings, topic, follow=True, checksums=False):
-        stage.check_worker()
+    for records in read_topic(deployment.settings, topic, follow=True, checksums=False):
+        deployment.check_worker()
         if sending.done():
             sending.result()
         if time.monotonic() > deadline:
-            raise ShillwatchError(f"no generation came. The worker's log:\n{stage.log.read_text()}")
+            raise ShillwatchError(
+                f"no generation came. The worker's log:\n{deployment.log.read_text()}"
+            )
         yield from (msgspec.json.decode(record.value, type=UserEvent) for record in records)
 
 
-def _narrate(events: Iterator[UserEvent], users: int) -> dict[str, UserEvent]:
-    """Return each user's verdict once the generation has reached them all."""
+def _print_verdicts(events: Iterator[UserEvent], users: int) -> dict[str, UserEvent]:
+    """Print some verdicts as they come. Return each user's once the generation has reached all."""
     live: dict[str, str] = {}
     scored: dict[str, UserEvent] = {}
     shown: Counter[tuple[int | None, str]] = Counter()
@@ -103,10 +106,12 @@ def _narrate(events: Iterator[UserEvent], users: int) -> dict[str, UserEvent]:
     return scored
 
 
-def _outcome(story: Story, verdicts: dict[str, UserEvent]) -> Iterator[str]:
-    sizes = Counter(story.attack_of.values())
-    flagged = Counter(story.attack_of[user] for user, e in verdicts.items() if e.status in FLAGGED)
-    honest, wronged = sizes.pop(None), flagged.pop(None, 0)
+def _outcome(scenario: Scenario, verdicts: dict[str, UserEvent]) -> Iterator[str]:
+    sizes = Counter(scenario.attack_of.values())
+    flagged = Counter(
+        scenario.attack_of[user] for user, e in verdicts.items() if e.status in FLAGGED
+    )
+    honest, false_alarms = sizes.pop(None), flagged.pop(None, 0)
     yield f"Attackers caught: {flagged.total()} of {sizes.total()}"
     yield from (f"  {flagged[kind]} of {size} {what}" for kind, size, what in ATTACKS)
-    yield f"Honest users flagged: {wronged} of {honest:,}"
+    yield f"Honest users flagged: {false_alarms} of {honest:,}"
