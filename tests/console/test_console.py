@@ -83,7 +83,7 @@ class Console(Deployment):
         return Archive(folder, read_manifest(folder))
 
     def stored_cases(self):
-        return self.archive().recall(CASES)
+        return self.archive().get_state(CASES)
 
     def update_archive(self):
         """With no generation, which would write new cases anyway."""

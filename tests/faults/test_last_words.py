@@ -12,7 +12,7 @@ from shillwatch.config.logs import WithoutRepeats
 STUCK = """
 import sys, threading, types
 from shillwatch.cli import main
-from shillwatch.errors import ShillwatchError
+from shillwatch.core.errors import ShillwatchError
 
 async def run_worker(settings):
     threading.Thread(target=threading.Event().wait).start()
