@@ -16,7 +16,7 @@ from shillwatch.commands.lab.tables import table_of
 from shillwatch.commands.scan.table_scan import Scan, scan_table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user.record import USER
-from shillwatch_models.assessment.fusion import weigh_up
+from shillwatch_models.assessment.fusion import judge_accounts
 from shillwatch_models.core.arrays import Mask, Records
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.core.durations import DAY
@@ -25,6 +25,7 @@ from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import KINDS, inject
 from shillwatch_models.lab.platform import synthetic_platform
 from shillwatch_models.live.verdict import MALICIOUS, SUSPECT
+from shillwatch_models.signals.catalogue import SIGNALS
 
 FIRST_SEED = 1001
 """The signals were developed on seeds below 10."""
@@ -33,11 +34,8 @@ TARGETED = [name for name, kind in KINDS.items() if kind.targets]
 RINGS = ["group-optimistic", "average", "takeover", "slow-ring"]
 NEW_RINGS = ["group-optimistic", "average", "slow-ring"]
 STYLES = ["random", "optimistic", "pessimistic"]
-LIVE_EVIDENCE = {"incident": "incident_evidence", "far_from_crowd": "chart_evidence"}
-SIGNALS = [
-    "ring", "incident", "planted_ratings", "twins", "rating_style", "all_praise", "item_choice",
-    "own_past", "far_from_crowd", "outlying_score", "spam_cluster", "near_fraud",
-]  # fmt: skip
+ABLATED = [code for code, signal in SIGNALS.items() if signal.measure or signal.live_field]
+"""The signals whose evidence is kept apart, so that it can be left out."""
 
 
 @dataclass(frozen=True)
@@ -115,16 +113,16 @@ def records(scan: Scan) -> Records:
 def without(signal: str, users: Records, scan: Scan) -> Records:
     """The final records judged afresh, with one signal's evidence left out."""
     users = users.copy()
-    if signal in LIVE_EVIDENCE:
-        users[LIVE_EVIDENCE[signal]] = 0
-    findings = {k: v for k, v in scan.generation.assessment.findings.items() if k != signal}
-    weigh_up(users, findings, scan.snapshot.dataset.user_counts, Tuning().false_alarm_budget)
+    if signal in SIGNALS and (live_field := SIGNALS[signal].live_field):
+        users[live_field] = 0
+    evidence = {k: v for k, v in scan.generation.assessment.evidence.items() if k != signal}
+    judge_accounts(users, evidence, scan.snapshot.dataset.user_counts, Tuning().false_alarm_budget)
     return users
 
 
 def measure(scan: Scan, fraud: Mask, scored: Mask) -> Results:
     users = records(scan)
-    variants = {"scan": users} | {name: without(name, users, scan) for name in ["all", *SIGNALS]}
+    variants = {"scan": users} | {name: without(name, users, scan) for name in ["all", *ABLATED]}
     return {name: Result.of(each[scored], fraud[scored]) for name, each in variants.items()}
 
 
@@ -271,7 +269,7 @@ def main() -> None:
     show(
         "What each signal adds: AUC / points of attackers accused",
         ["signal", *groups, "most, in a harder case"],
-        [ablation_row(signal, groups, harder) for signal in SIGNALS],
+        [ablation_row(signal, groups, harder) for signal in ABLATED],
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.lab.attacks import Attacked
-from shillwatch_models.lab.attacks.population import Crowd
+from shillwatch_models.lab.attacks.population import Population
 
 Disguise = Callable[[Attacked, np.random.Generator], Ratings]
 
@@ -35,19 +35,19 @@ def ordinary(attacked: Attacked, rng: np.random.Generator) -> Ratings:
     """
     ratings = attacked.ratings
     assert ratings.time is not None
-    crowd, time, kept = Crowd(ratings), ratings.time.copy(), np.ones(len(ratings), bool)
+    population, time, kept = Population(ratings), ratings.time.copy(), np.ones(len(ratings), bool)
     honest = np.flatnonzero(~attacked.fraud)
     accounts = np.flatnonzero(attacked.origin < 0)
     # Matched by rank, so that a long honest profile finds enough false ratings to fill it.
     models = rng.choice(honest, len(accounts))
-    models = models[np.argsort(crowd.user_counts[models])]
+    models = models[np.argsort(population.user_counts[models])]
     for account, model in zip(
-        accounts[np.argsort(crowd.user_counts[accounts])], models, strict=True
+        accounts[np.argsort(population.user_counts[accounts])], models, strict=True
     ):
-        rows = rng.permutation(crowd.rows_of(account))
+        rows = rng.permutation(population.rows_of(account))
         rows = rows[np.argsort(~np.isin(ratings.item[rows], attacked.targets), kind="stable")]
-        times = crowd.time[crowd.rows_of(model)][: len(rows)]
+        times = population.time[population.rows_of(model)][: len(rows)]
         kept[rows[len(times) :]] = False
         times = np.roll(times, -rng.integers(len(times)))
-        time[rows[: len(times)]] = crowd.snap_time(times - times[0] + time[rows[0]])
+        time[rows[: len(times)]] = population.snap_time(times - times[0] + time[rows[0]])
     return replace(ratings, time=time).take(kept)

@@ -10,6 +10,7 @@ from benchmarks.papers.common import STARS, Data, markdown, split
 from shillwatch_models.core import metrics
 from shillwatch_models.core.arrays import Floats, Indices
 from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.lab import recommender_metrics
 from shillwatch_models.lab.attacks import Attacked, inject
 from shillwatch_models.papers.relationship_clustering import cluster_labels, spam_cluster
 from shillwatch_models.papers.relationships import COMBINATIONS
@@ -96,11 +97,17 @@ class _Pairs:
     def figures(self, before: Floats, after: Floats, targets: Indices) -> list[float]:
         test, lists = slice(len(self.actual)), slice(len(self.actual), None)
         both, target = (before, after), np.isin(self.item[lists], targets)
-        hits = [metrics.hit_ratio(self.user[test], self.actual, p[test], TOP_N) for p in both]
-        listed = [metrics.top_n_chance(self.user[lists], p[lists], TOP_N)[target] for p in both]
+        hits = [
+            recommender_metrics.hit_ratio(self.user[test], self.actual, p[test], TOP_N)
+            for p in both
+        ]
+        listed = [
+            recommender_metrics.top_n_chance(self.user[lists], p[lists], TOP_N)[target]
+            for p in both
+        ]
         return [
-            STARS * metrics.mae(self.actual, after[test]),
-            STARS * metrics.prediction_shift(before[test], after[test]),
+            STARS * recommender_metrics.mae(self.actual, after[test]),
+            STARS * recommender_metrics.prediction_shift(before[test], after[test]),
             abs(hits[1] - hits[0]),
             STARS * float((after - before)[lists][target].mean()),
             float((listed[1] - listed[0]).mean()),

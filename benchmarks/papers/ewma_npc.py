@@ -6,8 +6,8 @@ import numpy as np
 from benchmarks.papers.common import STARS, Data, markdown, split
 
 from shillwatch_models.core.dataset import Dataset, Ratings
-from shillwatch_models.core.metrics import mae
 from shillwatch_models.lab.attacks import inject
+from shillwatch_models.lab.recommender_metrics import mae
 from shillwatch_models.papers.own_baseline_chart import own_baseline_share
 from shillwatch_models.recommend.npccf import npccf
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 from shillwatch_models.core import metrics
+from shillwatch_models.lab import recommender_metrics
 
 tied_scores = st.lists(st.tuples(st.booleans(), st.integers(0, 4)), max_size=30).map(
     lambda rows: [*rows, (True, 2), (False, 1)]
@@ -54,17 +55,17 @@ def test_one_kind_of_user_cannot_be_scored():
 
 def test_shifts_in_opposite_directions_do_not_cancel():
     before, after = np.array([3.0, 3.0]), np.array([4.0, 2.5])
-    assert metrics.prediction_shift(before, after) == 0.75
-    assert metrics.target_shift(before, after, np.array([1, -1])) == 0.75
-    assert metrics.target_shift(before, after, np.array([-1, -1])) == -0.25
+    assert recommender_metrics.prediction_shift(before, after) == 0.75
+    assert recommender_metrics.target_shift(before, after, np.array([1, -1])) == 0.75
+    assert recommender_metrics.target_shift(before, after, np.array([-1, -1])) == -0.25
 
 
 def test_tied_items_share_the_last_places_of_a_top_n():
     user, score = np.array([1, 0, 0, 0, 0]), np.array([1.0, 3, 5, 3, 1])
-    assert metrics.top_n_chance(user, score, 2).tolist() == [1, 0.5, 1, 0.5, 0]
+    assert recommender_metrics.top_n_chance(user, score, 2).tolist() == [1, 0.5, 1, 0.5, 0]
 
 
 def test_hit_ratio_is_the_mean_overlap_of_top_lists():
     user, actual = np.repeat([0, 2], 4), np.array([4.0, 3, 2, 1] * 2)
     predicted = np.array([4.0, 3, 2, 1, 4, 1, 3, 2])
-    assert metrics.hit_ratio(user, actual, predicted, 2) == 0.75
+    assert recommender_metrics.hit_ratio(user, actual, predicted, 2) == 0.75

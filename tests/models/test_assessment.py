@@ -8,16 +8,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from tests.support.accounts import accused, assessed, items_by_mean, platform, with_group, with_rows
 
-from shillwatch_models.assessment.fusion import ACCOUNT, weigh_up
+from shillwatch_models.assessment.fusion import ACCOUNT, judge_accounts
 from shillwatch_models.assessment.learning import learn
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.core.durations import DAY
-from shillwatch_models.core.evidence import Finding, Wording
+from shillwatch_models.core.evidence import Evidence, Wording
 from shillwatch_models.core.metrics import auc
 from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import inject
 from shillwatch_models.live.verdict import MALICIOUS, OK, RULES, SUSPECT, bar_of
-from shillwatch_models.signals.paper_scores import outlying_scores
+from shillwatch_models.signals.catalogue import SIGNALS
+from shillwatch_models.signals.outlying_score import outlying_score
+from shillwatch_models.summaries.shared import Summaries
 
 NEWCOMER, END = platform().n_users, platform().time.max()
 
@@ -54,7 +56,7 @@ def test_a_larger_budget_accuses_more():
 def test_each_signal_finds_its_attack(kind, signal):
     attacked = inject(platform(), kind, size=40, filler=0.1)
     _, assessment = assessed(attacked.ratings)
-    assert auc(attacked.fraud, assessment.findings[signal].evidence) > 0.9
+    assert auc(attacked.fraud, assessment.evidence[signal].per_user) > 0.9
     assert auc(attacked.fraud, suspicion(assessment)) > 0.93
 
 
@@ -72,13 +74,13 @@ def test_twins_corroborate_a_ring_but_accuse_nobody_alone():
     items = items_by_mean()[5:25]
     ratings, pair = with_group(platform(), 4, items, [1.0], cover=0)
     ratings, ring = with_group(ratings, 12, items_by_mean()[-20:], [0.0], cover=0)
-    evidence = assessed(ratings)[1].findings["twins"].evidence
+    evidence = assessed(ratings)[1].evidence["twins"].per_user
     assert evidence[:NEWCOMER].max() < evidence[pair].min()
     assert evidence[pair].max() < bar_of(0.01) < evidence[ring].min()
 
 
-@pytest.mark.parametrize(("days", "pardoned"), [(1, False), (90, True)])
-def test_old_accounts_are_pardoned_for_a_change_of_opinion_that_lasts(days, pardoned):
+@pytest.mark.parametrize(("days", "cleared"), [(1, False), (90, True)])
+def test_old_accounts_are_cleared_for_a_change_of_opinion_that_lasts(days, cleared):
     ratings = platform()
     item = next(i for i in items_by_mean()[::-1] if ratings.sum_by_item()[i] >= 50)
     users = np.setdiff1d(
@@ -86,7 +88,7 @@ def test_old_accounts_are_pardoned_for_a_change_of_opinion_that_lasts(days, pard
     )[:80]
     rows = [(user, item, 0.0, END + days * DAY * n / 80) for n, user in enumerate(users)]
     accounts = assessed(with_rows(ratings, rows))[1].accounts[users]
-    assert (np.median(accounts["impact_evidence"]) < 0.3) == pardoned
+    assert (np.median(accounts["impact_evidence"]) < 0.3) == cleared
     assert not (accounts["status"] == MALICIOUS).any()
 
 
@@ -150,7 +152,7 @@ def test_propagation_is_seeded_by_labels_or_else_by_corroborated_verdicts():
     seeds = unlabelled.propagation.users == 1
     assert seeds.sum() >= 25
     assert attacked.fraud[seeds].all()
-    assert not unlabelled.findings["near_fraud"].evidence[seeds].any()
+    assert not unlabelled.evidence["near_fraud"].per_user[seeds].any()
     _, labelled = assessed(attacked.ratings, fraud=[3])
     assert np.flatnonzero(labelled.propagation.users == 1).tolist() == [3]
 
@@ -159,8 +161,9 @@ def test_a_paper_score_counts_only_far_below_equally_active_users():
     score = np.random.default_rng(0).normal(size=200)
     score[:100] -= 20
     score[[0, 100]] -= 8
-    counts = np.repeat([8.0, 100.0], 100)
-    evidence = outlying_scores(dict.fromkeys(["svdpp", "gr", "dr"], score), counts).evidence
+    user, item = np.array(np.nonzero(np.arange(100) < np.repeat([8, 100], 100)[:, None]), np.int32)
+    summaries = Summaries(Dataset.of(Ratings(user, item, np.ones(len(user)), None, 200, 100)))
+    evidence = outlying_score.run(summaries, dict.fromkeys(["svdpp", "gr", "dr"], score)).per_user
     assert np.flatnonzero(evidence > 0.1).tolist() == [0, 100]
 
 
@@ -173,9 +176,10 @@ def test_the_docs_list_every_rule_and_every_reason_with_its_figures():
     rows = dict(re.findall(r"^\| `(\w+)` \| (.+)$", reasons, re.M))
     ratings = inject(platform(), "takeover", size=20).ratings
     wording = Wording(list(map(str, range(ratings.n_items))), Scale(1, 5))
-    for finding in assessed(ratings)[1].findings.values():
-        reason = finding.explain(int(finding.evidence.argmax()), wording)
-        assert set(reason.figures) <= set(re.findall(r"`(\w+)`", rows[reason.code]))
+    assert set(SIGNALS) <= set(rows)
+    for code, evidence in assessed(ratings)[1].evidence.items():
+        _, figures = evidence.explain(int(evidence.per_user.argmax()), wording)
+        assert set(figures) <= set(re.findall(r"`(\w+)`", rows[code]))
 
 
 def test_shards_change_nothing():
@@ -189,8 +193,8 @@ def test_shards_change_nothing():
     assert [(r.id, set(r.members)) for r in one.rings] == [
         (r.id, set(r.members)) for r in three.rings
     ]
-    for name, finding in whole.findings.items():
-        np.testing.assert_allclose(split.findings[name].evidence, finding.evidence, atol=1e-9)
+    for name, each in whole.evidence.items():
+        np.testing.assert_allclose(split.evidence[name].per_user, each.per_user, atol=1e-9)
     np.testing.assert_allclose(split.accounts["reputation"], whole.accounts["reputation"], 1e-5)
 
 
@@ -254,8 +258,8 @@ class TestLearning:
     def test_a_model_clears_only_accounts_that_it_believes_honest(self, odds, status):
         account = np.zeros(1, ACCOUNT)
         account["learned_odds"] = odds
-        findings = {"rating_style": Finding(np.array([1.3 * bar_of(0.01)]), None)}
-        weigh_up(account, findings, np.array([20.0]), 0.01)
+        evidence = {"rating_style": Evidence(np.array([1.3 * bar_of(0.01)]), None)}
+        judge_accounts(account, evidence, np.array([20.0]), 0.01)
         assert account["status"] == status
 
     def test_too_few_labels_of_one_kind_teach_nothing(self):

@@ -23,8 +23,8 @@ def rings_of(ratings, earlier=()):
 
 
 def test_unanimity_is_a_ratio_of_beta_binomials():
-    ring = betabinom.logpmf(11, 12, ring_targets.OBEDIENT, ring_targets.STRAY)
-    honest = betabinom.logpmf(11, 12, *ring_targets.LIKE_MINDS * np.array([0.25, 0.75]))
+    ring = betabinom.logpmf(11, 12, ring_targets.RING_ALPHA, ring_targets.RING_BETA)
+    honest = betabinom.logpmf(11, 12, *ring_targets.HONEST_CONCENTRATION * np.array([0.25, 0.75]))
     assert ring_targets.unanimity(11.0, 12.0, 0.25) == pytest.approx(ring - honest)
 
 

@@ -9,14 +9,17 @@ from shillwatch_models.assessment.learning import LearnedModel, learn
 from shillwatch_models.core.arrays import Counts, Floats, Mask, Records
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
-from shillwatch_models.core.evidence import WORTH_TELLING, Finding, Reason, Wording
+from shillwatch_models.core.evidence import INCIDENT, MIN_REASON_EVIDENCE, Evidence, Reason, Wording
 from shillwatch_models.live import account, verdict
 from shillwatch_models.live.verdict import CORROBORATED, FRAUD, HONEST, bar_of, judge
 from shillwatch_models.papers.propagation import Propagation, propagate
-from shillwatch_models.signals.catalogue import DETECTORS, HABIT, IMPACT
-from shillwatch_models.signals.incident_raters import bystanders
-from shillwatch_models.signals.paper_scores import in_spam_cluster, near_fraud, outlying_scores
+from shillwatch_models.signals.catalogue import SIGNALS
+from shillwatch_models.signals.declaration import Overlap
+from shillwatch_models.signals.incident_raters import coincidental_raters
 from shillwatch_models.summaries.shared import Summaries
+
+EVIDENCE_FLOOR = 0.01
+"""Added before the learned model takes logarithms, so that no evidence is a finite input."""
 
 ACCOUNT = np.dtype(
     account.HISTORY_FIELDS
@@ -31,7 +34,8 @@ ACCOUNT = np.dtype(
 class Assessment:
     accounts: Records
     """ACCOUNT rows, judged on the batch's own evidence and the labels."""
-    findings: dict[str, Finding]
+    evidence: dict[str, Evidence]
+    """By code, from each signal that ran and had something to go on."""
     propagation: Propagation
     learned: LearnedModel | None
 
@@ -43,15 +47,19 @@ class Assessment:
             evidence + accounts["other_evidence"], np.log1p(accounts["learned_odds"])
         )
         worth: Mask = evidence >= verdict.RELEASE * bar_of(budget)
-        if incident := self.findings.get("incident"):
-            # Live evidence may add to theirs, and they were told only the incident's size so far.
-            worth |= incident.evidence >= WORTH_TELLING
+        if incident := self.evidence.get(INCIDENT):
+            # Live evidence may add to theirs, and their live reason has an early size.
+            worth |= incident.per_user >= MIN_REASON_EVIDENCE
         return worth
 
     def reasons(self, user: int, wording: Wording) -> list[Reason]:
         """The strongest first."""
-        ranked = sorted(self.findings.values(), key=lambda finding: -finding.evidence[user])
-        reasons = [f.explain(user, wording) for f in ranked if f.evidence[user] >= WORTH_TELLING]
+        ranked = sorted(self.evidence.items(), key=lambda pair: -pair[1].per_user[user])
+        reasons = [
+            Reason(code, *each.explain(user, wording))
+            for code, each in ranked
+            if each.per_user[user] >= MIN_REASON_EVIDENCE
+        ]
         odds = float(self.accounts["learned_odds"][user])
         if self.learned and odds > 1:
             chance, labels = odds / (1 + odds), self.learned.labels
@@ -78,55 +86,67 @@ def assess(
     budget: float = verdict.FALSE_ALARM_BUDGET,
     seed: int = 0,
 ) -> Assessment:
-    """`scores` holds the papers' `svdpp`, `gr`, `dr` and `cluster`. The masks are labels."""
-    dataset = summaries.dataset
-    found = {name: detector(summaries) for name, detector in DETECTORS.items()}
-    findings = {name: finding for name, finding in found.items() if finding}
-    findings["outlying_score"] = outlying_scores(scores, dataset.user_counts)
-    findings["spam_cluster"] = in_spam_cluster(scores["cluster"])
-    accounts = _histories(summaries)
-    weigh_up(accounts, findings, dataset.user_counts, budget)
+    """Run every signal, learn from the labels, and give each account its verdict.
 
-    signals = [np.log(finding.evidence + 0.01) for finding in findings.values()]
-    signals += [np.log1p(accounts["active_days"], dtype=float)]
-    signals += [np.log1p((accounts["last_time"] - accounts["first_time"]) / DAY)]
-    learned = learn(dataset, signals, -accounts["reputation"], fraud, honest, seed=seed)
+    `scores` holds the papers' `svdpp`, `gr`, `dr` and `cluster`. `fraud` and `honest` mark the
+    labelled accounts, and `budget` is the share of honest accounts that may be accused.
+    """
+    dataset = summaries.dataset
+    evidence = _run_signals(summaries, scores, uses_labels=False)
+    accounts = _new_accounts(summaries)
+    judge_accounts(accounts, evidence, dataset.user_counts, budget)
+
+    features = [np.log(each.per_user + EVIDENCE_FLOOR) for each in evidence.values()]
+    features += [np.log1p(accounts["active_days"], dtype=float)]
+    features += [np.log1p((accounts["last_time"] - accounts["first_time"]) / DAY)]
+    learned = learn(dataset, features, -accounts["reputation"], fraud, honest, seed=seed)
     if learned and learned.odds is not None:
         accounts["learned_odds"] = learned.odds
 
     seeds = fraud if fraud.any() else (accounts["rule"] == CORROBORATED) & ~honest
     propagation = propagate(dataset, seeds, honest=honest & ~seeds)
-    findings["near_fraud"] = near_fraud(propagation.users)
+    scores = {**scores, "propagation": propagation.users}
+    evidence |= _run_signals(summaries, scores, uses_labels=True)
     accounts["label"] = np.where(fraud, FRAUD, honest * HONEST)
-    weigh_up(accounts, findings, dataset.user_counts, budget)
-    return Assessment(accounts, findings, propagation, learned)
+    judge_accounts(accounts, evidence, dataset.user_counts, budget)
+    return Assessment(accounts, evidence, propagation, learned)
 
 
-def _histories(summaries: Summaries) -> Records:
+def _run_signals(
+    summaries: Summaries, scores: Mapping[str, Floats], *, uses_labels: bool
+) -> dict[str, Evidence]:
+    return {
+        code: evidence
+        for code, signal in SIGNALS.items()
+        if signal.uses_labels == uses_labels and (evidence := signal.run(summaries, scores))
+    }
+
+
+def _new_accounts(summaries: Summaries) -> Records:
     """ACCOUNT rows with no evidence yet."""
     accounts = np.zeros(summaries.dataset.n_users, ACCOUNT)
-    accounts["honest_ratings"] = summaries.dataset.user_counts
-    accounts["active_days"], accounts["first_time"], accounts["last_time"] = summaries.lifetimes
-    cleared = bystanders(summaries) | summaries.pardons.full
+    for name, _ in account.HISTORY_FIELDS:
+        accounts[name] = summaries.histories[name]
+    cleared = coincidental_raters(summaries) | summaries.opinion_changes.cleared
     accounts["bystander_until"] = np.where(cleared, accounts["last_time"], np.nan)
     return accounts
 
 
-def weigh_up(
-    accounts: Records, findings: Mapping[str, Finding], ratings: Floats, budget: float
+def judge_accounts(
+    accounts: Records, evidence: Mapping[str, Evidence], ratings: Floats, budget: float
 ) -> None:
-    """Replace the accounts' batch evidence with that of these findings, and judge them afresh."""
-    habit, impact, other, witnesses = np.zeros((4, len(accounts)))
-    for name, finding in findings.items():
-        if name in HABIT:
-            habit += finding.evidence
-        elif name in IMPACT:
-            np.maximum(impact, finding.evidence, out=impact)
+    """Replace the accounts' batch evidence with this, by signal code, and judge them afresh."""
+    habit, impact, other, accusing = np.zeros((4, len(accounts)))
+    for code, each in evidence.items():
+        if SIGNALS[code].overlap is Overlap.HABIT:
+            habit += each.per_user
+        elif SIGNALS[code].overlap is Overlap.IMPACT:
+            np.maximum(impact, each.per_user, out=impact)
         else:
-            other += finding.evidence
-            witnesses += finding.evidence >= bar_of(budget)
+            other += each.per_user
+            accusing += each.per_user >= bar_of(budget)
     accounts["habit_evidence"], accounts["impact_evidence"] = habit, impact
-    accounts["other_evidence"], accounts["other_witnesses"] = other, witnesses
+    accounts["other_evidence"], accounts["other_witnesses"] = other, accusing
     accounts["machine_status"] = verdict.UNKNOWN
     _judge_all(accounts, ratings.astype(np.int64), budget)
 

@@ -3,7 +3,7 @@
 The model is a regularised logistic regression. Besides the signals it sees each account's plain
 statistics, and how near it is to accounts labelled fraud and to those labelled honest. An
 account's own label never reaches its features, and a held-out fold's labels reach nobody's: the
-model would read them back from the neighbours, and seem to learn even labels drawn by lot.
+model would read them back from the neighbours, and seem to learn even labels drawn at random.
 """
 
 import math
@@ -16,28 +16,34 @@ from shillwatch_models.core.arrays import Counts, Floats, Mask
 from shillwatch_models.core.averages import item_means, ratio
 from shillwatch_models.core.dataset import Dataset, Ratings, total
 from shillwatch_models.core.metrics import auc
-from shillwatch_models.core.user_sample import lots
+from shillwatch_models.core.user_sample import random_keys
 from shillwatch_models.papers.propagation import propagate
 
 FEWEST_LABELS = 15
 """Of each kind. With fewer, winning out of fold is too often luck."""
 FOLDS = 5
+"""More folds train on more of the few labels, and each costs two more propagations and a fit."""
 ROUNDS = 3
 """Of propagation. The nearest labels say the most."""
 LEAST_GAIN = 0.01
-"""In AUC, over the default."""
+"""In AUC, over the default. A smaller gain is not worth verdicts that are harder to explain."""
 ABOVE_CHANCE = 4.0
 """Standard errors by which the AUC must also exceed a half. Careless labels put the default's near
 a half too, and noise would beat that every other time. Folds share their training data, which
 widens the error by about 1.4, so this is three true ones."""
-STRENGTH = 0.2
-"""scikit-learn's C, on standardised features."""
+INVERSE_PENALTY = 0.2
+"""scikit-learn's C, on standardised features. Below its default of 1, since labels may be as few as
+the features."""
 UNREACHED = 1e-4
+"""Added to both kinds' reach, so that an account which no label reaches gets an even share."""
 MOST_LOG_ODDS = 30.0
+"""A soft cap, which keeps the stored odds within single precision."""
 
 
 @dataclass(frozen=True)
 class LearnedModel:
+    """The result of learning from labels, whether or not the model is used."""
+
     labels: int
     default_auc: float
     learned_auc: float
@@ -48,31 +54,31 @@ class LearnedModel:
 
 def learn(
     dataset: Dataset,
-    signals: Sequence[Floats],
+    features: Sequence[Floats],
     default_suspicion: Floats,
     fraud: Mask,
     honest: Mask,
     *,
     seed: int = 0,
 ) -> LearnedModel | None:
-    """None with too few labels. `signals` and `default_suspicion` must owe nothing to labels."""
+    """None with too few labels. `features` and `default_suspicion` must owe nothing to labels."""
     fraud, honest = (kind & (dataset.user_counts > 0) for kind in (fraud, honest))
     if min(np.count_nonzero(fraud), np.count_nonzero(honest)) < FEWEST_LABELS:
         return None
     fold = np.full(dataset.n_users, -1)
     for kind in (fraud, honest):
         users = np.flatnonzero(kind)
-        fold[users[np.argsort(lots(dataset.user_keys[users], seed))]] = (
+        fold[users[np.argsort(random_keys(dataset.user_keys[users], seed))]] = (
             np.arange(len(users)) % FOLDS
         )
     labelled = np.flatnonzero(fold >= 0)
-    plain = [*signals, *_statistics(dataset)]
+    plain = [*features, *_statistics(dataset)]
     reach, near = _reach(dataset, fraud, honest, fold)
     is_fraud, held_out = fraud[labelled], np.zeros(len(labelled))
     for each in range(FOLDS):
-        company = _company(dataset, fraud & (fold != each), honest & (fold != each))
+        co_raters = _co_raters(dataset, fraud & (fold != each), honest & (fold != each))
         nearness = _nearness(_from_other_folds(reach, fold[labelled], hidden=each))
-        known = np.column_stack([*(column[labelled] for column in plain + company), *nearness])
+        known = np.column_stack([*(column[labelled] for column in plain + co_raters), *nearness])
         tested = fold[labelled] == each
         weights, intercept = _fit(known[~tested], is_fraud[~tested])
         held_out[tested] = known[tested] @ weights + intercept
@@ -81,7 +87,7 @@ def learn(
         return LearnedModel(len(labelled), default, learned, None)
 
     near[:, labelled] = _from_other_folds(reach, fold[labelled])
-    columns = [*plain, *_company(dataset, fraud, honest), *_nearness(near)]
+    columns = [*plain, *_co_raters(dataset, fraud, honest), *_nearness(near)]
     weights, intercept = _fit(np.column_stack([column[labelled] for column in columns]), is_fraud)
     log_odds = total([weight * column for weight, column in zip(weights, columns, strict=True)])
     odds = np.exp(MOST_LOG_ODDS * np.tanh((log_odds + intercept) / MOST_LOG_ODDS))
@@ -95,7 +101,9 @@ def _fit(features: Floats, is_fraud: Mask) -> tuple[Floats, float]:
     mean, spread = features.mean(axis=0), features.std(axis=0)
     # A signal that hardly varies among the labels must not be blown up where it does.
     spread = np.maximum(spread, 0.05)
-    model = LogisticRegression(C=STRENGTH, max_iter=500).fit((features - mean) / spread, is_fraud)
+    model = LogisticRegression(C=INVERSE_PENALTY, max_iter=500).fit(
+        (features - mean) / spread, is_fraud
+    )
     weights = model.coef_[0] / spread
     return weights, float(model.intercept_[0] - weights @ mean)
 
@@ -131,7 +139,7 @@ def _nearness(mean_reach: Floats) -> list[Floats]:
     return [*np.sqrt(near), share]
 
 
-def _company(dataset: Dataset, fraud: Mask, honest: Mask) -> list[Floats]:
+def _co_raters(dataset: Dataset, fraud: Mask, honest: Mask) -> list[Floats]:
     """How the other labelled raters of an account's items lean: in log odds, and as a share."""
     usual = np.count_nonzero(fraud) / np.count_nonzero(fraud | honest)
     by_item = dataset.sum_users(_labelled_raters, fraud, honest)

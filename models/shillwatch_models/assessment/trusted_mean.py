@@ -23,7 +23,7 @@ MIN_WEIGHT = 0.05
 
 @dataclass(frozen=True)
 class Verdicts:
-    """What the verdicts say of each user."""
+    """Each user's reputation, status and ring."""
 
     reputation: Floats
     ok: Mask
@@ -80,6 +80,7 @@ class WeightedSums:
 
 
 def weigh(dataset: Dataset, history: IncidentHistory, verdicts: Verdicts) -> Weights:
+    """The weight of every rating, from its rater's verdict and its item's incidents."""
     user = verdicts.reputation * np.where(verdicts.suspect, SUSPECT_FACTOR, ~verdicts.malicious)
     trusted = verdicts.ok & (verdicts.ring < 0)
     targets = _pairs(verdicts.target_ring, verdicts.target_item, dataset.n_items)

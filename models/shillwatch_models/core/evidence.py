@@ -10,15 +10,18 @@ import numpy as np
 from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.scale import Scale
 
-WORTH_TELLING = 0.25
-"""Less evidence than this is left out of an account's reasons."""
+MIN_REASON_EVIDENCE = 0.25
+"""Less evidence than this is left out of an account's reasons, where it would bury what matters."""
 NAMED_ITEMS = 5
+"""Items named in a reason's sentence, which has to stay readable."""
 MOST_ITEMS = 20
-"""How many items a reason names in its sentence, and in its figures."""
+"""Items listed in a reason's figures, which bounds the size of an event."""
 INCIDENT = "incident"
 
 
 class Reason(NamedTuple):
+    """Why an account has evidence against it: a signal's code, a sentence, and its figures."""
+
     code: str
     text: str
     figures: dict[str, Any]
@@ -32,37 +35,47 @@ class Wording:
     scale: Scale
 
     def rating(self, value: float) -> float:
+        """A unit rating on the platform's scale."""
         return float(f"{self.scale.from_unit(float(value)):.4g}")
 
     def items(self, items: Iterable[int]) -> list[str]:
         return [self.item_ids[item] for item in items]
 
 
+Explanation = tuple[str, dict[str, Any]]
+"""A reason without its code: a sentence, and the figures in it as JSON values."""
+
+
 @dataclass(frozen=True)
-class Finding:
-    evidence: Floats
-    """Per user, -log of the chance that chance alone explains what the signal saw."""
-    explain: Callable[[int, Wording], Reason]
+class Evidence:
+    """What one signal found."""
+
+    per_user: Floats
+    """In nats: -log of the chance that chance alone explains what the signal saw. 0 is nothing."""
+    explain: Callable[[int, Wording], Explanation]
+    """Takes a user's index. It is called only for users with evidence above 0."""
 
 
 def evidence_of(log_odds: Floats) -> Floats:
-    """Never negative, so that a quiet signal cannot cancel a loud one."""
+    """Log odds of fraud as evidence. Never negative, so that one signal cannot cancel another."""
     evidence: Floats = np.logaddexp(0.0, log_odds)
     return evidence
 
 
 def at_most(evidence: Floats, limit: float) -> Floats:
-    """Bent so that it keeps its order and never reaches the limit."""
+    """A soft cap, which keeps the order of accounts and never reaches the limit."""
     return evidence / (1 + evidence / limit)
 
 
 def listed(ids: Sequence[str]) -> str:
+    """Ids for a sentence: the first few, and how many more there are."""
     more = f" and {len(ids) - NAMED_ITEMS} more" if len(ids) > NAMED_ITEMS else ""
     return ", ".join(ids[:NAMED_ITEMS]) + more
 
 
-@lru_cache(maxsize=4096)  # All of an incident's raters are told the same times.
+@lru_cache(maxsize=4096)  # All of an incident's raters share its times.
 def instant(seconds: float) -> str:
+    """Seconds since 1970 in ISO 8601, to the second."""
     return f"{np.datetime64(int(seconds // 1), 's')}Z"
 
 

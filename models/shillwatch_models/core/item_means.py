@@ -1,4 +1,4 @@
-"""What the crowd expects of a rating: the item's mean, shrunk toward the platform's."""
+"""A rating's expected value: the item's mean, shrunk toward the platform's."""
 
 import numpy as np
 

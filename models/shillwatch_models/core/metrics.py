@@ -1,4 +1,4 @@
-"""How well a score finds fraud, and how far an attack moves a recommender.
+"""How well a score ranks fraudulent accounts above honest ones.
 
 A higher `suspicion` means more likely fraud. NaN, a method's "undefined", ranks below every
 number, since such a user is never accused. Ties are split evenly, so row order never matters.
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shillwatch_models.core.arrays import Floats, Indices, Mask
+from shillwatch_models.core.arrays import Floats, Mask
 
 
 class AtK(NamedTuple):
@@ -57,37 +57,3 @@ def at_k(fraud: Mask, suspicion: Floats, k: int) -> AtK:
     k = min(k, len(fraud))
     hits, frauds = float(np.interp(k, caught + wronged, caught)), float(caught[-1])
     return AtK(hits / k, hits / frauds, 2 * hits / (k + frauds))
-
-
-def mae(actual: Floats, predicted: Floats) -> float:
-    return float(np.abs(actual - predicted).mean())
-
-
-def prediction_shift(before: Floats, after: Floats) -> float:
-    """Gao and others: the mean absolute change of the predictions for all test ratings."""
-    return mae(before, after)
-
-
-def target_shift(before: Floats, after: Floats, directions: Floats) -> float:
-    """The mean change of the predictions for attacked items, in the attacker's direction."""
-    return float(((after - before) * directions).mean())
-
-
-def top_n_chance(user: Indices, score: Floats, n: int) -> Floats:
-    """Per row, the chance of being among its user's `n` highest scores if ties fall at random."""
-    order = np.lexsort((-score, user))
-    new_user = np.diff(user[order], prepend=-1) != 0
-    new_tie = new_user | (np.diff(score[order], prepend=np.inf) != 0)
-    tie = np.cumsum(new_tie) - 1
-    above = np.flatnonzero(new_tie)[tie] - np.flatnonzero(new_user)[np.cumsum(new_user) - 1]
-    chance = np.empty(len(user))
-    chance[order] = ((n - above) / np.bincount(tie)[tie]).clip(0, 1)
-    return chance
-
-
-def hit_ratio(user: Indices, actual: Floats, predicted: Floats, n: int = 10) -> float:
-    """Gao and others: the share of a user's top `n` test items that is predicted to be there."""
-    wanted = top_n_chance(user, actual, n)
-    hits = np.bincount(user, wanted * top_n_chance(user, predicted, n))
-    places = np.bincount(user, wanted)
-    return float((hits[places > 0] / places[places > 0]).mean())

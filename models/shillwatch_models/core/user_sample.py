@@ -23,7 +23,7 @@ class UserSample:
         return UserSample(replace(ratings, n_users=len(users)), users)
 
 
-def lots(keys: Keys, seed: int) -> Keys:
+def random_keys(keys: Keys, seed: int) -> Keys:
     """A random number per key that depends on nothing but the key and the seed (SplitMix64)."""
     mixed: Keys = keys + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -44,7 +44,7 @@ def sample_users(
     counts = dataset.user_counts
     fits = (counts > 0) & (counts <= max_ratings)
     users = np.flatnonzero(fits if among is None else fits & among).astype(np.int32)
-    users = users[np.argsort(lots(dataset.user_keys[users], seed))][:max_users]
+    users = users[np.argsort(random_keys(dataset.user_keys[users], seed))][:max_users]
     users = users[np.cumsum(counts[users]) <= max_ratings]
 
     place = np.full(dataset.n_users, -1, np.int32)

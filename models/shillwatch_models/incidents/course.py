@@ -1,6 +1,6 @@
 """The course of an open incident: its size, its raters' evidence, and its end.
 
-The item's baseline is frozen, so that a long attack cannot become its own yardstick. The size is
+The item's baseline is frozen, so that a long attack cannot become its own baseline. The size is
 estimated from the ratings outside the attacked band, which attackers do not give: `m` of them,
 where their usual share is `q`, stand for `h = (m + 1) / q` honest raters. A bin of the band with
 `k` ratings and a usual share of `p` then has an excess of `k - h * p`.
@@ -48,17 +48,20 @@ from shillwatch_models.incidents.state import (
 CLOSING_DOUBT = 7.0
 """Log odds, about a thousand to one, at which ratings are back to normal."""
 WEAKEST_SHARE = 0.2
+"""The thinnest attack that keeps an incident open. Lower, and incidents linger over honest
+ratings."""
 CLOSING_DRIFT_ODDS = 1.4
 """An attack goes on while it keeps half its share of the ratings, and a fifth beyond this drift."""
 QUIET_SECONDS = 2 * DAY
+"""A silence this long ends an attack. It spans nights, and times that are whole days."""
 QUIET_GAPS = 10.0
-"""An attack is also over after a silence of two days, which spans nights and whole-day times, or of
-ten times its usual gap if that is longer."""
+"""A slow attack ends only after this many of its usual gaps, so that a chance lull does not split
+it."""
 SETTLING_SECONDS = 90 * DAY
 """Ratings that stay changed for a whole quarter are what people now think."""
 WIDENING_LOG_ODDS = 7.0
 """At this evidence another bin joins the band: attackers mix levels, and fans strike back."""
-MIN_YARDSTICK = 0.1
+MIN_OUTSIDE_SHARE = 0.1
 """The band never widens over all but this share of usual ratings, which count the honest raters."""
 MAX_STRENGTH = 0.9999
 """No rater is ever certain to be an attacker, and single precision must not round to that."""
@@ -81,6 +84,7 @@ def _hold(watch: Record, rater: Record) -> None:
 
 @compiled
 def open_incident(watch: Record, platform: Record, band: int, length: int, outcome: Record) -> None:
+    """Open an incident on the bins in `band`, over the item's latest `length` ratings."""
     for age in range(length):
         rater = newest(watch, age)
         if rater["role"] == LEARNED:
@@ -155,7 +159,7 @@ def _widen(watch: Record) -> None:
             continue
         usual_others = 1.0 - share_of(wider, usual)
         others = total_of(inside) - share_of(wider, inside)
-        if usual_others < MIN_YARDSTICK:
+        if usual_others < MIN_OUTSIDE_SHARE:
             continue
         share = drifted(usual[value_bin] / (usual[value_bin] + usual_others), CLOSING_DRIFT_ODDS)
         if seen > share * (seen + others):
@@ -168,6 +172,7 @@ def _widen(watch: Record) -> None:
 
 @compiled
 def measure(watch: Record, outcome: Record) -> None:
+    """Update the open incident's size and strengths, and add their change to `outcome`."""
     incident, inside = watch["incident"], watch["inside"]
     expected = min(max(share_of(incident["band"], watch["usual"]), MIN_SHARE), 1.0 - MIN_SHARE)
     raters = share_of(incident["band"], inside)
@@ -210,7 +215,7 @@ def close(watch: Record, outcome: Record) -> None:
 def _settle(watch: Record, outcome: Record) -> None:
     """Make the incident's ratings the baseline.
 
-    Its excess stays out. Only the batch hands that back, because it knows who the raters are.
+    Its excess stays out. Only the batch restores that, because it knows who the raters are.
     """
     keep = min(1.0, MEMORY_RATINGS / total_of(watch["inside"]))
     for value_bin in range(BINS):

@@ -1,7 +1,7 @@
 """Review bombs and pushes on one item, followed rating by rating.
 
-This keeps the item's recent raters, so that each counts once. `incident_onset` says when an
-incident begins, and `incident_course` follows it to its end.
+This keeps the item's recent raters, so that each counts once. `onset.py` says when an
+incident begins, and `course.py` follows it to its end.
 """
 
 import math
@@ -27,6 +27,7 @@ from shillwatch_models.incidents.state import (
 )
 
 MAX_OFFSET = 2.0**31 - 1
+"""A recent rating's time is stored in 32 bits, as seconds from the item's first."""
 
 
 @compiled

@@ -1,12 +1,12 @@
 """Notices when an attack on an item begins, by a sequential likelihood-ratio test.
 
-Three accounts of an item's latest ratings compete:
+Three explanations of an item's latest ratings compete:
 
 - Nothing changed. A rating falls into a bin with its share `p` of the item's baseline: earlier
   ratings, fading, on top of a weak prior from the platform.
 - An attack began. A share `e` of the ratings now come from a band at one end of the scale. Against
-  the first account, a rating in the band has likelihood ratio `1 - e + e / p`, any other `1 - e`.
-- Opinion changed, as when an item's fans have had their say: ratings now look like the platform's,
+  the first, a rating in the band has likelihood ratio `1 - e + e / p`, any other `1 - e`.
+- Opinion changed, as when an item's fans have all rated it: ratings now look like the platform's,
   or like a colder or warmer version of those.
 
 Each attack and each change keeps a Shiryaev-Roberts statistic, `R = (R + 1) * ratio`, which is the
@@ -46,6 +46,7 @@ BANDS[5:] <<= MIDDLE + 1
 BAND_PRIORS = np.array([0.3, 0.03, 0.03, 0.04, 0.1] * 2)
 """Most attackers give the extreme, which moves a mean furthest."""
 ATTACK_SHARES = np.array([0.95, 0.6, 0.25])
+"""The shares of new ratings that an attack may make up: nearly all, most, or a thin stream."""
 DRIFT_ODDS = np.array([1.1, 1.4, 1.8])
 """Per attack share, by what factor a band's odds may honestly drift. A thinner attack takes more
 ratings to show, and opinion moves further over more ratings."""
@@ -53,6 +54,8 @@ TILTS = np.exp(np.outer([-1.5, 0.0, 1.5], BIN_VALUES))
 """The changes of opinion. Each tilt moves the platform's mean by about a tenth of the scale."""
 
 RATINGS_PER_FALSE_ALARM = 100_000.0
+"""The threshold on the attack's odds. Each factor of ten makes false alarms that much rarer, and
+takes a few more attack ratings to reach."""
 ODDS_OVER_CHANGE = 100.0
 """How much better an attack must explain the ratings than a change of opinion does."""
 SURGE_DISCOUNT = 100.0
@@ -60,7 +63,7 @@ SURGE_DISCOUNT = 100.0
 MIN_RATERS = 5
 """A few friends who agree are no campaign, however unusual their rating."""
 MAX_CHANGE_ODDS = 10_000.0
-"""A change of opinion banks no more than this, or it would hide any attack that came after it."""
+"""The odds of a change of opinion stop here, or they would hide any attack that came after it."""
 MAX_ATTACK_ODDS = 1e30
 """Within single precision."""
 
@@ -69,8 +72,9 @@ PRIOR_RATINGS = 6.0
 MIN_SHARE = 0.005
 """Someone gives any item any rating now and then."""
 MEMORY_RATINGS = 200.0
+"""A longer baseline is steadier, and slower to follow an honest drift."""
 MEMORY_SECONDS = 7 * DAY
-"""A baseline remembers the longer of these two, so a ramp over hours cannot drag a busy item's."""
+"""A baseline covers the longer of these two, so a ramp over hours cannot drag a busy item's."""
 START_SLACK = 6.0
 """Among beginnings within this log likelihood of the best, the pace of ratings picks one."""
 MIN_SPAN_SHARE = 0.002
@@ -79,6 +83,7 @@ MIN_SPAN_SHARE = 0.002
 
 @compiled
 def platform_count(platform: Record, value_bin: int) -> float:
+    """The platform's ratings in a bin, plus one so that no bin is impossible."""
     return float(platform["counts"][value_bin] + 1.0)
 
 
@@ -98,6 +103,7 @@ def update_baseline(watch: Record, platform: Record) -> float:
 
 @compiled
 def drifted(share: float, odds: float) -> float:
+    """A share after its odds were multiplied by `odds`."""
     share = max(share, MIN_SHARE)
     return share * odds / (1.0 - share + share * odds)
 
@@ -151,6 +157,7 @@ def learn(watch: Record, platform: Record, value_bin: int) -> tuple[float, float
 
 @compiled
 def scale_odds(watch: Record, factor: float) -> None:
+    """Multiply the odds of every attack and change. A factor of 0 restarts the test."""
     for slot in range(ATTACKS):
         watch["attack_odds"][slot] *= factor
     for slot in range(CHANGES):
@@ -159,16 +166,18 @@ def scale_odds(watch: Record, factor: float) -> None:
 
 @compiled
 def fade(watch: Record, elapsed: float) -> None:
+    """Shrink the baseline's older ratings, `elapsed` seconds after the item's previous rating."""
     older = watch["older"]
-    remembered = total_of(older)
-    if remembered > MEMORY_RATINGS:
-        keep = max(MEMORY_RATINGS / remembered, MEMORY_SECONDS / (MEMORY_SECONDS + elapsed))
+    held = total_of(older)
+    if held > MEMORY_RATINGS:
+        keep = max(MEMORY_RATINGS / held, MEMORY_SECONDS / (MEMORY_SECONDS + elapsed))
         for value_bin in range(BINS):
             older[value_bin] *= keep
 
 
 @compiled
 def direction_of(band: int) -> int:
+    """-1 for a band of low ratings, and 1 for one of high ratings."""
     return -1 if band & LOW_BINS else 1
 
 

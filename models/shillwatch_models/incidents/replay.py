@@ -46,9 +46,9 @@ def find_incidents(dataset: Dataset) -> IncidentHistory:
     if not (dataset.timed and dataset.n_ratings):
         empty = np.zeros(0, ITEM_INCIDENT), np.zeros(0, INCIDENT_RATER)
         return IncidentHistory(*empty, np.zeros(BINS), np.nan)
-    surveys = dataset.map_items(_survey)
-    platform = total([counts for counts, _ in surveys])
-    latest = float(max(time for _, time in surveys))
+    totals = dataset.map_items(_first_ratings_and_last_time)
+    platform = total([counts for counts, _ in totals])
+    latest = float(max(time for _, time in totals))
     shards = dataset.map_items(_replay_shard, platform, latest)
 
     first = 0
@@ -69,7 +69,7 @@ def honest_share(raters: Records, dropped: Mask) -> Floats:
     return np.asarray(np.minimum(honest[level] / np.maximum(kept[level], 1.0), 1.0))
 
 
-def _survey(shard: Ratings) -> tuple[Floats, float]:
+def _first_ratings_and_last_time(shard: Ratings) -> tuple[Floats, float]:
     assert shard.time is not None
     first = np.ones(len(shard), np.bool_)
     first[FIRST_RATINGS:] = shard.item[FIRST_RATINGS:] != shard.item[:-FIRST_RATINGS]

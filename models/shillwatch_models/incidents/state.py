@@ -1,4 +1,4 @@
-"""What the incident detector remembers: one fixed-size record per item, all zero when new."""
+"""The incident detector's state: one fixed-size record per item, all zero when new."""
 
 import numpy as np
 
@@ -11,15 +11,18 @@ BINS = 7
 MIDDLE = 3
 LOW_BINS, HIGH_BINS = 0b0000111, 0b1110000
 BIN_VALUES = np.array([0.0, 0.1, 0.22, 0.5, 0.78, 0.9, 1.0])
+"""A typical rating of each bin, on the unit scale."""
 BIN_EDGES = (0.045, 0.155, 0.255)
 """Distances from the nearer end of the scale, each just off any usual scale's steps."""
 
 RECENT = 64
-"""Raters remembered per item: several times the number that it takes to notice a bomb."""
+"""Raters kept per item: several times the number that it takes to notice a bomb."""
 VALUE_STEPS = 63_000
 """Stored values are multiples of one over this, which is exact for every usual scale."""
 ATTACKS = 30
+"""One for each of `onset.BANDS` at each of `onset.ATTACK_SHARES`."""
 CHANGES = 3
+"""One for each of `onset.TILTS`."""
 
 # The role of a recent rating.
 VACANT = 0
@@ -88,7 +91,7 @@ OUTCOME = np.dtype(
     [
         ("evidence", EVIDENCE, RECENT),
         ("n_evidence", "<i4"),
-        ("earlier", "<f8"),  # The value that this rating replaces; NaN if none is remembered.
+        ("earlier", "<f8"),  # The value that this rating replaces; NaN if none is kept.
         ("stale", "?"),  # Its rater has a later rating of the item, so it counts for nothing.
         ("changed", "?"),  # An incident opened or ended.
         ("excess", "<f8"),  # By how much the item's excess grew, in ratings

@@ -13,16 +13,23 @@ FIRST_DAY = 1_735_689_600
 LEVEL_SHARES = (0.11, 0.06, 0.11, 0.24, 0.48)
 """The J of review sites: mostly fives, and more ones than twos."""
 GENRES = 12
+"""Enough for niches of fans, who look like rings, and few enough that each has many items."""
 LOYALTY = 0.4
 """The share of a user's choices that come from their favourite genre."""
 TASTES = 4
+"""Hidden dimensions of taste, so that a recommender has something to learn."""
 MAX_DENSITY = 0.25
 """Beyond this share of all user and item pairs, popularity can have no long tail."""
 SITTING_LENGTH = 4
+"""The median of the further ratings in one visit. Honest bursts test the frequency limit."""
 SECONDS_PER_RATING = 40
+"""The mean gap within a visit: about the time to find an item and rate it."""
 VIRAL_SHARE = 0.01
+"""Of all ratings, in honest surges on single items, which must not pass for attacks."""
 VIRAL_EVERY_DAYS = 45
+"""Gives a year several surges, and leaves each large enough to see."""
 VIRAL_FADE = 1.5 * DAY
+"""The mean delay of a surge's ratings: about as sudden as the lab's one-day bomb."""
 
 
 @dataclass(frozen=True)
@@ -102,8 +109,8 @@ def _choices(
 
     pairs = pairs_for(np.arange(users))
     for viral in viral_items:
-        crowd = rng.choice(users, _surge_size(ratings, len(viral_items), users), replace=False)
-        pairs = add(pairs, crowd * items + viral)
+        raters = rng.choice(users, _surge_size(ratings, len(viral_items), users), replace=False)
+        pairs = add(pairs, raters * items + viral)
     while (missing := ratings - len(pairs)) > 0:
         # Drawing a few too many makes up for the pairs that exist already.
         pairs = add(pairs, pairs_for(_weighted(rng, activity, missing + ratings // 8 + 1)))

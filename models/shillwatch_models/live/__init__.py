@@ -1,1 +1,1 @@
-"""The per-account checks that run on each rating, and the rules that give a verdict."""
+"""The per-account signals that run on each rating, and the rules that give a verdict."""

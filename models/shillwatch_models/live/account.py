@@ -1,7 +1,8 @@
-"""What is known about an account live: its history, and the evidence that needs no batch.
+"""An account's history, and the evidence that the stream keeps for it, one rating at a time.
 
 Evidence is in nats: -log of the chance that chance alone explains what was seen. It fades as the
-account goes on rating honestly, and never with time alone.
+account goes on rating honestly, and never with time alone. The batch replays the same steps (see
+`summaries/history.py`).
 """
 
 import math
@@ -11,15 +12,18 @@ from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
 
 HALF_LIFE = 40.0
-"""Later ratings that halve the evidence from an earlier one."""
+"""Later ratings that halve the evidence from an earlier one. Fewer would clear a wronged account
+sooner, and make cover cheaper for an attacker."""
 COUNTED_A_DAY = 5
-"""Only so many of those count on one day, or a script could wash an account in a minute."""
+"""Only so many of those count on one day, or a script could clear an account in a minute."""
 ESTABLISHED_AFTER = 3 * DAY
 """An account that was rating this long before an incident was not made for it."""
 ONE_RATING = 3.0
 """The most evidence that one rating gives against an established account: less than accuses it."""
 REGULAR_DAYS = 40.0
 """An account that was active on this many days meets incidents by chance, which count half."""
+LEAST_HONEST_CHANCE = 1e-6
+"""Keeps the evidence from one rating finite, at about 14 nats."""
 
 OWN_LEANING = 1.25
 """How harsh or generous an honest user may be throughout, in units of the platform's distance."""
@@ -34,7 +38,11 @@ SLOW_FALL = -0.25
 CHART_PRIOR = 0.005
 """The odds, before looking, that an account's latest ratings are a run of false ones."""
 MOST_CHART_SUM = 18.0
+"""Caps the CUSUM at about 13 nats of evidence: enough for `malicious` at the default budget, yet
+honest ratings can still work it off."""
 LEANING_MEMORY = 50.0
+"""Ratings behind a user's leaning. With fewer, a run of false ratings would soon become their
+norm."""
 
 HISTORY_FIELDS = [
     ("honest_ratings", "<u4"),
@@ -47,11 +55,39 @@ LIVE_EVIDENCE_FIELDS = [("chart_evidence", "<f4"), ("incident_evidence", "<f4")]
 
 
 @compiled
-def remember(user: Record, time: float, honest: bool) -> None:
-    """Add a rating to the history. `time` is NaN where there is none."""
+def decay(later_ratings: float) -> float:
+    """The share of a rating's evidence that is left after so many later ratings that count."""
+    return float(0.5 ** (later_ratings / HALF_LIFE))
+
+
+@compiled
+def cap_one_rating(evidence: float) -> float:
+    """Keeps the order of its input, and stays below ONE_RATING."""
+    return ONE_RATING * math.tanh(evidence / ONE_RATING)
+
+
+@compiled
+def incident_evidence(honest_chance: float, age: float, active_days: float) -> float:
+    """The evidence from one rating inside an incident.
+
+    `age` is the seconds from the account's first rating to the incident's start, and `active_days`
+    is the account's count when it rated: 0 if its ratings have no times.
+    """
+    evidence = -math.log(max(honest_chance, LEAST_HONEST_CHANCE))
+    if active_days > 0 and age >= ESTABLISHED_AFTER:
+        return cap_one_rating(evidence) / (1 + active_days / REGULAR_DAYS)
+    return evidence
+
+
+@compiled
+def add_rating(user: Record, time: float, honest: bool) -> bool:
+    """Add a rating to the account's history. True if it counts toward the decay of evidence.
+
+    `time` is NaN where there is none. A rating is `honest` unless it alarmed the control chart.
+    """
     user["honest_ratings"] += honest
     if math.isnan(time):
-        return
+        return False
     if user["active_days"] == 0:
         user["first_time"] = user["last_time"] = time
         user["active_days"] = 1
@@ -63,9 +99,11 @@ def remember(user: Record, time: float, honest: bool) -> None:
         user["active_days"] += 1
     user["first_time"] = min(user["first_time"], time)
     user["last_time"] = max(user["last_time"], time)
-    if honest and user["ratings_today"] < COUNTED_A_DAY:
-        user["ratings_today"] += 1
-        user["incident_evidence"] *= 0.5 ** (1 / HALF_LIFE)
+    if not honest or user["ratings_today"] >= COUNTED_A_DAY:
+        return False
+    user["ratings_today"] += 1
+    user["incident_evidence"] *= decay(1.0)
+    return True
 
 
 @compiled
@@ -94,10 +132,7 @@ def follow_chart(
 @compiled
 def add_incident(user: Record, strength: float, start: float) -> None:
     """`strength` is the chance that the user's rating is part of the incident's excess."""
-    evidence = -math.log(max(1.0 - strength, 1e-6))
-    if user["active_days"] > 0 and start - user["first_time"] >= ESTABLISHED_AFTER:
-        evidence = ONE_RATING * math.tanh(evidence / ONE_RATING)
-        evidence /= 1 + user["active_days"] / REGULAR_DAYS
-    user["incident_evidence"] += evidence
-    # The rest of the day's ratings were made along with this one, and forgive nothing.
+    age, active_days = start - user["first_time"], float(user["active_days"])
+    user["incident_evidence"] += incident_evidence(1.0 - strength, age, active_days)
+    # The rest of the day's ratings were made along with this one, and decay none of it.
     user["ratings_today"] = COUNTED_A_DAY

@@ -5,8 +5,8 @@ Prevention of Malicious Feedback Rating".
     limit_t = target ± L s sqrt(λ / (2 - λ) (1 - (1 - λ)^(2t)))
 
 The paper charts a user's ratings against their own mean and spread, where a consistent liar is in
-control and an honest skewed rater is not. Here x is each rating's distance from what the crowd
-expected, the target is the platform's usual distance, s is the user's spread shrunk toward the
+control and an honest skewed rater is not. Here x is each rating's distance from its item's
+mean, the target is the platform's usual distance, s is the user's spread shrunk toward the
 platform's, and only the upper limit counts.
 """
 

@@ -3,7 +3,7 @@
     odds of fraud = the odds of an account with this history + (exp(evidence) - 1) / EVEN_EVIDENCE
     reputation    = 1 / (1 + odds ** (1 / SOFTNESS))
 
-So history orders the accounts against which there is nothing, and hardly excuses the others.
+So history orders the accounts against which there is nothing, and does little for the others.
 """
 
 import math
@@ -39,11 +39,14 @@ RULES = (
 ) = range(len(RULES))
 
 FALSE_ALARM_BUDGET = 0.01
-"""The share of honest accounts that may be accused."""
+"""The share of honest accounts that may be accused. A larger one catches weaker fraud, and gives
+people more cases to clear."""
 ALL_PRIORS = 0.3
 """The signals' prior odds added up, with room for their misfit. By Markov's inequality, an honest
 account reaches odds `x` with a chance below ALL_PRIORS / x."""
 MALICIOUS_BARS = 2.5
+"""`malicious` takes this many times the evidence of `suspect`, since it discards all of an
+account's ratings."""
 RELEASE = 0.5
 """A status holds until the evidence falls to this share of what it took, so it does not flap."""
 MIN_HISTORY = 5
@@ -51,15 +54,15 @@ MIN_HISTORY = 5
 
 EVEN_EVIDENCE = 0.05
 """Evidence that is as bad a sign as having no history."""
-MOST_EXCUSE = 20.0
+MAX_AGE_DISCOUNT = 20.0
 """Nobody keeps an account active for years in order to cheat, which divides the odds by this."""
 SOFTNESS = 3.0
 """Keeps a reputation usable as a weight: about 0.1 for a new suspect, 0.8 after a long history."""
-RATINGS_TO_HALVE, DAYS_TO_HALVE, SEASON = 20.0, 8.0, 180.0
+RATINGS_TO_HALVE, DAYS_TO_HALVE, AGE_TO_HALVE = 20.0, 8.0, 180.0
 """So many honest ratings, active days, or days of age each halve a newcomer's odds of fraud."""
 LONGEST_PAUSE = 60.0
 """The days of age that one active day can add."""
-RUSH_EVIDENCE = 0.005
+FREQUENCY_EVIDENCE = 0.005
 """For rating faster than the frequency limit. Honest people rate 100 films in one sitting."""
 
 BATCH_FIELDS = [
@@ -88,13 +91,16 @@ def bar_of(budget: float) -> float:
 
 
 @compiled
-def evidence_and_odds(user: Record, rushed: bool, bar: float) -> tuple[float, float]:
-    """The account's whole evidence, and its odds of fraud."""
+def evidence_and_odds(user: Record, over_limit: bool, bar: float) -> tuple[float, float]:
+    """The account's whole evidence in nats, and its odds of fraud.
+
+    `over_limit` says that it broke the frequency limit, and `bar` is from `bar_of`.
+    """
     habit, impact = float(user["habit_evidence"]), float(user["impact_evidence"])
     batch = habit + impact + user["other_evidence"]
-    # The live checks and the batch look at the same ratings, so only the louder counts.
+    # The live signals and the batch look at the same ratings, so only the larger counts.
     live = max(user["chart_evidence"] - habit, 0.0) + max(user["incident_evidence"] - impact, 0.0)
-    live += RUSH_EVIDENCE * rushed
+    live += FREQUENCY_EVIDENCE * over_limit
     # One incident may not accuse an established account, which may only have changed its mind.
     # Yet such accounts are the first to review, so it counts twice in the odds.
     review = min(user["incident_evidence"], ONE_RATING)
@@ -107,24 +113,27 @@ def evidence_and_odds(user: Record, rushed: bool, bar: float) -> tuple[float, fl
         return max(math.log1p(user["learned_odds"]), unexplained), odds
     # Time counts only as far as the account was active in it.
     later_days = max(user["active_days"] - 1.0, 0.0)
-    age = min((user["last_time"] - user["first_time"]) / DAY, LONGEST_PAUSE * later_days) / SEASON
+    age = (
+        min((user["last_time"] - user["first_time"]) / DAY, LONGEST_PAUSE * later_days)
+        / AGE_TO_HALVE
+    )
     history = (1 + age) * (1 + later_days / DAYS_TO_HALVE)
     history *= 1 + max(user["honest_ratings"] - 1.0, 0.0) / RATINGS_TO_HALVE
-    excuse = min(1 + age**2, MOST_EXCUSE)
-    return batch + live, 1 / history + _odds_of(batch + live + review) / excuse
+    age_discount = min(1 + age**2, MAX_AGE_DISCOUNT)
+    return batch + live, 1 / history + _odds_of(batch + live + review) / age_discount
 
 
 @compiled
-def judge(user: Record, ratings: int, rushed: bool, budget: float) -> None:
-    """Set VERDICT_FIELDS from the rest of the record."""
+def judge(user: Record, ratings: int, over_limit: bool, budget: float) -> None:
+    """Set VERDICT_FIELDS from the rest of the record. `ratings` counts its current ones."""
     bar = bar_of(budget)
-    evidence, odds = evidence_and_odds(user, rushed, bar)
-    witnesses = user["other_witnesses"] + (user["learned_odds"] >= math.expm1(bar))
-    witnesses += (user["habit_evidence"] >= bar) + (user["chart_evidence"] >= bar)
-    witnesses += max(user["impact_evidence"], user["incident_evidence"]) >= bar
+    evidence, odds = evidence_and_odds(user, over_limit, bar)
+    accusing = user["other_witnesses"] + (user["learned_odds"] >= math.expm1(bar))
+    accusing += (user["habit_evidence"] >= bar) + (user["chart_evidence"] >= bar)
+    accusing += max(user["impact_evidence"], user["incident_evidence"]) >= bar
 
     before = user["machine_status"]
-    if evidence >= MALICIOUS_BARS * bar and witnesses >= 2:
+    if evidence >= MALICIOUS_BARS * bar and accusing >= 2:
         rule, status = CORROBORATED, MALICIOUS
     elif before == MALICIOUS and evidence >= RELEASE * MALICIOUS_BARS * bar:
         rule, status = STILL_MALICIOUS, MALICIOUS

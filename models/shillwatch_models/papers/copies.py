@@ -8,6 +8,7 @@ from shillwatch_models.core.levels import Levels
 from shillwatch_models.core.user_sample import UserSample
 
 MIN_SHARED = 10
+"""On fewer shared items, strangers agree throughout by chance."""
 AGREEMENT = 0.9
 """Strangers give the same level to about a third of their shared items, hardly ever to 9 of 10."""
 REFERENCE_USERS = 1000

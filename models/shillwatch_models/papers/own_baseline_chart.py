@@ -18,6 +18,7 @@ from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.live.ewma import smooth
 
 SMOOTHING, WIDTH = 1.0, 3.0
+"""The paper's λ and k."""
 ROUNDING = 1e-9
 """A constant rater's limits have no width, and rounding must not cross them."""
 

@@ -25,12 +25,16 @@ from shillwatch_models.papers.relationships import histograms
 BEST_RELATIONSHIPS = ("in_sim", "r_sim")
 """The combination that did best in the paper."""
 PUBLISHED_RADIUS = 0.05
+"""DBSCAN's radius in the paper."""
 RADII = tuple(PUBLISHED_RADIUS * 2 ** (step / 2) for step in range(-4, 3))
-"""Which radius parts an attack from the crowd depends on its filler, so we try a range."""
+"""Which radius separates an attack from other users depends on its filler, so we try a range."""
 MIN_POINTS = 5
+"""The neighbours that make a DBSCAN core. Fewer would find smaller attacks, and more chance
+clusters."""
 MIN_RATINGS = 5
 """With fewer ratings, users have equal histograms merely by rating the same few hits."""
 SAMPLE_USERS, SAMPLE_RATINGS = 2000, 1_000_000
+"""They bound the table of distances, which grows with the square of the users."""
 REFERENCE_USERS = 1000
 """A share of this many is known to about 0.015, well inside the paper's radius."""
 

@@ -24,8 +24,10 @@ from shillwatch_models.core.scale import STARS
 from shillwatch_models.core.user_sample import UserSample
 
 SLOTS = {"in_sim": 10, "r_sim": 10, "l_depd": 20}
+"""The paper's histograms, with slots a tenth wide."""
 COMBINATIONS = tuple(names for size in (1, 2, 3) for names in combinations(SLOTS, size))
 ROUNDING = 1e-9
+"""Floating-point error must not move a value that lies on a slot's edge."""
 
 
 def histograms(

@@ -21,7 +21,7 @@ from shillwatch_models.core.averages import ratio, weighted_item_totals
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.core.item_means import ITEM_PRIOR_RATINGS
 from shillwatch_models.core.levels import Levels
-from shillwatch_models.core.user_sample import UserSample, lots, sample_users
+from shillwatch_models.core.user_sample import UserSample, random_keys, sample_users
 from shillwatch_models.papers.copies import estimate_copies
 from shillwatch_models.papers.fold_in import squared_errors
 from shillwatch_models.papers.svdpp import STARS, ItemFactors, Training, fit_svdpp
@@ -46,7 +46,7 @@ def _out_of_fold_errors(
 ) -> Floats:
     # Squared, so that a whole group of copies has less say than one independent user.
     weight = 1 / (1 + estimate_copies(sample, Levels.of(dataset))) ** 2
-    fold = lots(dataset.user_keys, seed) % np.uint64(FOLDS)
+    fold = random_keys(dataset.user_keys, seed) % np.uint64(FOLDS)
     errors = np.zeros(dataset.n_users)
     for held_out in range(FOLDS):
         others = sample.ratings.take((fold[sample.users] != held_out)[sample.ratings.user])
@@ -58,10 +58,10 @@ def _out_of_fold_errors(
 
 
 def _with_unsampled_items(
-    dataset: Dataset, items: ItemFactors, fitted: Ratings, teachers: Mask
+    dataset: Dataset, items: ItemFactors, fitted: Ratings, training_users: Mask
 ) -> ItemFactors:
     """Give the items that the sample missed a bias, or whoever rates the long tail looks odd."""
-    counts, sums = dataset.sum_users(weighted_item_totals, np.where(teachers, 1.0, 0.0))
+    counts, sums = dataset.sum_users(weighted_item_totals, np.where(training_users, 1.0, 0.0))
     bias = (STARS * sums - items.mean * counts) / (counts + ITEM_PRIOR_RATINGS)
     return replace(items, bias=np.where(fitted.sum_by_item() > 0, items.bias, bias.astype("f4")))
 

@@ -8,8 +8,8 @@ Rating". A false rating becomes the NPC-weighted mean of similar users' ratings 
 The similar users come from a bounded sample of trusted users. Where none rated the item, the
 rating becomes what all trusted users together expect of it.
 
-As published, a rating is false when it is outside its user's own limits. By default it is judged
-by the `ewma` chart against the trusted crowd, and similarity rests on the suspect's other ratings.
+As published, a rating is false when it is outside its user's own limits. By default it is judged by
+the `ewma` chart against trusted users' means, and similarity rests on the suspect's other ratings.
 Five stars for a four-star item alarm no chart, so a rating is also false where it joins the
 suspects in pulling an item away from its trusted raters.
 """
@@ -32,6 +32,7 @@ from shillwatch_models.recommend.neighbours import NEIGHBOURS, Voters, poll
 SAMPLE_RATINGS = 200_000
 """Bounds the search for one suspect's neighbours."""
 SUSPECT_RATINGS = 200_000
+"""Cleaned at a time, which bounds memory where nearly everyone is suspect."""
 SUSPECT_WIDTH = 2.0
 """Tighter than the limits that raise suspicion, since these users are suspect already."""
 PULL_WIDTH = 3.0
@@ -108,14 +109,14 @@ def clean_shard(shard: Ratings, plan: Plan) -> Cleaned:
     for block in filter(len, np.split(rows, ends)):
         suspects = kept.take(block)
         false = (
-            outside_own_limits(suspects) if plan.as_published else _against_crowd(suspects, plan)
+            outside_own_limits(suspects) if plan.as_published else _against_trusted(suspects, plan)
         )
         if false.any():
             value[block[false]] = _from_similar_users(suspects, false, plan)
     return Cleaned(replace(kept, value=value), plan.weight[kept.user], value != kept.value)
 
 
-def _against_crowd(suspects: Ratings, plan: Plan) -> Mask:
+def _against_trusted(suspects: Ratings, plan: Plan) -> Mask:
     """One chart finds runs of far ratings, and the paper's λ of 1 finds a single very far one."""
     gap = suspects.value - plan.expected[suspects.item]
     distance = np.abs(gap)

@@ -1,1 +1,1 @@
-"""Evidence against accounts, one signal per file. `detectors.py` lists them."""
+"""Evidence against accounts, one signal per file. `catalogue.py` lists them."""

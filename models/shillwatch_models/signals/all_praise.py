@@ -9,8 +9,9 @@ from scipy.special import betaln
 
 from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.dataset import Ratings
-from shillwatch_models.core.evidence import Finding, Reason, Wording, at_most, evidence_of
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.core.evidence import Evidence, Explanation, Wording, at_most, evidence_of
+from shillwatch_models.signals.declaration import Signal
+from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.shared import Summaries
 
 PRIOR = 0.08
@@ -23,11 +24,12 @@ MOST_EVIDENCE = 0.3
 """People do rate only what they love, so this orders accounts and accuses nobody."""
 
 
-def all_praise(summaries: Summaries) -> Finding | None:
-    counts, usual = summaries.dataset.user_counts, float(summaries.crowd.shares[-1])
+@Signal("all_praise", "Nothing but praise")
+def all_praise(summaries: Summaries) -> Evidence | None:
+    counts, usual = summaries.dataset.user_counts, float(summaries.rating_counts.shares[-1])
     if usual >= PAID[0] / sum(PAID):
         return None
-    highest = summaries.dataset.sum_users(_highest, summaries.crowd)
+    highest = summaries.dataset.sum_users(_highest, summaries.rating_counts)
 
     def log_likelihood(a: float, b: float) -> Floats:
         result: Floats = betaln(a + highest, b + counts - highest) - betaln(a, b)
@@ -36,14 +38,16 @@ def all_praise(summaries: Summaries) -> Finding | None:
     honest = log_likelihood(HONEST_CONCENTRATION * usual, HONEST_CONCENTRATION * (1 - usual))
     evidence = evidence_of(np.log(PRIOR * usual) + log_likelihood(*PAID) - honest)
 
-    def explain(user: int, wording: Wording) -> Reason:
+    def explain(user: int, wording: Wording) -> Explanation:
         top, count = int(highest[user]), int(counts[user])
         text = f"{top} of its {count} ratings are the highest, against {usual:.0%} on the platform."
         figures = {"ratings": count, "highest": top, "platform_share": round(usual, 3)}
-        return Reason("all_praise", text, figures)
+        return text, figures
 
-    return Finding(at_most(evidence, MOST_EVIDENCE), explain)
+    return Evidence(at_most(evidence, MOST_EVIDENCE), explain)
 
 
-def _highest(shard: Ratings, crowd: Crowd) -> Floats:
-    return shard.sum_by_user(crowd.levels.index(shard.value) == len(crowd.levels) - 1)
+def _highest(shard: Ratings, rating_counts: RatingCounts) -> Floats:
+    return shard.sum_by_user(
+        rating_counts.levels.index(shard.value) == len(rating_counts.levels) - 1
+    )

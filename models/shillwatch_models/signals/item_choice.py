@@ -1,4 +1,4 @@
-"""Items picked from a list by lot, as the filler of a fake profile is.
+"""Items picked from a list at random, as the filler of a fake profile is.
 
 People choose popular items more often, some more than others. A script draws evenly from the whole
 catalogue, or from its most popular part. A rating's symbol is the band of its item's popularity.
@@ -10,12 +10,13 @@ from scipy.sparse import csr_array
 from shillwatch_models.core.arrays import Counts, Floats
 from shillwatch_models.core.averages import ratio
 from shillwatch_models.core.dataset import Ratings
-from shillwatch_models.core.evidence import Finding, Reason, Wording, at_most, evidence_of
+from shillwatch_models.core.evidence import Evidence, Explanation, Wording, at_most, evidence_of
+from shillwatch_models.signals.declaration import Signal
 from shillwatch_models.summaries.habits import Habits, fit_honest, log_ratios, tally
 from shillwatch_models.summaries.shared import Summaries
 
 PRIOR = 0.002
-"""The odds, before looking, that an account draws by lot from any one of the lists."""
+"""The odds, before looking, that an account draws at random from any one of the lists."""
 MOST_EVIDENCE = 2.0
 """Fans and completists work through a list too, so this signal never accuses alone."""
 LISTS = (1.0, 0.4, 0.2, 0.1, 0.05, 0.02)
@@ -28,16 +29,20 @@ LEANINGS = np.linspace(-0.6, 0.8, 15)
 """An honest user picks an item in proportion to its popularity to the power of 1 + this."""
 NARROWNESS = np.array([0.0, 0.06, 0.15, 0.5])
 """How far an honest user keeps to one range of popularity, as the fans of a niche do."""
-SLIPS = 0.02
+NOISE_SHARE = 0.02
+"""The share of anyone's choices that follow no habit, so that no single item decides."""
 
 
-def item_choice(summaries: Summaries) -> Finding:
+@Signal("item_choice", "Choice of items")
+def item_choice(summaries: Summaries) -> Evidence | None:
     dataset = summaries.dataset
+    if not dataset.n_items:
+        return None
     raters = dataset.item_counts
     band = _band(raters)
     picks = np.bincount(band, raters).astype(np.float64) + 1e-3
     items = np.bincount(band, raters > 0).astype(np.float64) + 1e-3
-    # An item drawn by lot is seen with one more rater than it had.
+    # An item drawn at random is seen with one more rater than it had.
     drawn = np.bincount(np.minimum(_band(raters + 1), len(items) - 1), raters > 0) + 1e-3
     drawn = (1 - UNRATED) * drawn + UNRATED * items
     dishonest = [_drawn_from(share, drawn / drawn.sum(), picks / picks.sum()) for share in LISTS]
@@ -48,7 +53,7 @@ def item_choice(summaries: Summaries) -> Finding:
     typical = np.exp(ratio(dataset.sum_users(_sums, log_raters), dataset.user_counts, 0.0))
     usual = float(np.exp(raters @ log_raters / max(dataset.n_ratings, 1)))
 
-    def explain(user: int, wording: Wording) -> Reason:
+    def explain(user: int, wording: Wording) -> Explanation:
         share, count = LISTS[lists[user]], int(dataset.user_counts[user])
         source = "the whole catalogue" if share == 1 else f"the {share:.0%} most rated items"
         figures = {
@@ -62,10 +67,10 @@ def item_choice(summaries: Summaries) -> Finding:
             f"Its {count} items look drawn by lot from {source}: they typically have "
             f"{typical[user]:.0f} raters, against {usual:.0f} for what other people choose."
         )
-        return Reason("item_choice", text, figures)
+        return text, figures
 
     evidence = evidence_of(np.logaddexp.reduce(ratios, axis=1) + np.log(PRIOR))
-    return Finding(at_most(evidence, MOST_EVIDENCE), explain)
+    return Evidence(at_most(evidence, MOST_EVIDENCE), explain)
 
 
 def _band(raters: Floats) -> Counts:
@@ -74,12 +79,14 @@ def _band(raters: Floats) -> Counts:
 
 def _honest_habits(items: Floats, picks: Floats) -> Floats:
     usual = picks / picks.sum()
-    fame = np.log(picks / items)
-    leaning = usual * np.exp(LEANINGS[:, None] * fame)
+    log_popularity = np.log(picks / items)
+    leaning = usual * np.exp(LEANINGS[:, None] * log_popularity)
     leaning /= leaning.sum(axis=1, keepdims=True)
-    distance = fame - (leaning @ fame)[:, None]
+    distance = log_popularity - (leaning @ log_popularity)[:, None]
     habits = (leaning * np.exp(-NARROWNESS[:, None, None] * distance**2)).reshape(-1, len(usual))
-    chances: Floats = (1 - SLIPS) * habits / habits.sum(axis=1, keepdims=True) + SLIPS * usual
+    chances: Floats = (1 - NOISE_SHARE) * habits / habits.sum(
+        axis=1, keepdims=True
+    ) + NOISE_SHARE * usual
     return chances
 
 

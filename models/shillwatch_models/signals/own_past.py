@@ -11,35 +11,49 @@ from scipy.special import betaln, expit, log_ndtr, logit
 from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.core.durations import DAY
-from shillwatch_models.core.evidence import Finding, Reason, Wording, day, evidence_of, instant
-from shillwatch_models.summaries.decay import remaining
+from shillwatch_models.core.evidence import (
+    Evidence,
+    Explanation,
+    Wording,
+    day,
+    evidence_of,
+    instant,
+)
+from shillwatch_models.signals.declaration import Signal
 from shillwatch_models.summaries.expectation import Expectation
+from shillwatch_models.summaries.history import replay_accounts
 from shillwatch_models.summaries.shared import Summaries
 
 PRIOR = 0.03
+"""The odds, before looking, that an account was taken over. It is part of `verdict.ALL_PRIORS`, so
+raising it spends the false-alarm budget."""
 SHORTEST_RUN = 3
+"""Two extreme ratings in a row are everyday behaviour."""
 SHORTEST_PAST = 5
+"""Fewer earlier ratings show no habit to break from."""
 SHORTEST_PAUSE = DAY / 4
-"""A new hand starts a new sitting. Within one, a run is someone going down a list."""
+"""Whoever takes an account over starts a new sitting. A run that begins within one is
+someone going down a list."""
 LONGEST_GAP = 2 * DAY
 """A longer pause ends a run."""
-MOOD = 20.0
+SITTING_CONCENTRATION = 20.0
 """The beta's concentration: the lower, the more a sitting may differ from the account's habit."""
 PLATFORM_WEIGHT = 8.0
 """An account's habit is pulled toward the platform's as if by this many ratings."""
 LOGITS_PER_QUALITY = 2.0
+"""How much likelier a top rating is for a better item. Higher explains more runs away by their
+items."""
 LISTS = 0.02
 """The share of honest sittings that list favourites, or pet hates, whatever the account's habit."""
 LIST_QUALITY, LIST_SPREAD = 0.3, 0.4
 """The items on such a list are, to other raters, this much better or worse than most."""
 
 
-def own_past(summaries: Summaries) -> Finding | None:
-    if not summaries.dataset.timed:
-        return None
+@Signal("own_past", "Account age and takeovers", needs_times=True)
+def own_past(summaries: Summaries) -> Evidence:
     runs = summaries.dataset.sum_users(_worst_runs, summaries.expectation)
 
-    def explain(user: int, wording: Wording) -> Reason:
+    def explain(user: int, wording: Wording) -> Explanation:
         _, length, value, start, before, alike = runs[user]
         rating = wording.rating(value)
         text = (
@@ -53,9 +67,9 @@ def own_past(summaries: Summaries) -> Finding | None:
             "earlier_ratings": int(before),
             "earlier_alike": int(alike),
         }
-        return Reason("own_past", text, figures)
+        return text, figures
 
-    return Finding(runs[:, 0], explain)
+    return Evidence(runs[:, 0], explain)
 
 
 def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
@@ -63,8 +77,8 @@ def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
     worst = np.zeros((shard.n_users, 6))
     if shard.time is None or len(shard) == 0:
         return worst
-    crowd = expectation.crowd
-    level, counts = crowd.levels.index(shard.value), shard.sum_by_user()
+    rating_counts = expectation.rating_counts
+    level, counts = rating_counts.levels.index(shard.value), shard.sum_by_user()
     quality = expectation.quality(shard, level)
     opens = np.ones(len(shard), bool)
     opens[1:] = (np.diff(shard.user) != 0) | (np.diff(level) != 0)
@@ -74,7 +88,7 @@ def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
     run_quality = np.add.reduceat(quality, first) / length
     origin = (np.cumsum(counts) - counts).astype(np.int64)[shard.user[first]]
 
-    top = len(crowd.levels) - 1
+    top = len(rating_counts.levels) - 1
     tested = (length >= SHORTEST_RUN) & (first - origin >= SHORTEST_PAST)
     after_pause = np.diff(shard.time, prepend=0) >= SHORTEST_PAUSE
     after_pause &= np.diff(shard.user, prepend=-1) == 0
@@ -87,17 +101,19 @@ def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
         for column in (1.0 * (level == top), 1.0 * (level == 0), quality)
     )
     alike = np.where(high, tops, bottoms)
-    habit = (alike + PLATFORM_WEIGHT * crowd.shares[level[first]]) / (before + PLATFORM_WEIGHT)
+    habit = (alike + PLATFORM_WEIGHT * rating_counts.shares[level[first]]) / (
+        before + PLATFORM_WEIGHT
+    )
     better = run_quality[tested] - qualities / before
     chance = expit(logit(habit) + LOGITS_PER_QUALITY * np.where(high, better, -better))
-    a, b = MOOD * chance, MOOD * (1 - chance) + 1e-6
+    a, b = SITTING_CONCENTRATION * chance, SITTING_CONCENTRATION * (1 - chance) + 1e-6
     # The run could have begun at any of the account's sittings.
     sittings = 1 + shard.sum_by_user(after_pause)
     liked = np.where(high, 1, -1) * run_quality[tested]
     as_list = np.log(LISTS) + log_ndtr((liked - LIST_QUALITY) * np.sqrt(length) / LIST_SPREAD)
     honest = np.logaddexp(betaln(a + length, b) - betaln(a, b), as_list)
     log_odds = np.log(PRIOR / sittings[user]) - honest
-    evidence = evidence_of(log_odds) * remaining(shard)[first + length - 1]
+    evidence = evidence_of(log_odds) * replay_accounts(shard).remaining[first + length - 1]
 
     order = np.argsort(evidence, kind="stable")
     runs = [evidence, length, shard.value[first], shard.time[first], before, alike]

@@ -1,38 +1,49 @@
-"""Ratings that sit in an item's unexplained excess at one level (see `excess.py`).
+"""Ratings that sit in an item's unexplained excess at one level (see `summaries/excess.py`).
 
 A rating's odds of being planted are those of its cell. A busy account would often have rated the
-item anyway, and a lavish one at that level, so their odds are lower in proportion.
+item anyway, and a generous one at that level, so their odds are lower in proportion.
 """
 
 import numpy as np
 
 from shillwatch_models.core.arrays import Counts, Floats, Mask
 from shillwatch_models.core.averages import ratio
+from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.dataset import Ratings
-from shillwatch_models.core.evidence import Finding, Reason, Wording, listed
-from shillwatch_models.summaries.decay import one_rating, remaining
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.core.evidence import Evidence, Explanation, Wording, listed
+from shillwatch_models.live.account import cap_one_rating
+from shillwatch_models.signals.declaration import Overlap, Signal
+from shillwatch_models.summaries.history import replay_accounts
+from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.shared import Summaries
 
 NEGLIGIBLE = 0.02
+"""A smaller planted share counts as none, or many ordinary ratings would add up to evidence."""
 
 
-def planted_ratings(summaries: Summaries) -> Finding:
-    dataset, crowd = summaries.dataset, summaries.crowd
+@Signal("planted_ratings", "Planted ratings", Overlap.IMPACT)
+def planted_ratings(summaries: Summaries) -> Evidence:
+    dataset, rating_counts = summaries.dataset, summaries.rating_counts
     share = np.where(summaries.excess.share > NEGLIGIBLE, summaries.excess.share, 0.0).ravel()
-    log_activity = dataset.sum_users(_log_activity, crowd)
-    usual = np.exp(log_activity / np.maximum(crowd.counts.ravel(), 1))
-    ratings, by_rings = crowd.counts.ravel(), dataset.sum_users(_held, crowd, summaries.in_ring)
-    # A ring's ratings are the first to fill an excess, which leaves less of it to bystanders.
+    log_activity = dataset.sum_users(_log_activity, rating_counts)
+    usual = np.exp(log_activity / np.maximum(rating_counts.by_item.ravel(), 1))
+    ratings, by_rings = (
+        rating_counts.by_item.ravel(),
+        dataset.sum_users(_held, rating_counts, summaries.in_ring),
+    )
+    # A ring's ratings are the first to fill an excess, which leaves less of it to other raters.
     left = ratio(np.maximum(share * ratings - by_rings, 0.0), ratings - by_rings, 0.0)
     (evidence, hits), worst = dataset.sum_users(
-        _evidence, crowd, np.stack([left, share]), summaries.in_ring, usual
+        _evidence, rating_counts, np.stack([left, share]), summaries.in_ring, usual
     )
 
-    def explain(user: int, wording: Wording) -> Reason:
-        item, level = divmod(int(worst[user]), len(crowd.levels))
-        alike, raters = int(crowd.counts[item, level]), int(dataset.item_counts[item])
-        rating, excess = wording.rating(crowd.levels.values[level]), share[worst[user]] * alike
+    def explain(user: int, wording: Wording) -> Explanation:
+        item, level = divmod(int(worst[user]), len(rating_counts.levels))
+        alike, raters = int(rating_counts.by_item[item, level]), int(dataset.item_counts[item])
+        rating, excess = (
+            wording.rating(rating_counts.levels.values[level]),
+            share[worst[user]] * alike,
+        )
         name, others = wording.items([item]), int(hits[user]) - 1
         text = (
             f"It gave {listed(name)} a {rating:g}, as did {alike} of its {raters} raters: about "
@@ -48,38 +59,45 @@ def planted_ratings(summaries: Summaries) -> Finding:
             "excess": round(float(excess)),
             "items": others + 1,
         }
-        return Reason("planted_ratings", text, figures)
+        return text, figures
 
-    return Finding(evidence * summaries.pardons.blame, explain)
+    return Evidence(evidence * summaries.opinion_changes.kept, explain)
 
 
-def _cells(shard: Ratings, crowd: Crowd) -> tuple[Counts, Floats]:
+def _cells(shard: Ratings, rating_counts: RatingCounts) -> tuple[Counts, Floats]:
     """Each rating's cell, and how many ratings its user gave at that level."""
-    level = crowd.levels.index(shard.value)
-    habit = shard.user.astype(np.int64) * len(crowd.levels) + level
+    level = rating_counts.levels.index(shard.value)
+    habit = shard.user.astype(np.int64) * len(rating_counts.levels) + level
     activity = np.bincount(habit)[habit].astype(np.float64)
-    return shard.item.astype(np.int64) * len(crowd.levels) + level, activity
+    return shard.item.astype(np.int64) * len(rating_counts.levels) + level, activity
 
 
-def _log_activity(shard: Ratings, crowd: Crowd) -> Floats:
-    cell, activity = _cells(shard, crowd)
-    return np.bincount(cell, np.log(activity), crowd.counts.size).astype(np.float64)
+def _log_activity(shard: Ratings, rating_counts: RatingCounts) -> Floats:
+    cell, activity = _cells(shard, rating_counts)
+    return np.bincount(cell, np.log(activity), rating_counts.by_item.size).astype(np.float64)
 
 
-def _held(shard: Ratings, crowd: Crowd, users: Mask) -> Floats:
-    cell, _ = _cells(shard.take(users[shard.user]), crowd)
-    return np.bincount(cell, minlength=crowd.counts.size).astype(np.float64)
+def _held(shard: Ratings, rating_counts: RatingCounts, users: Mask) -> Floats:
+    cell, _ = _cells(shard.take(users[shard.user]), rating_counts)
+    return np.bincount(cell, minlength=rating_counts.by_item.size).astype(np.float64)
 
 
 def _evidence(
-    shard: Ratings, crowd: Crowd, shares: Floats, in_ring: Mask, usual: Floats
+    shard: Ratings, rating_counts: RatingCounts, shares: Floats, in_ring: Mask, usual: Floats
 ) -> tuple[Floats, Counts]:
-    cell, activity = _cells(shard, crowd)
+    cell, activity = _cells(shard, rating_counts)
     share = shares[in_ring[shard.user].astype(np.int8), cell]
     odds = share / (1 - share) * np.minimum(usual[cell] / activity, 1.0)
-    evidence = one_rating(np.log1p(odds)) * remaining(shard)
+    evidence = _capped(np.log1p(odds)) * replay_accounts(shard).remaining
     rows = np.flatnonzero(evidence)
     rows = rows[np.argsort(evidence[rows], kind="stable")]
     worst = np.zeros(shard.n_users, np.int64)
     worst[shard.user[rows]] = cell[rows]
     return np.stack([shard.sum_by_user(evidence), shard.sum_by_user(evidence > 0)]), worst
+
+
+@compiled
+def _capped(evidence: Floats) -> Floats:
+    for row in range(len(evidence)):
+        evidence[row] = cap_one_rating(evidence[row])
+    return evidence

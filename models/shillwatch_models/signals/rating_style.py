@@ -12,21 +12,27 @@ from scipy.sparse import csr_array
 from scipy.special import logsumexp
 
 from shillwatch_models.core.arrays import Floats
-from shillwatch_models.core.dataset import Ratings
-from shillwatch_models.core.evidence import Finding, Reason, Wording, evidence_of
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.evidence import Evidence, Explanation, Wording, evidence_of
+from shillwatch_models.live.verdict import MIN_HISTORY
+from shillwatch_models.signals.declaration import Gap, Overlap, Signal
 from shillwatch_models.summaries.expectation import Expectation
 from shillwatch_models.summaries.habits import Habits, fit_honest, log_ratios, tally
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.shared import Summaries
 
 PRIORS = (0.003, 0.03)
 """A dishonest habit's prior odds are its share of this platform's users, within these bounds."""
 QUALITIES = np.linspace(-1.5, 1.5, 13)
+"""The bands of what others thought of an item, in standard deviations of opinion. Finer bands cost
+time for every habit."""
 GENEROSITIES = np.linspace(-1.8, 2.4, 15)
 """People do rate only what they love. Hardly anyone gives the lowest rating to everything."""
 SPREADS = np.array([0.35, 0.5, 0.7, 0.95, 1.3, 1.8])
+"""The noise of honest raters, from reserved to outspoken, in steps of about 1.4 times."""
 USUAL_SPREAD = 0.75
-SLIPS = 0.02
+"""The spread at which a rater follows quality with a slope of 1: near the middle of SPREADS."""
+NOISE_SHARE = 0.02
 """The share of anyone's ratings that follow no habit, so that no single rating decides."""
 
 KINDS = {
@@ -46,22 +52,34 @@ COMMON_TASTE, COMMON_HABIT = 0.1, 0.45
 opposite taste. The bar is higher for the habits that no taste explains."""
 
 
-def rating_style(summaries: Summaries) -> Finding:
-    dataset, crowd = summaries.dataset, summaries.crowd
-    dishonest = _dishonest_habits(crowd)
-    grid = _habit_grid(crowd, GENEROSITIES, SPREADS)
+def _gap(dataset: Dataset) -> Gap | None:
+    counts = dataset.user_counts
+    if short := int(np.count_nonzero((counts > 0) & (counts < MIN_HISTORY))):
+        return Gap(
+            "Rating habits, for some accounts",
+            f"{short:,} of {dataset.n_users:,} have fewer than {MIN_HISTORY} ratings. They stay "
+            "unknown unless there is other evidence.",
+        )
+    return None
+
+
+@Signal("rating_style", "Rating habits", Overlap.HABIT, gap=_gap)
+def rating_style(summaries: Summaries) -> Evidence:
+    dataset, rating_counts = summaries.dataset, summaries.rating_counts
+    dishonest = _dishonest_habits(rating_counts)
+    grid = _habit_grid(rating_counts, GENEROSITIES, SPREADS)
     honest, prevalence = fit_honest(
         dataset, _tallies, summaries.expectation, _flat(grid), dishonest
     )
     ratios = log_ratios(dataset, _tallies, summaries.expectation, honest, dishonest)
-    top, bottom = dataset.sum_users(_ends, crowd)
+    top, bottom = dataset.sum_users(_ends, rating_counts)
     ratios = _less_customs(ratios, prevalence)
     prior = np.log(np.clip(prevalence, *PRIORS))
     best = ratios.max(axis=1)
     ratios += prior
     kinds = ratios.argmax(axis=1)
 
-    def explain(user: int, wording: Wording) -> Reason:
+    def explain(user: int, wording: Wording) -> Explanation:
         kind, count = list(KINDS)[kinds[user]], int(dataset.user_counts[user])
         figures = {
             "habit": kind,
@@ -72,12 +90,12 @@ def rating_style(summaries: Summaries) -> Finding:
         }
         text = (
             f"Its {count} ratings {KINDS[kind]}: {top[user]:.0f} are the highest and "
-            f"{bottom[user]:.0f} the lowest, against {crowd.shares[-1]:.0%} and "
-            f"{crowd.shares[0]:.0%} on the platform."
+            f"{bottom[user]:.0f} the lowest, against {rating_counts.shares[-1]:.0%} and "
+            f"{rating_counts.shares[0]:.0%} on the platform."
         )
-        return Reason("rating_style", text, figures)
+        return text, figures
 
-    return Finding(evidence_of(np.logaddexp.reduce(ratios, axis=1)), explain)
+    return Evidence(evidence_of(np.logaddexp.reduce(ratios, axis=1)), explain)
 
 
 def _less_customs(ratios: Floats, prevalence: Floats) -> Floats:
@@ -95,38 +113,41 @@ def _less_customs(ratios: Floats, prevalence: Floats) -> Floats:
 
 
 def _habit_grid(
-    crowd: Crowd, generosities: Floats, spreads: Floats, slope: float | None = None
+    rating_counts: RatingCounts, generosities: Floats, spreads: Floats, slope: float | None = None
 ) -> Floats:
     """Chances per habit, quality and level."""
     generosity, spread = (axis.reshape(-1, 1) for axis in np.meshgrid(generosities, spreads))
     # Outspoken raters also react more strongly to quality.
     centre = generosity + (np.sqrt(spread / USUAL_SPREAD) if slope is None else slope) * QUALITIES
-    slip = 0.8 * crowd.shares + 0.2 / len(crowd.levels)
-    return (1 - SLIPS) * crowd.chances(centre, spread) + SLIPS * slip
+    noise = 0.8 * rating_counts.shares + 0.2 / len(rating_counts.levels)
+    return (1 - NOISE_SHARE) * rating_counts.chances(centre, spread) + NOISE_SHARE * noise
 
 
-def _dishonest_habits(crowd: Crowd) -> list[Habits]:
+def _dishonest_habits(rating_counts: RatingCounts) -> list[Habits]:
     generosities, spreads = np.array([-0.6, -0.2, 0.2, 0.6]), np.array([0.55, 0.8, 1.1])
-    ordinary = _habit_grid(crowd, generosities, spreads)
-    contrary = _habit_grid(crowd, generosities, spreads + 0.15, slope=-0.4)
-    only = np.eye(len(crowd.levels))
-    uniform = np.full_like(ordinary[:1], 1 / len(crowd.levels))
+    ordinary = _habit_grid(rating_counts, generosities, spreads)
+    contrary = _habit_grid(rating_counts, generosities, spreads + 0.15, slope=-0.4)
+    only = np.eye(len(rating_counts.levels))
+    uniform = np.full_like(ordinary[:1], 1 / len(rating_counts.levels))
     swapped = ordinary.copy()
     swapped[..., [0, -1]] = ordinary[..., [-1, 0]]
     # A careful attacker stops one step short of the ends, where the scale has room for that.
-    steps = [0, 0, 0, 1] if len(crowd.levels) > 3 else [0]
+    steps = [0, 0, 0, 1] if len(rating_counts.levels) > 3 else [0]
     kinds = {
         "random": uniform,
         "extremes": np.concatenate(
-            [(1 - SLIPS) * (only[step] + only[-1 - step]) / 2 + SLIPS * uniform for step in steps]
+            [
+                (1 - NOISE_SHARE) * (only[step] + only[-1 - step]) / 2 + NOISE_SHARE * uniform
+                for step in steps
+            ]
         ),
-        "all_bottom": (1 - SLIPS) * only[0] + SLIPS * uniform,
+        "all_bottom": (1 - NOISE_SHARE) * only[0] + NOISE_SHARE * uniform,
         "forced_top": np.concatenate([(ordinary + only[-1 - step]) / 2 for step in steps]),
         "forced_bottom": np.concatenate([(ordinary + only[step]) / 2 for step in steps]),
         "swapped": swapped,
         "inverted": np.concatenate([ordinary[..., ::-1], contrary]),
-        "blind": _habit_grid(crowd, np.zeros(1), np.array([1.0, 1.2]), slope=0.0),
-        "copied_means": _habit_grid(crowd, np.zeros(1), np.array([0.15, 0.25]), slope=1.0),
+        "blind": _habit_grid(rating_counts, np.zeros(1), np.array([1.0, 1.2]), slope=0.0),
+        "copied_means": _habit_grid(rating_counts, np.zeros(1), np.array([0.15, 0.25]), slope=1.0),
     }
     return [Habits.even(_flat(kinds[kind])) for kind in KINDS]
 
@@ -136,12 +157,12 @@ def _flat(chances: Floats) -> Floats:
 
 
 def _tallies(shard: Ratings, expectation: Expectation) -> csr_array:
-    levels = expectation.crowd.levels
+    levels = expectation.rating_counts.levels
     level = levels.index(shard.value)
     band = np.searchsorted((QUALITIES[1:] + QUALITIES[:-1]) / 2, expectation.quality(shard, level))
     return tally(shard, band * len(levels) + level, len(QUALITIES) * len(levels))
 
 
-def _ends(shard: Ratings, crowd: Crowd) -> Floats:
-    level = crowd.levels.index(shard.value)
-    return np.stack([shard.sum_by_user(level == end) for end in (len(crowd.levels) - 1, 0)])
+def _ends(shard: Ratings, rating_counts: RatingCounts) -> Floats:
+    level = rating_counts.levels.index(shard.value)
+    return np.stack([shard.sum_by_user(level == end) for end in (len(rating_counts.levels) - 1, 0)])

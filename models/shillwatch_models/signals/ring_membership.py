@@ -1,22 +1,39 @@
-"""Belonging to a ring (see `rings.py`)."""
+"""Belonging to a ring (see `summaries/rings/`)."""
 
 from functools import cache
 
 import numpy as np
 
+from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.core.evidence import (
     MOST_ITEMS,
-    Finding,
-    Reason,
+    Evidence,
+    Explanation,
     Wording,
     day,
     instant,
     listed,
 )
+from shillwatch_models.signals.declaration import Gap, Signal
+from shillwatch_models.summaries.rings.cells import MAX_ITEM_RATINGS, MAX_RATINGS
+from shillwatch_models.summaries.rings.search import FEWEST_MEMBERS
 from shillwatch_models.summaries.shared import Summaries
 
 
-def ring_membership(summaries: Summaries) -> Finding:
+def _gap(dataset: Dataset) -> Gap | None:
+    if np.count_nonzero(dataset.user_counts > 1) < FEWEST_MEMBERS:
+        return Gap("Rings", f"Fewer than {FEWEST_MEMBERS} accounts rated more than one item.")
+    if dataset.n_ratings > MAX_RATINGS or dataset.item_counts.max(initial=0) > MAX_ITEM_RATINGS:
+        return Gap(
+            "Rings, on some items",
+            f"The search covers the most unnatural items, up to {MAX_RATINGS:,} ratings in all, "
+            f"and no item with over {MAX_ITEM_RATINGS:,}.",
+        )
+    return None
+
+
+@Signal("ring", "Rings", gap=_gap)
+def ring_membership(summaries: Summaries) -> Evidence:
     rings, n_users = summaries.rings, summaries.dataset.n_users
     evidence, hits = np.zeros(n_users), np.zeros(n_users, np.int64)
     ring_of = np.zeros(n_users, np.int64)
@@ -25,8 +42,8 @@ def ring_membership(summaries: Summaries) -> Finding:
         ring_of[ring.members] = number
 
     @cache
-    def common(number: int, wording: Wording) -> Reason:
-        """What all of a ring's members are told."""
+    def common(number: int, wording: Wording) -> Explanation:
+        """The part of the reason that all of a ring's members share."""
         ring = rings[number]
         items, others = wording.items(ring.targets), len(ring.members) - 1
         ratings = [wording.rating(value) for value in ring.values]
@@ -48,12 +65,12 @@ def ring_membership(summaries: Summaries) -> Finding:
             "start": start,
             "end": end,
         }
-        return Reason("ring", text, figures)
+        return text, figures
 
-    def explain(user: int, wording: Wording) -> Reason:
+    def explain(user: int, wording: Wording) -> Explanation:
         number, shared = int(ring_of[user]), int(hits[user])
-        code, text, figures = common(number, wording)
+        text, figures = common(number, wording)
         text += f" It joined in on {shared} of the {len(rings[number].targets)}."
-        return Reason(code, text, figures | {"shared": shared})
+        return text, figures | {"shared": shared}
 
-    return Finding(evidence, explain)
+    return Evidence(evidence, explain)

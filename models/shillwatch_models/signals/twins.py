@@ -18,17 +18,20 @@ from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.evidence import (
     MOST_ITEMS,
-    Finding,
-    Reason,
+    Evidence,
+    Explanation,
     Wording,
     at_most,
     evidence_of,
     listed,
 )
+from shillwatch_models.signals.declaration import Signal
 from shillwatch_models.summaries.habits import mixture_weights
 from shillwatch_models.summaries.shared import Summaries
 
 TWINS = 5
+"""The closest accounts that are averaged. With fewer, a household would count as copies; with more,
+a small group is diluted."""
 TASTE = 2.0
 """People of like taste share cells this many times more often than strangers do."""
 NEIGHBOURS = 32
@@ -42,14 +45,15 @@ OUTSIDE_A_RING = 1.5
 """Fans of one niche are twins too. Only in a ring, which they are not, may this evidence accuse."""
 
 
-def twins(summaries: Summaries) -> Finding:
+@Signal("twins", "Copied profiles")
+def twins(summaries: Summaries) -> Evidence:
     cells = summaries.cells
     ratios, closest = _closest(
         cells.user_starts,
         cells.user_cells,
         cells.cell_starts,
         cells.cell_users,
-        summaries.crowd.outer,
+        summaries.rating_counts.outer,
     )
     # Any of the other accounts might have been the twin.
     tested = (ratios - math.log(len(cells.users) + 1)) / DEPENDENCE
@@ -60,7 +64,7 @@ def twins(summaries: Summaries) -> Finding:
     place = np.zeros(summaries.dataset.n_users, np.int64)
     place[cells.users] = np.arange(len(cells.users))
 
-    def explain(user: int, wording: Wording) -> Reason:
+    def explain(user: int, wording: Wording) -> Explanation:
         own = set(cells.cells_of(place[user]).tolist())
         others = [twin for twin in closest[place[user]].tolist() if twin >= 0]
         shared = [own.intersection(cells.cells_of(twin).tolist()) for twin in others]
@@ -76,9 +80,9 @@ def twins(summaries: Summaries) -> Finding:
             "ratings": count,
             "items": items[:MOST_ITEMS],
         }
-        return Reason("twins", text, figures)
+        return text, figures
 
-    return Finding(evidence, explain)
+    return Evidence(evidence, explain)
 
 
 @compiled

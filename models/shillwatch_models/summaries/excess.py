@@ -12,13 +12,14 @@ from scipy.special import gammaln, logsumexp
 
 from shillwatch_models.core.arrays import Counts, Floats, Keys
 from shillwatch_models.summaries.habits import mixture_weights
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.rating_counts import RatingCounts
 
 PRIOR = 1e-3
 """The odds, before looking, that an item has ratings planted at an end of the scale."""
 INNER_PRIOR = 2e-4
 """The same for a level short of the end, which buys an attacker less."""
 FEWEST_RATINGS = 5
+"""Fewer ratings at a level are not tested: a few friends who agree are no campaign."""
 PLANTED_SHARES = np.array([0.3, 0.5, 0.65, 0.8, 0.9, 0.97])
 """The shares of a level's ratings that may be planted."""
 CURVE_FIT = 150.0
@@ -26,11 +27,16 @@ CURVE_FIT = 150.0
 CENTRES, LOG_SPREADS = (
     axis.ravel() for axis in np.meshgrid(np.linspace(-2.4, 2.4, 25), np.linspace(-0.7, 0.7, 5))
 )
+"""The grid of honest curves, in standard deviations of opinion. Each point costs time for every
+cell."""
 TAILS = 8.0
 """Degrees of freedom of the items' t distribution: masterpieces and disasters do happen."""
 SAMPLE_ITEMS = 2000
+"""Bounds the fit of how items vary, which needs only a mean and a variance for each axis."""
 CELLS_AT_ONCE = 2048
+"""Bounds the table of cells against curves."""
 UNTESTED = -50.0
+"""Log odds that are as good as never, yet finite, so that they can be sorted and added."""
 
 
 @dataclass(frozen=True)
@@ -43,18 +49,23 @@ class Excess:
     """Of the ratings there, the part expected to be planted."""
 
 
-def find_excess(crowd: Crowd, item_keys: Keys) -> Excess:
-    log_odds, share = np.full(crowd.counts.shape, UNTESTED), np.zeros(crowd.counts.shape)
-    items, levels = np.nonzero((crowd.counts >= FEWEST_RATINGS) & crowd.outer)
+def find_excess(rating_counts: RatingCounts, item_keys: Keys) -> Excess:
+    log_odds, share = (
+        np.full(rating_counts.by_item.shape, UNTESTED),
+        np.zeros(rating_counts.by_item.shape),
+    )
+    items, levels = np.nonzero((rating_counts.by_item >= FEWEST_RATINGS) & rating_counts.outer)
     if len(items) == 0:
         return Excess(log_odds, share)
-    alpha = CURVE_FIT * (0.99 * crowd.chances(CENTRES, np.exp(LOG_SPREADS)) + 0.01 * crowd.shares)
-    log_weights = _log_weights(crowd, alpha, item_keys)
-    prior = np.where((levels == 0) | (levels == len(crowd.levels) - 1), PRIOR, INNER_PRIOR)
+    alpha = CURVE_FIT * (
+        0.99 * rating_counts.chances(CENTRES, np.exp(LOG_SPREADS)) + 0.01 * rating_counts.shares
+    )
+    log_weights = _log_weights(rating_counts, alpha, item_keys)
+    prior = np.where((levels == 0) | (levels == len(rating_counts.levels) - 1), PRIOR, INNER_PRIOR)
     for start in range(0, len(items), CELLS_AT_ONCE):
         part = slice(start, start + CELLS_AT_ONCE)
         cell = items[part], levels[part]
-        odds = _log_ratios(crowd.counts[cell[0]], cell[1], alpha, log_weights)
+        odds = _log_ratios(rating_counts.by_item[cell[0]], cell[1], alpha, log_weights)
         odds += np.log(prior[part, None] / len(PLANTED_SHARES))
         log_odds[cell] = logsumexp(odds, axis=1)
         share[cell] = np.exp(odds - np.logaddexp(0, log_odds[cell])[:, None]) @ PLANTED_SHARES
@@ -75,11 +86,11 @@ def _rising(base: Floats | float, count: Floats) -> Floats:
     return result
 
 
-def _log_weights(crowd: Crowd, alpha: Floats, item_keys: Keys) -> Floats:
+def _log_weights(rating_counts: RatingCounts, alpha: Floats, item_keys: Keys) -> Floats:
     """How common each curve is. A smooth shape keeps a few attacked items from being the norm."""
-    items = np.flatnonzero(crowd.counts.sum(axis=1) >= FEWEST_RATINGS)
+    items = np.flatnonzero(rating_counts.by_item.sum(axis=1) >= FEWEST_RATINGS)
     items = items[np.argsort(item_keys[items])[:SAMPLE_ITEMS]]
-    weights = mixture_weights(_fits(crowd.counts[items], alpha))
+    weights = mixture_weights(_fits(rating_counts.by_item[items], alpha))
     distance = np.zeros(len(weights))
     for axis, least_variance in ((CENTRES, 0.3**2), (LOG_SPREADS, 0.15**2)):
         squares = (axis - weights @ axis) ** 2

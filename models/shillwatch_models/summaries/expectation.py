@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from shillwatch_models.core.arrays import Counts, Floats
 from shillwatch_models.core.dataset import Dataset, Ratings
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.rating_counts import RatingCounts
 
 SHRINK = 3.0
 """A mean is pulled toward the platform's as if by this many more ratings. It is about the ratio of
@@ -13,21 +13,21 @@ the variance within an item to the variance between items."""
 
 @dataclass(frozen=True)
 class Expectation:
-    crowd: Crowd
+    rating_counts: RatingCounts
     rough: Floats
     """Each item's mean opinion, before allowing for how generous its raters are."""
     sums: Floats
     raters: Floats
 
     @classmethod
-    def of(cls, dataset: Dataset, crowd: Crowd) -> "Expectation":
-        rough = crowd.counts @ crowd.opinions / (dataset.item_counts + SHRINK)
-        sums = dataset.sum_users(_item_sums, crowd, rough)
-        return cls(crowd, rough, sums, dataset.item_counts)
+    def of(cls, dataset: Dataset, rating_counts: RatingCounts) -> "Expectation":
+        rough = rating_counts.by_item @ rating_counts.opinions / (dataset.item_counts + SHRINK)
+        sums = dataset.sum_users(_item_sums, rating_counts, rough)
+        return cls(rating_counts, rough, sums, dataset.item_counts)
 
     def quality(self, shard: Ratings, level: Counts) -> Floats:
         """Per rating of a shard of whole users, in standard deviations of opinion."""
-        own = _unbiased(shard, self.crowd.opinions[level], self.rough)
+        own = _unbiased(shard, self.rating_counts.opinions[level], self.rough)
         return (self.sums[shard.item] - own) / (self.raters[shard.item] - 1 + SHRINK)
 
 
@@ -36,6 +36,6 @@ def _unbiased(shard: Ratings, opinion: Floats, rough: Floats) -> Floats:
     return opinion - generosity[shard.user]
 
 
-def _item_sums(shard: Ratings, crowd: Crowd, rough: Floats) -> Floats:
-    opinion = crowd.opinions[crowd.levels.index(shard.value)]
+def _item_sums(shard: Ratings, rating_counts: RatingCounts, rough: Floats) -> Floats:
+    opinion = rating_counts.opinions[rating_counts.levels.index(shard.value)]
     return shard.sum_by_item(_unbiased(shard, opinion, rough))

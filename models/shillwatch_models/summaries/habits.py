@@ -20,17 +20,22 @@ from shillwatch_models.core.user_sample import sample_users
 Basis = TypeVar("Basis")
 
 SAMPLE_USERS = 3000
+"""Bounds the table of users against habits that EM goes through in each round."""
 SAMPLE_RATINGS = 500_000
-TELLING_RATINGS = 4
+"""Bounds the sample's memory where profiles are long."""
+FEWEST_RATINGS = 4
 """Fewer ratings say next to nothing about which habit a user has."""
 FEWEST_USERS = 30
 """With fewer to learn from, every honest habit is taken as equally common."""
 EM_ROUNDS = 25
+"""Fixed, so that the cost is known. More rounds would fit the sample more closely, its noise
+included."""
 UNSEEN_HABITS = 0.02
 """Weight spread over all honest habits, so that the first harsh critic is not a surprise."""
 LONG_PROFILE = 200.0
 """No habit fits anyone exactly, and the misfit adds up. At this many ratings a ratio is halved."""
 USERS_AT_ONCE = 2048
+"""Bounds the table of users against habits in a shard."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ def fit_honest(
         dataset,
         max_ratings=SAMPLE_RATINGS,
         max_users=SAMPLE_USERS,
-        among=dataset.user_counts >= TELLING_RATINGS,
+        among=dataset.user_counts >= FEWEST_RATINGS,
     )
     if len(users.users) < FEWEST_USERS:
         return Habits.even(honest), np.zeros(len(dishonest))

@@ -18,18 +18,21 @@ OUTER = 0.2
 NEAR_END = 0.11
 """On a fine scale, this much of it counts as one step."""
 FEWEST_TO_FOLD = 5
+"""On a scale with fewer levels, the one next to an end is already a middling rating."""
 
 
 @dataclass(frozen=True)
-class Crowd:
+class RatingCounts:
+    """The platform's rating levels, and how often each item got each."""
+
     levels: Levels
-    counts: Floats
+    by_item: Floats
     """Ratings per item and level."""
     shares: Floats
     """Of all ratings, per level."""
 
     @classmethod
-    def of(cls, dataset: Dataset) -> "Crowd":
+    def of(cls, dataset: Dataset) -> "RatingCounts":
         levels = Levels.of(dataset) if dataset.n_ratings else Levels(np.ones(1))
         counts = np.rint(level_shares(dataset, levels) * dataset.item_counts[:, None])
         per_level = counts.sum(axis=0) + 0.5
@@ -37,6 +40,7 @@ class Crowd:
 
     @property
     def outer(self) -> Mask:
+        """The levels far enough from the middle to push or sink an item."""
         return np.abs(self.levels.values - 0.5) >= OUTER - 1e-9
 
     @property
@@ -56,6 +60,7 @@ class Crowd:
 
     @property
     def cuts(self) -> Floats:
+        """The opinions, in standard deviations, at which one level gives way to the next."""
         cuts: Floats = ndtri(np.concatenate([[0.0], np.cumsum(self.shares)[:-1], [1.0]]))
         return cuts
 

@@ -6,58 +6,71 @@ from functools import cached_property
 
 import numpy as np
 
-from shillwatch_models.core.arrays import Keys, Mask
+from shillwatch_models.core.arrays import Keys, Mask, Records
 from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.incidents.replay import IncidentHistory, find_incidents
 from shillwatch_models.summaries.excess import Excess, find_excess
 from shillwatch_models.summaries.expectation import Expectation
-from shillwatch_models.summaries.lifetimes import Lifetimes
-from shillwatch_models.summaries.opinion_changes import Pardons, find_pardons
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.history import account_histories
+from shillwatch_models.summaries.opinion_changes import OpinionChanges, find_opinion_changes
+from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.rings.cells import Cells, sample_cells
 from shillwatch_models.summaries.rings.ring import Ring, find_rings
 
 
 @dataclass(frozen=True)
 class Summaries:
+    """What a signal is given. Each summary is computed when it is first read."""
+
     dataset: Dataset
     earlier_rings: Mapping[str, Keys] = field(default_factory=dict)
     """The members' keys of each ring of the generation before, by its id."""
 
     @cached_property
-    def crowd(self) -> Crowd:
-        return Crowd.of(self.dataset)
+    def rating_counts(self) -> RatingCounts:
+        """Ratings per item and level, and the platform's share of each level."""
+        return RatingCounts.of(self.dataset)
 
     @cached_property
     def expectation(self) -> Expectation:
-        return Expectation.of(self.dataset, self.crowd)
+        """What an item's other raters thought of it."""
+        return Expectation.of(self.dataset, self.rating_counts)
 
     @cached_property
     def excess(self) -> Excess:
-        return find_excess(self.crowd, self.dataset.item_keys)
+        """Ratings at one level that an item's other ratings do not explain."""
+        return find_excess(self.rating_counts, self.dataset.item_keys)
 
     @cached_property
     def cells(self) -> Cells:
-        return sample_cells(self.dataset, self.crowd, self.excess.log_odds.max(axis=1))
+        """Who gave which item which level, for a bounded sample of items."""
+        return sample_cells(self.dataset, self.rating_counts, self.excess.log_odds.max(axis=1))
 
     @cached_property
     def incidents(self) -> IncidentHistory:
+        """Every bomb and push, with its raters. There are none without times."""
         return find_incidents(self.dataset)
 
     @cached_property
-    def lifetimes(self) -> Lifetimes:
-        return Lifetimes.of(self.dataset)
+    def histories(self) -> Records:
+        """Per user, `live.account.HISTORY_FIELDS`."""
+        return account_histories(self.dataset)
 
     @cached_property
-    def pardons(self) -> Pardons:
-        return find_pardons(self.dataset, self.incidents, self.lifetimes)
+    def opinion_changes(self) -> OpinionChanges:
+        """Whose incidents turned out to be lasting changes of opinion."""
+        return find_opinion_changes(self.dataset, self.incidents, self.histories)
 
     @cached_property
     def rings(self) -> list[Ring]:
-        return find_rings(self.dataset, self.crowd, self.excess, self.cells, self.earlier_rings)
+        """The largest first."""
+        return find_rings(
+            self.dataset, self.rating_counts, self.excess, self.cells, self.earlier_rings
+        )
 
     @cached_property
     def in_ring(self) -> Mask:
+        """Per user."""
         member = np.zeros(self.dataset.n_users, bool)
         for ring in self.rings:
             member[ring.members] = True

@@ -31,10 +31,11 @@ SCHEMA = pa.schema(
     ]
 )
 ROWS_AT_ONCE = 250_000
-"""Bounds the memory for spelled-out ids."""
+"""Bounds the memory for ids as text."""
 EXACT_DIGITS = 8
 """A share of the scale is kept to 9 digits, so 8 of them give the platform's own rating back."""
 WEIGHT_DIGITS = 6
+"""A weight is an estimate, so more digits would only make the file larger."""
 
 
 @dataclass(frozen=True)
@@ -81,19 +82,19 @@ def write_cleaned_parquet(
 
 
 def _prepare(
-    snapshot: Snapshot, generation: Generation, seed: int, spell: Callable[[str], str]
+    snapshot: Snapshot, generation: Generation, seed: int, escape: Callable[[str], str]
 ) -> _Cleaning:
     weights = generation.weights
     plan = plan_prevention(
         snapshot.dataset, generation.suspect, generation.malicious, weights.user, seed=seed
     )
-    user_ids, item_ids = (_spelled(ids, spell) for ids in (snapshot.user_ids, snapshot.item_ids))
+    user_ids, item_ids = (_id_array(ids, escape) for ids in (snapshot.user_ids, snapshot.item_ids))
     return _Cleaning(plan, weights, user_ids, item_ids, snapshot.scale)
 
 
-def _spelled(ids: list[str], spell: Callable[[str], str]) -> pa.Array:
+def _id_array(ids: list[str], escape: Callable[[str], str]) -> pa.Array:
     parts = (ids[first : first + ROWS_AT_ONCE] for first in range(0, len(ids), ROWS_AT_ONCE))
-    encoded = ([spell(text).encode(errors="replace") for text in part] for part in parts)
+    encoded = ([escape(text).encode(errors="replace") for text in part] for part in parts)
     return pa.chunked_array(encoded, pa.large_string()).combine_chunks()
 
 

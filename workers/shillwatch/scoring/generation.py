@@ -32,6 +32,8 @@ from shillwatch_models.summaries.shared import Summaries
 
 @dataclass(frozen=True)
 class Generation:
+    """All that one batch run concludes from one snapshot."""
+
     users: UserScores
     items: ItemScoreFrame
     suspect: Mask
@@ -42,7 +44,7 @@ class Generation:
     rings: list[Ring]
     assessment: Assessment
     memory: bytes
-    """Kept in the archive, and handed to the next generation as `Snapshot.previous`."""
+    """The rings' members. The archive hands them to the next generation as `Snapshot.previous`."""
 
     @property
     def weight(self) -> Floats:
@@ -57,8 +59,15 @@ def score(
     seed: int = 0,
     announce: Callable[[str], None] = lambda stage: None,
 ) -> Generation:
+    """Run the papers' methods and every signal, and compute verdicts and trusted means.
+
+    `number` is the generation's. `announce` is called with each stage's name as it begins.
+    """
     dataset = snapshot.dataset
-    summaries, budget = Summaries(dataset, _recall(snapshot.previous)), tuning.false_alarm_budget
+    summaries, budget = (
+        Summaries(dataset, _decode_rings(snapshot.previous)),
+        tuning.false_alarm_budget,
+    )
     # Fitting SVD++ and searching for rings each use one core, so they go side by side.
     with ThreadPoolExecutor(1) as aside:
         svdpp = aside.submit(svdpp_reputation, dataset, seed=seed)
@@ -104,7 +113,7 @@ def score(
         history=incidents,
         rings=rings,
         assessment=assessment,
-        memory=_memorise(rings, dataset.user_keys),
+        memory=_encode_rings(rings, dataset.user_keys),
     )
 
 
@@ -126,11 +135,11 @@ def _verdicts(assessment: Assessment, rings: list[Ring]) -> Verdicts:
     )
 
 
-def _memorise(rings: list[Ring], user_keys: Keys) -> bytes:
+def _encode_rings(rings: list[Ring], user_keys: Keys) -> bytes:
     return msgspec.msgpack.encode({ring.id: user_keys[ring.members].tobytes() for ring in rings})
 
 
-def _recall(memory: bytes) -> dict[str, Keys]:
+def _decode_rings(memory: bytes) -> dict[str, Keys]:
     rings = msgspec.msgpack.decode(memory, type=dict[str, bytes]) if memory else {}
     return {name: np.frombuffer(keys, "<u8") for name, keys in rings.items()}
 

@@ -14,10 +14,13 @@ from shillwatch_models.core.arrays import Indices, Mask, Records
 from shillwatch_models.core.evidence import Wording
 
 USERS_PER_FRAME = 8000
+"""Bounds the memory for worded reasons, and is large enough that the cost per frame is small."""
 
 
 @dataclass(frozen=True)
 class Explainer:
+    """Words the reasons of the `wanted` users, when they are asked for."""
+
     assessment: Assessment
     wording: Wording
     wanted: Mask

@@ -9,7 +9,7 @@ from shillwatch_models.core.arrays import Counts, Indices, Mask
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.lab.attacks import campaigns, copy_groups, lone, profile_injection
 from shillwatch_models.lab.attacks.plan import MIXED, PUSH, SINK, Plan, Profile
-from shillwatch_models.lab.attacks.population import AttackError, Crowd
+from shillwatch_models.lab.attacks.population import AttackError, Population
 
 __all__ = ["KINDS", "PUSH", "SINK", "AttackError", "Attacked", "inject"]
 
@@ -86,7 +86,9 @@ def inject(
     chosen = KINDS[kind]
     # With the seed alone, every kind would draw the same moment, targets and real users.
     rng = np.random.default_rng([seed, *kind.encode()])
-    plan = Plan(Crowd(ratings), rng, size=size, filler=filler, evasive=evasive, days=chosen.days)
+    plan = Plan(
+        Population(ratings), rng, size=size, filler=filler, evasive=evasive, days=chosen.days
+    )
     if chosen.targets:
         plan.aim(
             chosen.targets if targets is None else targets,
@@ -105,11 +107,11 @@ def _merge(real: Ratings, profiles: list[Profile], plan: Plan) -> Attacked:
     renumbered = plan.rng.permutation(n_users).astype(np.int32)
     user = np.concatenate([real.user, np.repeat(accounts, [len(p.item) for p in profiles])])
     item = np.concatenate([real.item, *(p.item for p in profiles)]).astype(np.int32)
-    value = np.concatenate([real.value, *(plan.crowd.snap(p.value) for p in profiles)])
+    value = np.concatenate([real.value, *(plan.population.snap(p.value) for p in profiles)])
     order = plan.rng.permutation(len(user))
     time = None
     if real.time is not None:
-        time = np.concatenate([real.time, *(plan.crowd.snap_time(p.time) for p in profiles)])
+        time = np.concatenate([real.time, *(plan.population.snap_time(p.time) for p in profiles)])
         order = order[np.argsort(time[order], kind="stable")]
     before = np.argsort(renumbered)
     return Attacked(

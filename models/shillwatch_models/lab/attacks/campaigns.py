@@ -27,8 +27,8 @@ def bomb(plan: Plan) -> list[Profile]:
 
 def takeover(plan: Plan) -> list[Profile]:
     """Old honest accounts rate the targets in one sitting each, within a few days."""
-    crowd, ratings = plan.crowd, plan.crowd.ratings
-    history = ratings.sum_by_user(crowd.time <= plan.start)
+    population, ratings = plan.population, plan.population.ratings
+    history = ratings.sum_by_user(population.time <= plan.start)
     history[ratings.sum_by_user(np.isin(ratings.item, plan.targets)) == len(plan.targets)] = 0
     if (usable := np.count_nonzero(history)) < plan.size:
         raise AttackError(f"only {usable} accounts are old enough to take over; lower the size")
@@ -36,9 +36,9 @@ def takeover(plan: Plan) -> list[Profile]:
     victims = plan.rng.choice(np.flatnonzero(history >= enough), plan.size, replace=False)
     profiles = []
     for victim, moment in zip(victims, plan.moments(plan.size), strict=True):
-        unrated = ~np.isin(plan.targets, ratings.item[crowd.rows_of(victim)])
+        unrated = ~np.isin(plan.targets, ratings.item[population.rows_of(victim)])
         hits = plan.rng.permutation(np.flatnonzero(unrated))
-        times = moment + np.cumsum(plan.rng.choice(crowd.sitting_gaps, len(hits)))
+        times = moment + np.cumsum(plan.rng.choice(population.sitting_gaps, len(hits)))
         profiles.append(Profile(plan.targets[hits], plan.target_values[hits], times, int(victim)))
     return profiles
 
@@ -55,7 +55,7 @@ def slow_ring(plan: Plan) -> list[Profile]:
             cover = _past(plan, times)
         else:
             times = plan.moved(times, moments.min() - plan.rng.choice(times))
-            cover = plan.cover(plan.crowd.real_ratings, times)
+            cover = plan.cover(plan.population.real_ratings, times)
         profiles.append(Profile(plan.targets[hits], plan.target_values[hits], moments) + cover)
     return profiles
 
@@ -63,4 +63,4 @@ def slow_ring(plan: Plan) -> list[Profile]:
 def _past(plan: Plan, times: Floats) -> Profile:
     """Ordinary ratings that end before the campaign, where the real period has room for that."""
     times = plan.moved(times, plan.start - DAY - times[-1])
-    return plan.cover(plan.crowd.real_ratings, times)
+    return plan.cover(plan.population.real_ratings, times)

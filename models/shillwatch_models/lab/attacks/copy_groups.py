@@ -22,9 +22,9 @@ def copy_group(plan: Plan) -> list[Profile]:
 
 
 def _sources(plan: Plan, count: int, length: float) -> list[Pool]:
-    crowd = plan.crowd
-    enough = max(np.count_nonzero(crowd.user_counts >= length), count)
-    users = np.argsort(-crowd.user_counts, kind="stable")[:enough]
-    users = plan.rng.permutation(users[crowd.user_counts[users] > 0])[:count]
-    records = [crowd.ratings.take(crowd.rows_of(user)) for user in users]
-    return [Pool.of(r.item, r.value, crowd.first_rated[r.item]) for r in records]
+    population = plan.population
+    enough = max(np.count_nonzero(population.user_counts >= length), count)
+    users = np.argsort(-population.user_counts, kind="stable")[:enough]
+    users = plan.rng.permutation(users[population.user_counts[users] > 0])[:count]
+    records = [population.ratings.take(population.rows_of(user)) for user in users]
+    return [Pool.of(r.item, r.value, population.first_rated[r.item]) for r in records]

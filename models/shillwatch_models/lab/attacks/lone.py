@@ -15,7 +15,7 @@ DRIFT = 7 * DAY
 
 def random(plan: Plan) -> list[Profile]:
     """Any level, on any item."""
-    levels = plan.crowd.levels
+    levels = plan.population.levels
     levels = levels[(levels >= plan.low) & (levels <= plan.high)]
     return [p.rated(plan.rng.choice(levels, len(p.item))) for p in _browse(plan, plan.any_items())]
 
@@ -28,16 +28,16 @@ def malicious(plan: Plan) -> list[Profile]:
 
 def exchange(plan: Plan) -> list[Profile]:
     """A real user's record, with its highest and lowest ratings swapped."""
-    crowd, profiles = plan.crowd, []
+    population, profiles = plan.population, []
     for user in plan.role_models(plan.filler or MIN_FILLER):
-        rows = crowd.rows_of(user)[: plan.filler]
-        value = crowd.ratings.value[rows]
+        rows = population.rows_of(user)[: plan.filler]
+        value = population.ratings.value[rows]
         low, high = value.min(), value.max()
         swapped = np.where(value == low, high, np.where(value == high, low, value))
         # A constant record has nothing to swap, so it is mirrored.
         value = (1 - value if low == high else swapped).clip(plan.low, plan.high)
-        times = plan.moved(crowd.time[rows], plan.rng.uniform(0, DRIFT))
-        profiles.append(Profile(crowd.ratings.item[rows], value, times))
+        times = plan.moved(population.time[rows], plan.rng.uniform(0, DRIFT))
+        profiles.append(Profile(population.ratings.item[rows], value, times))
     return profiles
 
 
@@ -54,7 +54,7 @@ def pessimistic(plan: Plan) -> list[Profile]:
 def _half_at(plan: Plan, level: float) -> list[Profile]:
     return [
         p.rated(np.where(plan.rng.permutation(len(p.item)) % 2 == 0, level, p.value))
-        for p in _browse(plan, plan.crowd.real_ratings)
+        for p in _browse(plan, plan.population.real_ratings)
     ]
 
 

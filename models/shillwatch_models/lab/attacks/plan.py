@@ -7,7 +7,7 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Counts, Floats, Indices
 from shillwatch_models.core.durations import DAY, HOUR
-from shillwatch_models.lab.attacks.population import AttackError, Crowd, Pool
+from shillwatch_models.lab.attacks.population import AttackError, Pool, Population
 
 PUSH, SINK, MIXED = 1, -1, 0
 MIN_FILLER = 5
@@ -44,7 +44,7 @@ class Profile:
 class Plan:
     def __init__(
         self,
-        crowd: Crowd,
+        population: Population,
         rng: np.random.Generator,
         *,
         size: int,
@@ -52,17 +52,21 @@ class Plan:
         evasive: bool,
         days: tuple[float, float],
     ) -> None:
-        self.crowd, self.rng, self.size, self.evasive = crowd, rng, size, evasive
-        self.filler = None if filler is None else max(1, round(filler * len(crowd.by_popularity)))
-        self.low, self.high = _extremes(crowd, evasive)
-        self.duration = min(rng.uniform(*days) * DAY, (crowd.end - crowd.begin) * 0.75)
-        start = float(np.quantile(crowd.time, rng.uniform(*START_QUANTILES)))
-        self.start = float(crowd.snap_time(np.array([min(start, crowd.end - self.duration)]))[0])
+        self.population, self.rng, self.size, self.evasive = population, rng, size, evasive
+        self.filler = (
+            None if filler is None else max(1, round(filler * len(population.by_popularity)))
+        )
+        self.low, self.high = _extremes(population, evasive)
+        self.duration = min(rng.uniform(*days) * DAY, (population.end - population.begin) * 0.75)
+        start = float(np.quantile(population.time, rng.uniform(*START_QUANTILES)))
+        self.start = float(
+            population.snap_time(np.array([min(start, population.end - self.duration)]))[0]
+        )
         self.targets: Indices = np.zeros(0, np.int32)
         self.directions: Counts = np.zeros(0, np.int64)
 
     def aim(self, targets: int | Sequence[int], direction: int, *, famous: bool) -> None:
-        n_items = len(self.crowd.by_popularity)
+        n_items = len(self.population.by_popularity)
         count = targets if isinstance(targets, int) else len(targets)
         if not 1 <= count < n_items:
             raise AttackError(f"these ratings allow 1 to {n_items - 1} targets, not {count}")
@@ -76,13 +80,13 @@ class Plan:
 
     def _choose_targets(self, famous: bool) -> Indices:
         """Known items with room to move: pushes from the worse half, sinks from the better."""
-        crowd, count = self.crowd, len(self.directions)
-        earlier = crowd.ratings.sum_by_item(crowd.time <= self.start)
+        population, count = self.population, len(self.directions)
+        earlier = population.ratings.sum_by_item(population.time <= self.start)
         known = max(np.count_nonzero(earlier >= MIN_TARGET_RATINGS), 2 * count)
-        items = crowd.by_popularity[np.argsort(-earlier[crowd.by_popularity], kind="stable")][
-            :known
-        ]
-        items = items[np.argsort(crowd.item_means[items], kind="stable")]
+        items = population.by_popularity[
+            np.argsort(-earlier[population.by_popularity], kind="stable")
+        ][:known]
+        items = items[np.argsort(population.item_means[items], kind="stable")]
         targets = np.full(count, -1, np.int32)
         for direction in (PUSH, SINK):
             wanted = self.directions == direction
@@ -103,12 +107,12 @@ class Plan:
 
     def role_models(self, length: int) -> Counts:
         """For each account, a real user with at least `length` ratings to imitate."""
-        counts = self.crowd.user_counts
+        counts = self.population.user_counts
         # Where few users have that many, the longest profiles have to do.
         longest = np.sort(counts[counts > 0])[-self.size :][0]
         (users,) = np.nonzero(counts >= min(length, longest))
         if self.evasive:
-            periods = self.crowd.active_periods(users)
+            periods = self.population.active_periods(users)
             users = users[periods >= np.quantile(periods, 0.75)]
         return self.rng.choice(users, self.size, replace=len(users) < self.size)
 
@@ -117,7 +121,7 @@ class Plan:
         least = fixed + (self.filler or MIN_FILLER)
         timelines = []
         for user in self.role_models(least):
-            times = self.crowd.time[self.crowd.rows_of(user)]
+            times = self.population.time[self.population.rows_of(user)]
             if self.filler or len(times) < least:
                 places = np.linspace(0, len(times) - 1, least)
                 times = times[np.rint(places).astype(np.int64)]
@@ -127,15 +131,15 @@ class Plan:
     def moved(self, times: Floats, seconds: float) -> Floats:
         """Shift by about `seconds`, keeping the hour of the day and staying in the real period."""
         shift = round(seconds / DAY) * DAY
-        if self.crowd.clock_step < HOUR:
+        if self.population.clock_step < HOUR:
             shift += self.rng.uniform(-HOUR, HOUR)
-        room = self.crowd.end - times[-1] + times[0] - self.crowd.begin
+        room = self.population.end - times[-1] + times[0] - self.population.begin
         # The slack keeps accounts from piling up on the first or last second.
-        offset = times[0] + shift - self.crowd.begin
+        offset = times[0] + shift - self.population.begin
         if not 0 <= offset <= room:
             slack = min(room, DAY) * self.rng.random()
             offset = slack if offset < 0 else room - slack
-        return np.asarray(times - times[0] + self.crowd.begin + offset)
+        return np.asarray(times - times[0] + self.population.begin + offset)
 
     def strike(self, times: Floats) -> tuple[Profile, Floats]:
         """Move a timeline onto the campaign. Returns its hits on the targets, and the other times.
@@ -145,8 +149,8 @@ class Plan:
         count, (moment,) = len(self.targets), self.moments(1)
         starts = times[: len(times) - count + 1]
         overhang = np.maximum(
-            self.crowd.begin - (times[0] + moment - starts),
-            times[-1] + moment - starts - self.crowd.end,
+            self.population.begin - (times[0] + moment - starts),
+            times[-1] + moment - starts - self.population.end,
         ).clip(0)
         (fitting,) = np.nonzero(overhang == overhang.min())
         first = int(fitting[-1] if self.evasive else self.rng.choice(fitting))
@@ -163,14 +167,18 @@ class Plan:
 
     def any_items(self) -> Pool:
         """The literature's uniform choice of filler, which an evasive attacker knows to avoid."""
-        crowd = self.crowd
-        return crowd.real_ratings if self.evasive else crowd.catalogue(crowd.by_popularity)
+        population = self.population
+        return (
+            population.real_ratings
+            if self.evasive
+            else population.catalogue(population.by_popularity)
+        )
 
 
-def _extremes(crowd: Crowd, evasive: bool) -> tuple[float, float]:
-    levels = crowd.levels
+def _extremes(population: Population, evasive: bool) -> tuple[float, float]:
+    levels = population.levels
     # With three levels or fewer, a step back from the extreme no longer takes a side.
     if not evasive or len(levels) <= 3:
         return float(levels[0]), float(levels[-1])
-    low, high = crowd.snap(np.array([levels[0] + SMALLEST_STEP, levels[-1] - SMALLEST_STEP]))
+    low, high = population.snap(np.array([levels[0] + SMALLEST_STEP, levels[-1] - SMALLEST_STEP]))
     return float(max(low, levels[1])), float(min(high, levels[-2]))

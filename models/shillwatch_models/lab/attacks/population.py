@@ -10,7 +10,9 @@ from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.core.durations import DAY, HOUR
 
 CLOCK_STEPS = (DAY, HOUR, 60.0, 1.0)
+"""The precisions that real times may have. Finer false times would give an attack away."""
 FINEST_CLOCK_STEP = 0.001
+"""For times with fractions of a second, which are taken to be milliseconds."""
 REDRAWS = 8
 """After this many clashes, a rating takes any item that is still free."""
 
@@ -60,7 +62,7 @@ class Pool:
         return np.sort(first[~np.isin(items, used)])
 
 
-class Crowd:
+class Population:
     """The real ratings. Where they have no times, everything happens at time 0."""
 
     def __init__(self, ratings: Ratings) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.core.dataset import Dataset, Ratings
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.rating_counts import RatingCounts
 
 MAX_RATINGS = 3_000_000
+"""Bounds the search's time and memory. A ring on items outside the sample is missed."""
 MAX_ITEM_RATINGS = MAX_RATINGS // 100
 """No few items may fill the sample. A ring hardly moves an item this large."""
 
@@ -46,7 +47,7 @@ class Cells(NamedTuple):
         return _indexed(self.users, self.items, self.n_levels, user, cell)
 
 
-def sample_cells(dataset: Dataset, crowd: Crowd, priority: Floats) -> Cells:
+def sample_cells(dataset: Dataset, rating_counts: RatingCounts, priority: Floats) -> Cells:
     counts = dataset.item_counts
     items = np.flatnonzero((counts > 0) & (counts <= MAX_ITEM_RATINGS))
     items = items[np.lexsort((dataset.item_keys[items], -counts[items], -priority[items]))]
@@ -56,13 +57,13 @@ def sample_cells(dataset: Dataset, crowd: Crowd, priority: Floats) -> Cells:
     place[items] = np.arange(len(items))
 
     # An account with one rating shares too little with anyone.
-    parts = dataset.map_users(_cells_of, crowd, place, dataset.user_counts > 1)
+    parts = dataset.map_users(_cells_of, rating_counts, place, dataset.user_counts > 1)
     user, cell = np.concatenate(parts, axis=1)
     users = np.flatnonzero(np.bincount(user, minlength=dataset.n_users))
     users = users[np.argsort(dataset.user_keys[users])]
     rank = np.zeros(dataset.n_users, np.int64)
     rank[users] = np.arange(len(users))
-    return _indexed(users, items, len(crowd.levels), rank[user], cell.astype(np.int64))
+    return _indexed(users, items, len(rating_counts.levels), rank[user], cell.astype(np.int64))
 
 
 def _indexed(users: Counts, items: Counts, n_levels: int, user: Counts, cell: Counts) -> Cells:
@@ -81,7 +82,7 @@ def _grouped(owner: Counts, n_owners: int, other: Counts, n_others: int) -> tupl
     return starts, (np.sort(owner * n_others + other) % max(n_others, 1)).astype(np.int32)
 
 
-def _cells_of(shard: Ratings, crowd: Crowd, place: Counts, wanted: Mask) -> Indices:
+def _cells_of(shard: Ratings, rating_counts: RatingCounts, place: Counts, wanted: Mask) -> Indices:
     shard = shard.take((place[shard.item] >= 0) & wanted[shard.user])
-    cell = place[shard.item] * len(crowd.levels) + crowd.levels.index(shard.value)
+    cell = place[shard.item] * len(rating_counts.levels) + rating_counts.levels.index(shard.value)
     return np.stack([shard.user, cell.astype(np.int32)])

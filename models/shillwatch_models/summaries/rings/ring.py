@@ -10,9 +10,9 @@ import numpy as np
 from shillwatch_models.core.arrays import Counts, Floats, Keys, Mask
 from shillwatch_models.core.dataset import Dataset, Ratings, keys_of
 from shillwatch_models.core.evidence import evidence_of
-from shillwatch_models.summaries.decay import remaining
 from shillwatch_models.summaries.excess import Excess
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.history import replay_accounts
+from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.rings.cells import Cells
 from shillwatch_models.summaries.rings.search import LEAST_UNANIMITY, Candidate, search_rings
 
@@ -47,44 +47,50 @@ class Ring:
 
 
 class _Group(NamedTuple):
-    belief: dict[int, float]
+    by_member: dict[int, float]
     """Each member's evidence."""
     targets: set[int]
     loose: bool
 
 
 def find_rings(
-    dataset: Dataset, crowd: Crowd, excess: Excess, cells: Cells, previous: Mapping[str, Keys]
+    dataset: Dataset,
+    rating_counts: RatingCounts,
+    excess: Excess,
+    cells: Cells,
+    previous: Mapping[str, Keys],
 ) -> list[Ring]:
     """The largest first. `previous` has the member keys of the last generation's rings, by id."""
-    groups = _merged(search_rings(cells, crowd, excess))
+    groups = _merged(search_rings(cells, rating_counts, excess))
     if not groups:
         return []
     ring_of = np.full(dataset.n_users, -1)
-    ordered = []
-    for number, (belief, targets, loose) in enumerate(groups):
-        ring_of[cells.users[list(belief)]] = number
+    ring_cells = []
+    for number, (by_member, targets, loose) in enumerate(groups):
+        ring_of[cells.users[list(by_member)]] = number
         items, levels = np.divmod(np.array(sorted(targets)), cells.n_levels)
-        levels = crowd.folded[levels] if loose else levels
-        ordered.append(number * crowd.counts.size + cells.items[items] * cells.n_levels + levels)
+        levels = rating_counts.folded[levels] if loose else levels
+        ring_cells.append(
+            number * rating_counts.by_item.size + cells.items[items] * cells.n_levels + levels
+        )
     is_loose = np.array([group.loose for group in groups])
     hits = np.concatenate(
-        dataset.map_users(_hits, crowd, ring_of, is_loose, np.concatenate(ordered))
+        dataset.map_users(_hits, rating_counts, ring_of, is_loose, np.concatenate(ring_cells))
     )
     hits = hits[np.argsort(ring_of[hits[:, 0].astype(int)], kind="stable")]
     starts = np.searchsorted(ring_of[hits[:, 0].astype(int)], np.arange(1, len(groups)))
 
-    keys = [dataset.user_keys[cells.users[list(belief)]] for belief, _, _ in groups]
+    keys = [dataset.user_keys[cells.users[list(by_member)]] for by_member, _, _ in groups]
     return [
         _ring(
             dataset,
-            crowd,
+            rating_counts,
             name,
-            cells.users[list(belief)],
-            np.array(list(belief.values())),
+            cells.users[list(by_member)],
+            np.array(list(by_member.values())),
             its_hits,
         )
-        for name, (belief, _, _), its_hits in zip(
+        for name, (by_member, _, _), its_hits in zip(
             _names(keys, previous), groups, np.split(hits, starts), strict=True
         )
     ]
@@ -106,33 +112,42 @@ def _merged(found: list[Candidate]) -> list[_Group]:
             continue
         # A member is no surer than the ring itself.
         doubt = np.logaddexp(-candidate.log_odds, LEAST_UNANIMITY - candidate.unanimity)
-        belief, targets, _ = groups[number]
+        by_member, targets, _ = groups[number]
         targets.update(candidate.targets.tolist())
         for user, evidence in zip(members, evidence_of(-doubt).tolist(), strict=True):
             if group_of.setdefault(user, number) == number:
-                belief[user] = max(belief.get(user, 0.0), evidence)
+                by_member[user] = max(by_member.get(user, 0.0), evidence)
     return sorted(groups, key=lambda group: -len(group[0]))
 
 
-def _hits(shard: Ratings, crowd: Crowd, ring_of: Counts, loose: Mask, ordered: Counts) -> Floats:
+def _hits(
+    shard: Ratings, rating_counts: RatingCounts, ring_of: Counts, loose: Mask, ring_cells: Counts
+) -> Floats:
     """The members' ratings of their ring's targets.
 
     The columns are user, cell, time, what remains of it, and its distance from the cell's level.
     """
     shard = shard.take(ring_of[shard.user] >= 0)
-    given = crowd.levels.index(shard.value)
-    level = np.where(loose[ring_of[shard.user]], crowd.folded[given], given)
-    cell = shard.item.astype(np.int64) * len(crowd.levels) + level
-    hit = np.isin(ring_of[shard.user] * crowd.counts.size + cell, ordered)
+    given = rating_counts.levels.index(shard.value)
+    level = np.where(loose[ring_of[shard.user]], rating_counts.folded[given], given)
+    cell = shard.item.astype(np.int64) * len(rating_counts.levels) + level
+    hit = np.isin(ring_of[shard.user] * rating_counts.by_item.size + cell, ring_cells)
     time = np.zeros(len(shard)) if shard.time is None else shard.time
-    distance = crowd.levels.values[given] - crowd.levels.values[level]
-    return np.column_stack([shard.user, cell, time, remaining(shard), distance])[hit]
+    distance = rating_counts.levels.values[given] - rating_counts.levels.values[level]
+    return np.column_stack([shard.user, cell, time, replay_accounts(shard).remaining, distance])[
+        hit
+    ]
 
 
 def _ring(
-    dataset: Dataset, crowd: Crowd, name: str, members: Counts, evidence: Floats, hits: Floats
+    dataset: Dataset,
+    rating_counts: RatingCounts,
+    name: str,
+    members: Counts,
+    evidence: Floats,
+    hits: Floats,
 ) -> Ring:
-    levels = crowd.levels
+    levels = rating_counts.levels
     _, cell, holders = np.unique(hits[:, 1], return_inverse=True, return_counts=True)
     kept, universal = (
         holders[cell] >= CORE_TARGET * holders.max(),
@@ -168,13 +183,13 @@ def _names(groups: list[Keys], previous: Mapping[str, Keys]) -> list[str]:
     names: list[str] = []
     for keys in groups:
         shared = Counter(earlier[key] for key in np.sort(keys).tolist() if key in earlier)
-        heirs = [
+        earlier_ids = [
             name
             for name, count in shared.most_common()
             if name not in names and count >= SAME_RING * min(len(keys), len(previous[name]))
         ]
-        name, salt = heirs[0] if heirs else "", 0
-        while not name or (not heirs and (name in previous or name in names)):
+        name, salt = earlier_ids[0] if earlier_ids else "", 0
+        while not name or (not earlier_ids and (name in previous or name in names)):
             name, salt = f"ring-{keys_of([f'{keys.min()} {salt}'])[0] >> 24:010x}", salt + 1
         names.append(name)
     return names

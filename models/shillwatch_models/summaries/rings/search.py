@@ -15,7 +15,7 @@ from scipy.special import expit, logit
 
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.summaries.excess import Excess
-from shillwatch_models.summaries.rating_counts import Crowd
+from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.rings.cells import Cells
 from shillwatch_models.summaries.rings.targets import (
     LEAST_AGREEMENT,
@@ -28,28 +28,34 @@ from shillwatch_models.summaries.rings.targets import (
 )
 
 FEWEST_MEMBERS = 5
+"""A smaller group that agrees may be a household, or friends."""
 MAX_TARGETS = 40
+"""Bounds the work of judging a ring, which takes a pass for each target."""
 MAX_HOLDERS = 100_000
 """Of all a ring's targets together. It bounds the table of accounts against targets."""
 MAX_SEEDS = 2000
+"""Bounds the search's time. Seeds are tried best first, so the weakest are the ones left out."""
 MAX_FAILURES = 60
 """Seeds are tried best first. After this many in a row lead nowhere, the rest will not either."""
 ROUNDS = 4
+"""Of finding targets and then members. It stops a group that never settles."""
 EXCESS_IS_TARGET = 0.1
 """The chance that a cell with an excess belongs to the ring at hand."""
 LEAST_UNANIMITY = 11.0
 """The log likelihood ratio that a ring needs, after paying for its choice of targets."""
-LEAST_OBEDIENCE = 0.88
+LEAST_OVERALL_AGREEMENT = 0.88
 """Agreement over all targets. Fans mix high ratings, though a few items look unanimous by luck."""
 LIKELY_ENOUGH = -2.0
 """The log odds of belonging from which an account's rating of a target is taken as the ring's."""
-STRAY_HITS = 0.97
+MAX_HIT_RATE = 0.97
 """No target is taken to be hit by more of the members, so that one miss does not clear anyone."""
 FEWEST_DISSENTERS = 5
+"""A loose target needs this many other raters who disagree, or nothing shows that its rating is
+unusual."""
 LOOSE_DOUBT = 5.0
 """Taken off a loose ring's log likelihood ratio: honest groups often agree to within a level."""
 MOSTLY_EXACT = 0.8
-"""A loose ring adds only bystanders to an exact one that has this share of its members."""
+"""A loose ring adds only unrelated raters to an exact one that has this share of its members."""
 
 
 @dataclass(frozen=True)
@@ -64,10 +70,12 @@ class Candidate:
     loose: bool
 
 
-def search_rings(cells: Cells, crowd: Crowd, excess: Excess) -> list[Candidate]:
+def search_rings(cells: Cells, rating_counts: RatingCounts, excess: Excess) -> list[Candidate]:
     """Candidates may overlap."""
-    counts, folded = crowd.counts[cells.items], crowd.folded
-    exact = _candidates(_Search(cells, crowd.outer, counts, excess.share[cells.items], loose=False))
+    counts, folded = rating_counts.by_item[cells.items], rating_counts.folded
+    exact = _candidates(
+        _Search(cells, rating_counts.outer, counts, excess.share[cells.items], loose=False)
+    )
     mixed = np.bincount(folded, minlength=cells.n_levels) > 1
     if not mixed.any():
         return exact
@@ -128,8 +136,10 @@ class _Search:
         )
 
     def seeds(self) -> list[tuple[int, int]]:
-        promise, partner = score_seeds(self.cells, self.anchors, self.baseline)
-        best = np.argsort(-promise, kind="stable")[: min(MAX_SEEDS, np.count_nonzero(promise))]
+        seed_scores, partner = score_seeds(self.cells, self.anchors, self.baseline)
+        best = np.argsort(-seed_scores, kind="stable")[
+            : min(MAX_SEEDS, np.count_nonzero(seed_scores))
+        ]
         return list(zip(self.anchors[best].tolist(), partner[best].tolist(), strict=True))
 
     def grow(self, anchor: int, partner: int) -> Candidate | None:
@@ -167,7 +177,7 @@ class _Table:
             self.hit[np.searchsorted(users, some), column] = True
 
         inside = self.hit[np.isin(users, seen_with)].sum(axis=0)
-        self.ordered = np.minimum(inside / (len(seen_with) + 1), STRAY_HITS)
+        self.hit_rate = np.minimum(inside / (len(seen_with) + 1), MAX_HIT_RATE)
         others = np.minimum(search.sizes[targets] - inside, search.baseline.natural[targets])
         self.rate = (others + 1) / search.baseline.level_totals[self.level]
         self.prior = math.log(len(seen_with) / len(cells.users))
@@ -181,7 +191,7 @@ class _Table:
             return None
         votes = [self._vote(column) for column in range(len(self.targets))]
         agree, raters, _ = np.sum(votes, axis=0)
-        if agree < LEAST_OBEDIENCE * raters:
+        if agree < LEAST_OVERALL_AGREEMENT * raters:
             return None
         ratios = np.array([unanimity(*vote) for vote in votes])
         best = np.argsort(-ratios, kind="stable")
@@ -196,16 +206,16 @@ class _Table:
     def _terms(self, hit: Mask, activity: Floats) -> Floats:
         """Per account and target, the log likelihood ratio of a member against an outsider."""
         chance = -np.expm1(-TASTE * self.rate * (activity[:, self.level] + 1))
-        chance = np.minimum(chance, self.ordered)
+        chance = np.minimum(chance, self.hit_rate)
         terms: Floats = np.where(
-            hit, np.log(self.ordered / chance), np.log1p(-self.ordered) - np.log1p(-chance)
+            hit, np.log(self.hit_rate / chance), np.log1p(-self.hit_rate) - np.log1p(-chance)
         )
         return terms
 
     def _belonging(self) -> Floats:
         """The members' log odds, once the ring is proven.
 
-        Its ratings then no longer show how busy a member is, or each would excuse the others.
+        Its ratings then no longer show how busy a member is, or each would explain the others away.
         """
         cells, hit = self.search.cells, self.hit[self.belongs]
         elsewhere = cells.activity[self.members] - hit @ np.eye(cells.n_levels)[self.level]

@@ -17,19 +17,24 @@ from shillwatch_models.summaries.rings.cells import Cells
 
 TASTE = 3.0
 """People of like taste choose the same item this many times more often than strangers do."""
-LIKE_MINDS = 8.0
+HONEST_CONCENTRATION = 8.0
 """The concentration of an honest group's share of a level, around the other raters' share."""
-OBEDIENT, STRAY = 19.0, 1.0
-"""A ring's share of the ordered level is Beta(OBEDIENT, STRAY): 95% on average."""
+RING_ALPHA, RING_BETA = 19.0, 1.0
+"""The share of a ring that gives its level is Beta(RING_ALPHA, RING_BETA): 95% on average."""
 PLATFORM_WEIGHT = 5.0
 """An item's other raters are pulled toward the platform as if by this many ratings."""
 FEWEST_HOLDERS = 3
+"""Two accounts share many cells by chance, and scoring them all would take most of the time."""
 LEAST_AGREEMENT = 0.7
+"""Of a group's raters of a target, the share that gave its level. It is well below a ring's 95%,
+since a growing group still holds honest accounts."""
 MAX_SEED_USERS = 200
 """The most holders of a cell that are read. It keeps the search linear in an item's raters."""
 MAX_SEED_RATINGS = 1000
 """An account with more ratings meets everyone by chance, and starts no search."""
 PARTNERS = 2
+"""Partner cells tried for each anchor. The best may be a popular item, and each try costs a
+pass."""
 
 
 class Baseline(NamedTuple):
@@ -46,8 +51,8 @@ def unanimity(agree: float, raters: float, chance: float) -> float:
     """Log likelihood ratio of a ring against an honest group, if `agree` of `raters` agree."""
     ratio = 0.0
     for sign, a, b in (
-        (1.0, OBEDIENT, STRAY),
-        (-1.0, LIKE_MINDS * chance, LIKE_MINDS * (1 - chance)),
+        (1.0, RING_ALPHA, RING_BETA),
+        (-1.0, HONEST_CONCENTRATION * chance, HONEST_CONCENTRATION * (1 - chance)),
     ):
         ratio += sign * (
             math.lgamma(a + agree) + math.lgamma(b + raters - agree) - math.lgamma(a + b + raters)
@@ -116,7 +121,7 @@ def score_seeds(cells: Cells, anchors: Counts, baseline: Baseline) -> tuple[Floa
         np.zeros(n_cells, np.int64),
         np.zeros(n_cells),
     )
-    promise, partner = np.zeros(len(anchors)), np.zeros(len(anchors), np.int64)
+    seed_scores, partner = np.zeros(len(anchors)), np.zeros(len(anchors), np.int64)
     holders, both = np.zeros(MAX_SEED_USERS, np.int32), np.zeros(MAX_SEED_USERS, np.int32)
     best, best_cell = np.zeros(PARTNERS), np.zeros(PARTNERS, np.int64)
     for seed in range(len(anchors)):
@@ -152,6 +157,6 @@ def score_seeds(cells: Cells, anchors: Counts, baseline: Baseline) -> tuple[Floa
             ):
                 if found[place] != anchor and found[place] != cell:
                     gain += max(scores[place], 0.0)
-            if gain > promise[seed]:
-                promise[seed], partner[seed] = gain, cell
-    return promise, partner
+            if gain > seed_scores[seed]:
+                seed_scores[seed], partner[seed] = gain, cell
+    return seed_scores, partner

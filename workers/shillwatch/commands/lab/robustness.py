@@ -9,9 +9,9 @@ import numpy as np
 from shillwatch.commands.lab.cases import Case
 from shillwatch.commands.scan.table_scan import Scan
 from shillwatch.core.table import RatingTable
-from shillwatch_models.core import metrics
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.lab import recommender_metrics
 from shillwatch_models.papers.own_baseline_chart import own_baseline_share
 from shillwatch_models.papers.relationship_clustering import spam_cluster
 from shillwatch_models.recommend.npccf import npccf
@@ -53,10 +53,14 @@ class Robustness:
         found = {}
         for name, predict in self._recommenders(case.table.current(), scan, test).items():
             before, after = self._test_before[name], predict(test.user, test.item)
-            hits = [metrics.hit_ratio(test.user, test.value, p, TOP_N) for p in (before, after)]
+            hits = [
+                recommender_metrics.hit_ratio(test.user, test.value, p, TOP_N)
+                for p in (before, after)
+            ]
             found[name] = {
-                "mae": self._span * metrics.mae(test.value, after),
-                "prediction_shift": self._span * metrics.prediction_shift(before, after),
+                "mae": self._span * recommender_metrics.mae(test.value, after),
+                "prediction_shift": self._span
+                * recommender_metrics.prediction_shift(before, after),
                 "hit_ratio_shift": abs(hits[1] - hits[0]),
                 **self._on_targets(case, self._before[name], predict),
             }
@@ -74,11 +78,13 @@ class Robustness:
         if not (hit := direction != 0).any():
             return {}
         before, after = old(user, item), new(case.place[user], item)
-        listed = [metrics.top_n_chance(user, p, TOP_N)[hit] for p in (before, after)]
-        moved = metrics.target_shift(before[hit], after[hit], direction[hit])
+        listed = [recommender_metrics.top_n_chance(user, p, TOP_N)[hit] for p in (before, after)]
+        moved = recommender_metrics.target_shift(before[hit], after[hit], direction[hit])
         return {
             "target_prediction_shift": self._span * moved,
-            "target_hit_ratio_shift": metrics.target_shift(listed[0], listed[1], direction[hit]),
+            "target_hit_ratio_shift": recommender_metrics.target_shift(
+                listed[0], listed[1], direction[hit]
+            ),
         }
 
     def _recommenders(self, ratings: Ratings, scan: Scan, test: Ratings) -> dict[str, Predictor]:
@@ -108,7 +114,9 @@ def mean_shifts(case: Case, before: Scan, after: Scan) -> dict[str, float]:
         )
         if (rated := ~np.isnan(old + new)).any():
             directions = case.directions[rated].astype(float)
-            shifts[f"{score}_shift"] = metrics.target_shift(old[rated], new[rated], directions)
+            shifts[f"{score}_shift"] = recommender_metrics.target_shift(
+                old[rated], new[rated], directions
+            )
     return shifts
 
 

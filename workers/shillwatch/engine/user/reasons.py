@@ -12,7 +12,7 @@ from shillwatch.engine.user.notes import UserNotes
 from shillwatch_models.core import evidence
 from shillwatch_models.core.arrays import Floats, Records
 from shillwatch_models.core.compiled import compiled
-from shillwatch_models.core.evidence import INCIDENT, WORTH_TELLING, incident_reason
+from shillwatch_models.core.evidence import INCIDENT, MIN_REASON_EVIDENCE, incident_reason
 from shillwatch_models.live import verdict
 from shillwatch_models.live.verdict import evidence_and_odds
 
@@ -56,7 +56,7 @@ def user_reasons(user: Facts, notes: UserNotes, tuning: Tuning) -> list[Reason]:
         return reasons
     from_batch = notes.batch.reasons if notes.batch else []
     reasons += from_batch
-    if user.incident_evidence >= WORTH_TELLING and notes.incidents:
+    if user.incident_evidence >= MIN_REASON_EVIDENCE and notes.incidents:
         latest = notes.incidents[0]
         if not any(r.code == INCIDENT and latest.item_id in r.figures["items"] for r in from_batch):
             items = [note.item_id for note in notes.incidents]
@@ -64,7 +64,7 @@ def user_reasons(user: Facts, notes: UserNotes, tuning: Tuning) -> list[Reason]:
             reasons.append(published(live))
     if user.status < verdict.SUSPECT:
         return reasons
-    if user.chart_evidence >= WORTH_TELLING:
+    if user.chart_evidence >= MIN_REASON_EVIDENCE:
         reasons.append(_far_from_crowd(user.alarms, user.charted))
     if user.peak_count > user.allowed:
         reasons.append(_frequency(user, tuning.frequency_period))

@@ -10,7 +10,7 @@ from shillwatch.engine.tuning import Tuning
 from shillwatch_models.core.arrays import Counts, Record, Records
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.live import account, ewma, frequency, verdict
-from shillwatch_models.live.account import add_incident, follow_chart, remember
+from shillwatch_models.live.account import add_incident, add_rating, follow_chart
 from shillwatch_models.live.ewma import chart
 from shillwatch_models.live.frequency import allowance, count_rating, penalty
 from shillwatch_models.live.verdict import SUSPECT, UNKNOWN, judge
@@ -233,7 +233,7 @@ def _check(user: Record, platform: Record, row: Record, tuning: Tuning) -> int:
     alarm = chart(user, platform, abs(value - expected), tuning.ewma_weight, tuning.ewma_width)
     usual_gap = math.sqrt(platform["distance_mean"] ** 2 + platform["distance_variance"])
     follow_chart(user, value, expected, usual_gap, alarm, user["machine_status"] >= SUSPECT)
-    remember(user, row["time"], not alarm)
+    add_rating(user, row["time"], not alarm)
     outcome = ALARM * alarm
     user["scores"][EWMA] = user["alarms"] / user["charted"]
     if not (np.isnan(row["time"]) or row["flags"] & IMPORTED):

@@ -15,6 +15,7 @@ from shillwatch_models.live import ewma
 from shillwatch_models.live.ewma import chart
 
 MOST_POINTS, NAMED_RATINGS = 100, 10
+"""What a chart and a table can show legibly. They also bound a stored case."""
 
 
 def account_impacts(dataset: Dataset, flagged: Mask, sums: Floats) -> Floats:
@@ -30,7 +31,7 @@ def account_cases(
     platform = np.array([tuple(figures[n] for n, _ in ewma.PLATFORM_FIELDS)], ewma.PLATFORM_FIELDS)
     keys = dict(zip(users.tolist(), dataset.user_keys[users].tolist(), strict=True))
     shards = dataset.map_users(
-        _study, keys, dataset.item_keys, dataset.item_counts, sums, platform, tuning
+        _cases_in_shard, keys, dataset.item_keys, dataset.item_counts, sums, platform, tuning
     )
     cases = {case.key: case for shard in shards for case in shard}
     return [cases[key] for key in keys.values() if key in cases]
@@ -43,7 +44,7 @@ def _distances(shard: Ratings, flagged: Mask, counts: Floats, sums: Floats) -> F
     )
 
 
-def _study(
+def _cases_in_shard(
     shard: Ratings,
     keys: dict[int, int],
     item_keys: Keys,

@@ -43,7 +43,7 @@ def build_casebook(
     items = attacked_items(dataset, generation, sums)
     impact = account_impacts(dataset, flagged, sums)
     rank = -impact if reputation is None else np.where(snapshot.fraud, np.inf, reputation)
-    users = _in_turn(np.flatnonzero(flagged), rank, snapshot, generation)
+    users = _in_review_order(np.flatnonzero(flagged), rank, snapshot, generation)
     return Casebook(
         generation=generation.users.generation,
         as_of=snapshot.as_of,
@@ -58,7 +58,9 @@ def build_casebook(
     )
 
 
-def _in_turn(users: Counts, rank: Floats, snapshot: Snapshot, generation: Generation) -> Counts:
+def _in_review_order(
+    users: Counts, rank: Floats, snapshot: Snapshot, generation: Generation
+) -> Counts:
     keys = snapshot.dataset.user_keys
     group, raters = np.full(len(keys), -1), generation.history.raters
     once = snapshot.dataset.user_counts[raters["user"]] == 1

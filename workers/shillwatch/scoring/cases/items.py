@@ -13,7 +13,9 @@ from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.core.durations import DAY
 
 TIME_STEPS, SCALE_STEPS = 60, 11
+"""Bars in a timeline, which must fit a page, and in a histogram, which must fit 0 to 10."""
 NAMED_RATERS, NAMED_RINGS = 20, 5
+"""As many as a reviewer reads. They also bound a stored case."""
 FEWEST_FLAGGED, LEAST_SHIFT = 5, 0.2
 """With no incident or ring, so many flagged raters must have moved a mean so much of the scale."""
 MARGIN, LEAST_MARGIN = 3.0, 10 * DAY
@@ -49,15 +51,17 @@ def item_cases(dataset: Dataset, generation: Generation, items: Counts) -> list[
             rings[item].append(ring.id)
             attacks[item] += ring.window or ()
     flagged = generation.suspect | generation.malicious
-    shards = dataset.map_items(_study, attacks, generation.weights, flagged, dataset.user_keys)
-    studies = {item: study for shard in shards for item, study in shard.items()}
+    shards = dataset.map_items(
+        _details_in_shard, attacks, generation.weights, flagged, dataset.user_keys
+    )
+    details = {item: detail for shard in shards for item, detail in shard.items()}
     return [
         ItemCase(
             key=int(dataset.item_keys[item]),
-            bars=studies[item][0],
+            bars=details[item][0],
             rings=rings[item][:NAMED_RINGS],
-            n_flagged=studies[item][1],
-            flagged=studies[item][2],
+            n_flagged=details[item][1],
+            flagged=details[item][2],
         )
         for item in attacks
     ]
@@ -67,7 +71,7 @@ def _count_flagged(shard: Ratings, flagged: Mask) -> Floats:
     return shard.sum_by_item(flagged[shard.user])
 
 
-def _study(
+def _details_in_shard(
     shard: Ratings, attacks: dict[int, list[float]], weights: Weights, flagged: Mask, keys: Keys
 ) -> dict[int, tuple[Bars, int, list[Rater]]]:
     chosen = np.zeros(shard.n_items, bool)
@@ -76,7 +80,7 @@ def _study(
     weight, usual = weights.of(shard), weights.user[shard.user]
     kept = np.divide(weight, usual, out=np.zeros(len(shard)), where=usual > 0)
     doubt = np.where(flagged[shard.user], 1.0, np.clip(1.0 - kept, 0.0, 1.0))
-    studies = {}
+    details = {}
     for item, first, count in zip(*np.unique(shard.item, True, False, True), strict=True):
         rows = np.arange(first, first + count)
         own = shard.take(rows)
@@ -95,8 +99,8 @@ def _study(
             )
             for row in named[:NAMED_RATERS]
         ]
-        studies[int(item)] = bars, len(named), raters
-    return studies
+        details[int(item)] = bars, len(named), raters
+    return details
 
 
 def _histogram(value: Floats, doubt: Floats) -> Bars:

@@ -9,6 +9,7 @@ from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.summaries.rings.ring import Ring
 
 PICTURED_MEMBERS, PICTURED_TARGETS = 60, 12
+"""The largest grid that a page shows legibly. They also bound a stored case."""
 
 
 def ring_cases(dataset: Dataset, generation: Generation, limit: int) -> list[RingCase]:

@@ -1,0 +1,29 @@
+"""Rating the same items as known fraudulent accounts (see `papers/propagation.py`)."""
+
+import numpy as np
+
+from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.evidence import Evidence, Explanation, Wording
+from shillwatch_models.signals.declaration import Signal
+from shillwatch_models.summaries.shared import Summaries
+
+NEARNESS_WEIGHT = 4.0
+"""An account whose every item was rated by seeds alone has a spam probability of a half, and so
+gets one nat."""
+
+
+@Signal("near_fraud", "Nearness to known fraud", scores=("propagation",))
+def near_fraud(summaries: Summaries, probability: Floats) -> Evidence:
+    """A seed gets nothing, or it would be its own evidence."""
+    reached = np.where(probability < 1, probability, 0.0)
+    seeds = int(np.count_nonzero(probability == 1))
+
+    def explain(user: int, wording: Wording) -> Explanation:
+        text = (
+            f"It rates the same items as some of {seeds} known fraudulent accounts: its spam "
+            f"probability by propagation is {reached[user]:.2f}."
+        )
+        figures = {"probability": round(float(reached[user]), 4), "seeds": seeds}
+        return text, figures
+
+    return Evidence(NEARNESS_WEIGHT * reached**2, explain)
