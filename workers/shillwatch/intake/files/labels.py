@@ -9,7 +9,7 @@ from shillwatch.core.values import Cause, Rejected, parse_flag, show
 from shillwatch.intake.files.cells import Faults, distinct, read_ids
 from shillwatch.intake.files.columns import choose_columns
 from shillwatch.intake.files.contents import read_contents
-from shillwatch.intake.files.formats import open_sheet
+from shillwatch.intake.files.formats.detection import open_sheet
 from shillwatch.intake.files.names import FRAUD_FLAG_NAMES, FRAUD_WORDS, LABEL_NAMES, Wanted, plain
 from shillwatch.intake.files.sheet import text_of
 from shillwatch.intake.files.source import open_source

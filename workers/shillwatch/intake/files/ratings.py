@@ -13,7 +13,7 @@ from shillwatch.core.values import Cause, parse_deleted, show
 from shillwatch.intake.files.cells import Faults, compact, distinct, doubtful_ids, read_ids
 from shillwatch.intake.files.columns import choose_columns, clock_column, column_name, unused_times
 from shillwatch.intake.files.contents import Contents, mostly_bad, read_contents, refused_rows
-from shillwatch.intake.files.formats import open_sheet
+from shillwatch.intake.files.formats.detection import open_sheet
 from shillwatch.intake.files.names import RATING_NAMES, Wanted
 from shillwatch.intake.files.options import FileOptions
 from shillwatch.intake.files.rating_cells import read_rating_cells

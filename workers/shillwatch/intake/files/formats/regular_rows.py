@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from shillwatch.intake.files.grid import is_blank, too_wide
+from shillwatch.intake.files.formats.grid import is_blank, too_wide
 from shillwatch.intake.files.sheet import Block, Places, rejected_row
 from shillwatch.intake.json_text import MAX_RECORD_BYTES
 from shillwatch_models.core.arrays import Counts, Mask

@@ -2,14 +2,14 @@
 
 import re
 
-from shillwatch.intake.files.delimited import delimited_sheet
-from shillwatch.intake.files.json_document import document_sheet
-from shillwatch.intake.files.json_rows import is_json_lines, json_lines_sheet
+from shillwatch.intake.files.formats.delimited import delimited_sheet
+from shillwatch.intake.files.formats.json_document import document_sheet
+from shillwatch.intake.files.formats.json_rows import is_json_lines, json_lines_sheet
+from shillwatch.intake.files.formats.parquet import parquet_sheet
+from shillwatch.intake.files.formats.workbook import workbook_sheet
 from shillwatch.intake.files.names import Wanted
-from shillwatch.intake.files.parquet import parquet_sheet
 from shillwatch.intake.files.sheet import Sheet
 from shillwatch.intake.files.source import Source
-from shillwatch.intake.files.workbook import workbook_sheet
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # More than a bracket, since a CSV file may start with a {GUID} or a [Column].

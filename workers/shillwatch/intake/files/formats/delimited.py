@@ -6,16 +6,16 @@ from dataclasses import replace
 from itertools import chain
 
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.intake.files.grid import (
+from shillwatch.intake.files.formats.grid import (
     find_layout,
     first_rows,
     grid_block,
     known_header,
     usual_width,
 )
+from shillwatch.intake.files.formats.quoted_rows import TOO_LONG, split_rows
+from shillwatch.intake.files.formats.regular_rows import regular_block
 from shillwatch.intake.files.names import Wanted
-from shillwatch.intake.files.quoted_rows import TOO_LONG, split_rows
-from shillwatch.intake.files.regular_rows import regular_block
 from shillwatch.intake.files.sheet import SAMPLE_ROWS, Block, Places, Row, Sheet
 from shillwatch.intake.files.source import Source
 from shillwatch.intake.json_text import MAX_RECORD_BYTES

@@ -6,7 +6,7 @@ from typing import Any
 
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.values import Rejected
-from shillwatch.intake.files.grid import MAX_COLUMNS
+from shillwatch.intake.files.formats.grid import MAX_COLUMNS
 from shillwatch.intake.files.sheet import (
     BLOCK_ROWS,
     SAMPLE_ROWS,

@@ -7,8 +7,8 @@ from typing import Any
 
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.values import show
-from shillwatch.intake.files import workbook_process
-from shillwatch.intake.files.grid import first_rows, grid_sheet, known_header
+from shillwatch.intake.files.formats import workbook_process
+from shillwatch.intake.files.formats.grid import first_rows, grid_sheet, known_header
 from shillwatch.intake.files.names import Wanted
 from shillwatch.intake.files.sheet import Row, Sheet, text_of
 from shillwatch.intake.files.source import Source
