@@ -6,9 +6,10 @@ Intake takes more spellings than these, and has no struct from which they could 
 from typing import get_args
 
 from schemas.structs import Schema
+from shillwatch.core.fields import Kind, optional_fields
 from shillwatch.core.labels import LabelKind
 from shillwatch.core.values import MAX_ID_LENGTH
-from shillwatch.intake.mapping import FIELDS, REQUIRED
+from shillwatch.intake.mapping import FIXED_FIELDS, REQUIRED
 from shillwatch.intake.records.labels import MAX_NOTE_LENGTH
 
 ID: Schema = {
@@ -23,6 +24,13 @@ MOMENT: Schema = {
     "minimum": 0,
 }
 _MOMENT_FORMS = "ISO 8601, in UTC unless it has a zone, or an epoch in seconds, ms, us or ns."
+_BY_KIND: dict[Kind, Schema] = {
+    Kind.KEY: ID | {"type": ["string", "integer", "null"]},
+    Kind.FLAG: {"type": ["boolean", "null"]},
+    Kind.NUMBER: {"type": ["number", "null"]},
+    Kind.TIME: MOMENT,
+    Kind.TEXT: {"type": ["string", "null"]},
+}
 
 
 def rating() -> Schema:
@@ -34,11 +42,15 @@ def rating() -> Schema:
         "event_id": ID | {"description": "A retry with the same id counts once."},
         "deleted": {"type": "boolean", "description": "Withdraws the rating, and needs none."},
     }
+    optional = {
+        name: _BY_KIND[field.kind] | {"description": field.description}
+        for name, field in optional_fields().items()
+    }
     return {
         "title": "Rating",
         "description": "A user's rating of an item. It replaces their earlier one.",
         "type": "object",
-        "properties": {field: fields[field] for field in FIELDS},
+        "properties": {field: fields[field] for field in FIXED_FIELDS} | optional,
         "anyOf": [
             {"required": list(REQUIRED)},
             {

@@ -6,7 +6,9 @@ from deploy.local.kafka import Kafka
 from deploy.local.redis import Redis
 from hypothesis import settings
 
+from shillwatch.core import fields
 from tests.support.services import running
+from tests.support.toy_fields import TOYS
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -56,3 +58,8 @@ def _fail_if_skipped_in_ci(report):
         report.outcome = "failed"
         report.longrepr = f"No test may skip when CI=true. {reason}"
     return report
+
+
+@pytest.fixture
+def toy_fields(monkeypatch):
+    monkeypatch.setattr(fields, "OPTIONAL_FIELDS", [*fields.OPTIONAL_FIELDS, *TOYS])

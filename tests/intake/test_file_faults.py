@@ -12,7 +12,8 @@ import pyarrow as pa
 import pytest
 
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.intake.files import delimited, source
+from shillwatch.intake.files import source
+from shillwatch.intake.files.formats import delimited
 from shillwatch.intake.json_text import MAX_NESTING, MAX_RECORD_BYTES
 from tests.intake.samples import NAMES, OBJECTS, ROWS, parquet, refusals, rows_of, table, xlsx
 from tests.intake.test_file_formats import FORMS, JSON_LINES

@@ -1,8 +1,10 @@
 """The batch job on a real Dask cluster, with its archive on a real S3 server."""
 
 import asyncio
+import copy
 import os
 import sys
+from contextlib import closing
 
 import numpy as np
 import pyarrow as pa
@@ -59,12 +61,13 @@ def archive(s3):
     rows = rating_rows([TablePacker(table).pack(np.arange(len(table)))])
     row_keys = np.random.default_rng(0).integers(1, 2**64, len(rows), np.uint64)
     rows = with_column(rows, "source_row", row_keys)
+    rows = rows.append_column("review_id", pa.array(row_keys).cast(pa.large_string()))
     later = with_column(rows[:400], "sent", np.full(400, 2e9))
     edits = with_column(later[:200], "rating", np.full(200, 3.0))
     deletes = with_column(later[200:], "flags", np.ones(200, np.uint8))
 
     archive = Archive(Folder(s3.url("scored")), Manifest.blank("test", "1:5", "", 1))
-    for part in (rows[:5000], edits, rows[5000:], deletes):
+    for part in (rows[:5000], edits, rows[5000:].drop_columns("review_id"), deletes):
         archive.append("ratings", part)
     archive.append("labels", label_rows([Label(f"u{attacked.fraud.argmax()}", "fraud")]))
     archive.commit()
@@ -112,6 +115,19 @@ def test_scores_are_those_of_one_process_even_if_a_worker_is_killed(dask, archiv
         ours, theirs = getattr(remote, kind).rows, getattr(whole, kind).rows
         for field in ours.dtype.names:
             np.testing.assert_allclose(ours[field], theirs[field], 1e-6, 1e-9, err_msg=field)
+
+
+def test_optional_fields_reach_the_clusters_shards(dask, archive):
+    def review_ids(runner):
+        dataset = snapshot_of(archive, 3e9, runner, 3).dataset
+        assert dataset.fields == {"review_id"}
+        shards = dataset.map_users(copy.copy) + dataset.map_items(copy.copy)
+        return [shard.columns["review_id"].tolist() for shard in shards]
+
+    with closing(Cluster.connect(dask.address, archive.folder)) as cluster:
+        remote = review_ids(cluster)
+    assert remote == review_ids(None)
+    assert sum(map(np.count_nonzero, remote)) == 2 * (5000 - 200)
 
 
 def test_a_deployment_archives_scores_and_erases_on_s3(deployment, s3, dask):

@@ -69,6 +69,12 @@ def test_aborted_transactions_never_count_and_leave_no_lag(shared):
     assert shared.worker.user("aborted") == {}
 
 
+def test_an_unreadable_optional_value_is_counted_and_its_rating_applied(shared):
+    shared.produce([rating("listed", "b", 3, review_id=[1]), rating("listed", "c", 3, review_id=2)])
+    wait_for(shared, "listed", 2)
+    eventually(lambda: shared.worker.metric("shillwatch_unreadable_values_total") == 1)
+
+
 def test_retries_count_once_and_a_generation_nets_out_edits_and_deletes(shared):
     shared.produce([rating("retrier", "r", 5, event_id="e-1")] * 3)
     eventually(lambda: shared.worker.metric("shillwatch_retries_total") == 2)

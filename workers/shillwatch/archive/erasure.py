@@ -1,4 +1,4 @@
-"""Takes erased users out of the archive, which remembers them by key and time alone."""
+"""Takes erased users out of the archive, which keeps only their key and the erasure's time."""
 
 from collections.abc import Callable
 

@@ -1,11 +1,12 @@
 """The archive's tables, and how frames become their rows."""
 
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Container, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from shillwatch.core.field_columns import ARROW_TYPES
+from shillwatch.core.fields import optional_fields
 from shillwatch.core.labels import Label
 from shillwatch.engine.frames import RatingFrame
 from shillwatch_models.core.dataset import keys_of
@@ -24,7 +25,7 @@ RATINGS = pa.schema(
         ("position", pa.int64()),
     ]
 )
-"""`user` and `item` are the ids' keys."""
+"""The columns that every file of ratings has. `user` and `item` are the ids' keys."""
 
 # Rows that have left the archive stay in the live counters, so a generation needs their totals.
 RETIRED_ITEMS = pa.schema(
@@ -49,14 +50,24 @@ LABELS = pa.schema(
 ERASURES = pa.schema([("user", pa.uint64()), ("time", pa.float64())])
 
 
+def ratings_schema(fields: Container[str] | None = None) -> pa.Schema:
+    """RATINGS and a column for each of these optional fields, or by default for every one."""
+    optional = [
+        pa.field(name, ARROW_TYPES[field.kind])
+        for name, field in optional_fields().items()
+        if fields is None or name in fields
+    ]
+    return pa.schema([*RATINGS, *optional])
+
+
 def rating_rows(frames: Sequence[RatingFrame]) -> pa.Table:
-    rows = np.frombuffer(b"".join(frame.data for frame in frames), RatingFrame.ROW)
-    columns = {name: rows[name] for name in rows.dtype.names or ()} | {
-        "item": rows["key"],
-        "user_id": list(chain.from_iterable(frame.user_ids for frame in frames)),
-        "item_id": list(chain.from_iterable(frame.item_ids for frame in frames)),
-    }
-    return pa.table({name: columns[name] for name in RATINGS.names}, RATINGS)
+    """An optional field gets a column only if one of the frames has it."""
+    frame = RatingFrame(data=b"", item_ids=[], user_ids=[]).followed_by(frames)
+    rows, schema = frame.rows, ratings_schema(frame.fields)
+    columns: dict[str, object] = {name: rows[name] for name in rows.dtype.names or ()}
+    columns |= {"item": rows["key"], "user_id": frame.user_ids, "item_id": frame.item_ids}
+    columns |= frame.fields
+    return pa.table({name: columns[name] for name in schema.names}, schema)
 
 
 def rating_frame(table: pa.Table) -> RatingFrame:
@@ -65,7 +76,12 @@ def rating_frame(table: pa.Table) -> RatingFrame:
     for name in set(rows.dtype.names or ()).intersection(RATINGS.names):
         rows[name] = table[name].to_numpy()
     user_ids, item_ids = table["user_id"].to_pylist(), table["item_id"].to_pylist()
-    return RatingFrame(data=rows.tobytes(), user_ids=user_ids, item_ids=item_ids)
+    fields = {
+        name: table[name].to_pylist()
+        for name in optional_fields()
+        if name in table.column_names and table[name].null_count < len(table)
+    }
+    return RatingFrame(data=rows.tobytes(), user_ids=user_ids, item_ids=item_ids, fields=fields)
 
 
 def label_rows(labels: Sequence[Label]) -> pa.Table:

@@ -24,8 +24,8 @@ MapOption = Annotated[
     typer.Option(
         "--map",
         metavar="FIELD=COLUMN",
-        help="The column of user_id, item_id, rating, timestamp, event_id or deleted: "
-        "a name, a dotted path or a position from 1. May be repeated.",
+        help="The column of user_id, item_id, rating, timestamp, event_id, deleted or an optional "
+        "field such as review_id: a name, a dotted path or a position from 1. May be repeated.",
     ),
 ]
 DatesOption = Annotated[
@@ -53,14 +53,15 @@ def file_options(
 
 
 def _mapping(pairs: list[str]) -> dict[str, str]:
-    from shillwatch.intake.mapping import FIELDS
+    from shillwatch.intake.mapping import field_names
 
     mapping: dict[str, str] = {}
     for pair in pairs:
         field, equals, column = (part.strip() for part in pair.partition("="))
-        if not equals or field not in FIELDS:
+        if not equals or field not in field_names():
             raise ShillwatchError(
-                f"--map {pair!r}: write FIELD=COLUMN, where FIELD is one of {', '.join(FIELDS)}"
+                f"--map {pair!r}: write FIELD=COLUMN, where FIELD is one of "
+                + ", ".join(field_names())
             )
         if mapping.setdefault(field, column) != column:
             raise ShillwatchError(f"--map names two columns for {field}: keep one")

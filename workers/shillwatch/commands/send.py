@@ -21,6 +21,7 @@ from shillwatch.intake.files import FileOptions, RatingsFile, read_ratings
 from shillwatch.intake.mapping import FieldPath, field_paths
 
 RECORDS_PER_FLUSH = 10_000
+"""Bounds the memory for records that Kafka has yet to acknowledge."""
 
 
 def send_file(settings: Settings, file: Path, options: FileOptions) -> None:
@@ -71,7 +72,7 @@ def rating_records(
             "timestamp": None if time is None else float(time[row]),
             "event_id": ratings.event_ids[row] if ratings.event_ids else None,
             "deleted": bool(table.deleted[row]) or None,
-        }
+        } | {name: column[row].as_py() for name, column in table.columns.items() if name in paths}
         yield user_id.encode(), encode(_document(fields, paths))
 
 

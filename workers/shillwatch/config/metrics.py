@@ -11,14 +11,17 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.metrics_core import Metric as Family
 
 from shillwatch.core.events import Status
+from shillwatch.core.fields import optional_fields
 from shillwatch.core.values import Cause
 from shillwatch_models.core.arrays import Floats
 
 SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+"""Histograms' buckets: from one fast commit to a backlog of minutes."""
 
 LABEL_VALUES = {
     "agent": ("item", "user"),
     "cause": tuple(map(str, Cause)),
+    "field": tuple(optional_fields()),
     "server": ("kafka", "redis"),
     "stage": ("intake", "item", "user"),
     "status": get_args(Status),
@@ -43,6 +46,9 @@ METRICS = (
            "Ratings that this process applied to user state."),
     Metric("rejected", "shillwatch_rejected_total", "counter",
            "Records that this process sent to the dead-letter topic.", ("cause",)),
+    Metric("unreadable", "shillwatch_unreadable_values_total", "counter",
+           "Values of optional fields that this process dropped. Their ratings were kept.",
+           ("field",)),
     Metric("retries", "shillwatch_retries_total", "counter",
            "Ratings that this process dropped because their event id was seen before."),
     Metric("lag", "shillwatch_lag_records", "gauge",

@@ -1,13 +1,20 @@
-"""Ratings as they arrived, from a file or the archive, and the ones among them that count now."""
+"""A file's ratings, edits and deletes in memory."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from shillwatch.core.current_rows import fill_times, is_current
+from shillwatch.core.field_columns import model_column
+from shillwatch.core.fields import Value, optional_fields
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.core.dataset import Dataset, Ratings, keys_of
-from shillwatch_models.core.ordering import order_by
 from shillwatch_models.core.scale import Scale
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 @dataclass(frozen=True)
@@ -25,26 +32,26 @@ class RatingTable:
     """Seconds since 1970: NaN in a row without a time, None if no row has one."""
     deleted: Mask
     scale: Scale
+    columns: Mapping[str, "pa.Array"] = field(default_factory=dict)
+    """The optional fields that any row has, by name. A missing value is null."""
 
     def __len__(self) -> int:
         return len(self.rating)
 
     def filled_time(self) -> Floats | None:
         """Times with no gaps: a row without one happened when the latest row before it did."""
-        if self.time is None or not np.isnan(self.time).any():
-            return self.time
-        latest = np.fmax.accumulate(self.time)
-        latest[np.isnan(latest)] = np.nanmin(self.time)
-        return np.where(np.isnan(self.time), latest, self.time)
+        if self.time is None:
+            return None
+        return fill_times(self.time, np.fmin.reduce(self.time, initial=np.nan))
 
     def current_rows(self) -> Counts:
-        """The rows that count: per user and item the latest, and of equals the later row."""
-        return np.flatnonzero(is_latest(self.user, self.item, self.filled_time()) & ~self.deleted)
+        """The rows that no later edit or delete has replaced."""
+        return np.flatnonzero(is_current(self.user, self.item, self.filled_time(), self.deleted))
 
     def current(self, rows: Counts | None = None) -> Ratings:
         """The ratings of `current_rows`, in that order, as the models take them."""
         rows = self.current_rows() if rows is None else rows
-        time = self.filled_time()
+        time, fields = self.filled_time(), optional_fields()
         return Ratings(
             user=self.user[rows],
             item=self.item[rows],
@@ -52,23 +59,16 @@ class RatingTable:
             time=None if time is None else time[rows],
             n_users=len(self.user_ids),
             n_items=len(self.item_ids),
+            columns={
+                name: model_column(fields[name].kind, column)[rows]
+                for name, column in self.columns.items()
+            },
         )
+
+    def field_values(self, rows: Counts) -> dict[str, list[Value]]:
+        """These rows' optional fields, without those that none of them has."""
+        taken = {name: column.take(rows) for name, column in self.columns.items()}
+        return {name: c.to_pylist() for name, c in taken.items() if c.null_count < len(c)}
 
     def dataset(self) -> Dataset:
         return Dataset(self.current(), keys_of(self.user_ids), keys_of(self.item_ids))
-
-
-def is_latest(user: Indices, item: Indices, time: Floats | None) -> Mask:
-    """Per user and item the row with the latest time, and of equals the later row."""
-    order = order_by(user, item)
-    same = (np.diff(user[order]) == 0) & (np.diff(item[order]) == 0)
-    repeated = np.zeros(len(order), bool)
-    repeated[1:] = same
-    repeated[:-1] |= same
-    # Few pairs are repeated, so only those are put in order of time.
-    rows = order[repeated]
-    if time is not None:
-        rows = rows[order_by(user[rows], item[rows], time[rows])]
-    latest = np.ones(len(order), bool)
-    latest[rows[:-1]] = (np.diff(user[rows]) != 0) | (np.diff(item[rows]) != 0)
-    return latest

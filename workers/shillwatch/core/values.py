@@ -18,6 +18,8 @@ MAX_ID_LENGTH = 1024
 """Characters. A URL or a book's title fits, and an id cannot bloat the state that it keys."""
 MAX_DETAIL_LENGTH = 300
 """Characters, so that a detail fits a Kafka header and a log line."""
+MAX_TEXT_FIELD = 10_000
+"""Characters kept of a text field. Few reviews are longer, and a row must fit a Kafka record."""
 LATEST_TIME = 4_102_444_800.0
 """The start of the year 2100. Later times are placeholders or come from a broken clock."""
 EARLIEST_LIKELY_EPOCH = 1e7
@@ -129,6 +131,20 @@ def parse_rating(value: object, scale: Scale) -> float:
     return rating
 
 
+def parse_number(value: object, field: str) -> float:
+    number = number_in(value)
+    if number is None or not math.isfinite(number):
+        raise Rejected(Cause.BAD_FIELD, f"{field} {show(value)} is not a finite number")
+    return number
+
+
+def parse_text(value: object, field: str) -> str:
+    """Cut to length, and with U+FFFD for each NUL or half of a surrogate pair."""
+    if not isinstance(value, (str, *_NUMERIC)):
+        raise Rejected(Cause.BAD_FIELD, f"{field} must be text, not {show(value)}")
+    return _NOT_TEXT.sub("\ufffd", str(value)[:MAX_TEXT_FIELD])
+
+
 def parse_flag(value: object, field: str) -> bool:
     """A yes or no, in the ways that databases export one. Absent means no."""
     if value is None:
@@ -153,7 +169,7 @@ def parse_deleted(value: object) -> bool:
 
 
 def epoch_seconds(epochs: Floats) -> Floats:
-    """Seconds from epochs in seconds, ms, µs or ns, each told by its size."""
+    """Seconds from epochs in seconds, ms, µs or ns, whose size shows the unit."""
     units: Floats = np.take(_EPOCH_UNITS, np.searchsorted(_EPOCH_UNIT_BOUNDS, epochs, "right"))
     return epochs / units
 
@@ -170,13 +186,13 @@ def parse_moment(value: object, field: str) -> float:
     raise Rejected(Cause.BAD_TIME, f"{field} {show(value)} is neither ISO 8601 nor an epoch")
 
 
-def parse_time(value: object) -> float | None:
-    """When a rating was given, or None if that is not said."""
+def parse_time(value: object, field: str = "timestamp") -> float | None:
+    """A time from 1970 to 2099 in seconds, or None if the value is empty."""
     if value is None or value == "":
         return None
-    seconds = parse_moment(value, "timestamp")
+    seconds = parse_moment(value, field)
     if seconds < 0:
-        raise Rejected(Cause.BAD_TIME, f"timestamp {show(value)} is before 1970")
+        raise Rejected(Cause.BAD_TIME, f"{field} {show(value)} is before 1970")
     if seconds >= LATEST_TIME:
-        raise Rejected(Cause.FUTURE_TIME, f"timestamp {show(value)} is after the year 2099")
+        raise Rejected(Cause.FUTURE_TIME, f"{field} {show(value)} is after the year 2099")
     return seconds

@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Any, Protocol
 
-import msgspec
 import numpy as np
 
 from shillwatch.core.events import Event
@@ -63,20 +62,15 @@ def distinct(keys: Iterable[Keys]) -> Keys:
 def merged(frames: Sequence[Frame]) -> Iterator[Frame]:
     """Join neighbouring frames of ratings, so that a step pays its fixed costs once."""
     for kind, group in groupby(frames, type):
-        run = list(group)
-        if kind not in (RatingFrame, RaterFrame) or len(run) == 1:
-            yield from run
-            continue
-        columns = {
-            name: list(chain.from_iterable(getattr(frame, name) for frame in run))
-            for name in kind.__struct_fields__
-            if isinstance(getattr(run[0], name), list)
-        }
-        yield msgspec.structs.replace(run[0], data=b"".join(f.data for f in run), **columns)
+        first, *others = group
+        if kind in (RatingFrame, RaterFrame) and others:
+            yield first.followed_by(others)
+        else:
+            yield from (first, *others)
 
 
 def reseed(header: Header, platform: Records, frame: ScoreFrame) -> None:
-    """Take a generation's platform-wide figures, once."""
+    """Copy a generation's platform-wide figures into the partition, unless it has them already."""
     if frame.generation > header.generation:
         header.generation = frame.generation
         for name, value in frame.platform.items():

@@ -1,12 +1,14 @@
 """Frames: many rows in one Kafka record, because Faust's cost is per record."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from operator import itemgetter
 from typing import Any, ClassVar, Self
 
 import msgspec
 import numpy as np
 
+from shillwatch.core.fields import Value
 from shillwatch.core.labels import Label
 from shillwatch.engine.user_scores import USER_SCORES
 from shillwatch_models.core.arrays import Counts, Records
@@ -14,7 +16,8 @@ from shillwatch_models.incidents.state import BINS
 
 DELETED, IMPORTED, REPEATED, EVIDENCE = 1, 2, 4, 8
 """Bits of a row's `flags`. An imported rating is history that the operator loaded. A repeated one
-replaces a recent rating by the same user. An evidence row is no rating, but news of an earlier one.
+replaces a recent rating by the same user. An evidence row is no rating: it tells the user agent
+that an earlier rating falls in an incident.
 """
 
 
@@ -27,7 +30,7 @@ class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
 
     ROW: ClassVar[np.dtype[Any]]
     MOST_ROWS: ClassVar[int] = 20_000
-    """In one Kafka record."""
+    """Rows in one Kafka record. It bounds a step's arrays, and how long other partitions wait."""
     data: bytes
     sender: str = ""
 
@@ -39,19 +42,34 @@ class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
         return len(self.data) // self.ROW.itemsize
 
     def take(self, index: Counts) -> Self:
-        places = index.tolist()
-        columns = {
-            name: list(itemgetter(*places)(column))
-            if len(places) > 1
-            else [column[p] for p in places]
-            for name in self.__struct_fields__
-            if isinstance(column := getattr(self, name), list)
-        }
+        """A frame of these rows, in this order."""
         rows = np.frombuffer(self.data, f"V{self.ROW.itemsize}")[index]
-        return msgspec.structs.replace(self, data=rows.tobytes(), **columns)
+        return msgspec.structs.replace(self, data=rows.tobytes(), **self._taken(index.tolist()))
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """One frame of this one's rows and then the others'. It keeps this one's sender."""
+        data = b"".join(frame.data for frame in (self, *others))
+        return msgspec.structs.replace(self, data=data, **self._joined([self, *others]))
+
+    def _lists(self) -> list[str]:
+        return [name for name in self.__struct_fields__ if isinstance(getattr(self, name), list)]
+
+    def _taken(self, places: list[int]) -> dict[str, Any]:
+        return {name: _pick(getattr(self, name), places) for name in self._lists()}
+
+    def _joined(self, frames: Sequence[Self]) -> dict[str, Any]:
+        return {
+            name: list(chain.from_iterable(getattr(frame, name) for frame in frames))
+            for name in self._lists()
+        }
 
 
-class RatingFrame(Frame, tag="ratings"):
+def _pick(column: list[Any], places: list[int]) -> list[Any]:
+    # `itemgetter` is the faster, but gives a tuple only for two places or more.
+    return list(itemgetter(*places)(column)) if len(places) > 1 else [column[p] for p in places]
+
+
+class RatingFrame(Frame, tag="ratings", omit_defaults=True):
     """From intake to the item agent and the archive, keyed by item."""
 
     ROW = np.dtype(
@@ -69,6 +87,20 @@ class RatingFrame(Frame, tag="ratings"):
     )
     item_ids: list[str]
     user_ids: list[str]
+    fields: dict[str, list[Value]] = {}
+    """The optional fields that any row has, by name. A row without a value has None."""
+
+    def _taken(self, places: list[int]) -> dict[str, Any]:
+        picked = {name: _pick(column, places) for name, column in self.fields.items()}
+        fields = {name: c for name, c in picked.items() if c.count(None) < len(c)}
+        return super()._taken(places) | {"fields": fields}
+
+    def _joined(self, frames: Sequence[Self]) -> dict[str, Any]:
+        fields = {
+            name: list(chain.from_iterable(f.fields.get(name) or [None] * len(f) for f in frames))
+            for name in dict.fromkeys(name for frame in frames for name in frame.fields)
+        }
+        return super()._joined(frames) | {"fields": fields}
 
 
 class RaterFrame(Frame, tag="raters"):
@@ -102,13 +134,13 @@ class LabelFrame(Frame, tag="labels"):
 
 
 class ForgetFrame(Frame, tag="forget"):
-    """From the archiver, after an erasure: each item is to forget that this user rated it."""
+    """From the archiver, after an erasure: each item deletes this user from its recent raters."""
 
     ROW = np.dtype([("key", "<u8"), ("user", "<u8")])
 
 
 class TickFrame(Frame, tag="tick"):
-    """The only way in for the clock: the time has come that these keys asked to be woken at."""
+    """Wakes keys at the time that they asked for. Agents have no other access to the clock."""
 
     ROW = np.dtype([("key", "<u8")])
     time: float
@@ -152,7 +184,10 @@ class ItemScoreFrame(ScoreFrame, tag="item-scores"):
 
 
 def drop_repeats(frames: Iterable[Frame], marks: dict[str, int]) -> list[Frame]:
-    """The rows past their sender's high-water mark, which `marks` keeps and this raises."""
+    """Drop the rows that were delivered before.
+
+    `marks` holds the highest position seen from each sender, and is updated in place.
+    """
     fresh = []
     for frame in frames:
         if frame.sender and len(frame):

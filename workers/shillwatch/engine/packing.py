@@ -39,11 +39,12 @@ class TablePacker:
             sender=self._sender,
             item_ids=[table.item_ids[place] for place in item.tolist()],
             user_ids=[table.user_ids[place] for place in user.tolist()],
+            fields=table.field_values(index),
         )
 
 
 def offset_of(position: int) -> int:
-    """The Kafka offset of the record that a row came from."""
+    """The Kafka offset of the record that a row came from. A record gives at most two rows."""
     return position // 2
 
 

@@ -6,23 +6,36 @@ from itertools import permutations
 from typing import Any
 
 from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.fields import optional_fields
 
 REQUIRED = ("user_id", "item_id", "rating")
-FIELDS = (*REQUIRED, "timestamp", "event_id", "deleted")
+FIXED_FIELDS = (*REQUIRED, "timestamp", "event_id", "deleted")
 
 FieldPath = tuple[str, ...]
 """The keys that lead to a value. In a list, a key is a position from 0."""
 
 
+def field_names() -> tuple[str, ...]:
+    """Every field that can be mapped."""
+    return (*FIXED_FIELDS, *optional_fields())
+
+
 def field_paths(mapping: Mapping[str, str]) -> dict[str, FieldPath]:
-    """Every field's path, from the dotted paths of those that have another name."""
+    """Each field's path: the dotted one in `mapping`, or else its own name.
+
+    An optional field is left out if `mapping` gives its name to another field.
+    """
+    names = field_names()
     for field, path in mapping.items():
-        if field not in FIELDS:
-            raise ShillwatchError(f"cannot map {field!r}: the fields are {', '.join(FIELDS)}")
+        if field not in names:
+            raise ShillwatchError(f"cannot map {field!r}: the fields are {', '.join(names)}")
         if not all(path.split(".")) or re.search(r'["\\\x00-\x1f]', path):
             raise ShillwatchError(f"cannot map {field} to {path!r}: write a path like review.stars")
-    paths = {field: tuple(mapping.get(field, field).split(".")) for field in FIELDS}
-    for one, other in permutations(FIELDS, 2):
+    paths = {field: tuple(mapping.get(field, field).split(".")) for field in names}
+    for field in optional_fields().keys() - mapping.keys():
+        if any(paths[other][0] == field for other in mapping):
+            del paths[field]
+    for one, other in permutations(paths, 2):
         if paths[other][: len(paths[one])] == paths[one]:
             raise ShillwatchError(f"the paths of {one} and {other} overlap: map each to its own")
     return paths

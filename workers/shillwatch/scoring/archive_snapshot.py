@@ -10,6 +10,7 @@ from shillwatch.archive.generations import MEMORY
 from shillwatch.archive.labels import labels_in_force
 from shillwatch.archive.retirement import item_totals
 from shillwatch.archive.tables import RETIRED_ITEMS, RETIRED_USERS
+from shillwatch.core.fields import optional_fields
 from shillwatch.scoring import sharding
 from shillwatch.scoring.runners.threads import Threads
 from shillwatch.scoring.sharding import Bundle, Layout, places
@@ -32,8 +33,9 @@ def snapshot_of(
     bundles = list(_bundles(archive, files, BUNDLES_PER_SHARD * shards))
     scale = Scale.parse(archive.manifest.scale)
 
+    kinds = {name: field.kind for name, field in optional_fields().items()}
     totals, extents = item_totals(), []
-    for its_items, extent in runner.results(sharding.totals_and_extent, bundles, scale):
+    for its_items, extent in runner.results(sharding.totals_and_extent, bundles, scale, kinds):
         totals.add(its_items)
         extents.append(extent)
     if not totals.table():
@@ -47,7 +49,9 @@ def snapshot_of(
     users = pa.concat_tables([its_users for its_users, _ in summaries])
     user_keys, user_ids = users["user"].to_numpy(), users["user_id"].to_pylist()
     held = runner.hold(sharding.numbered, held, user_keys, layout)
-    ratings = Shards(held, sum(count for _, count in summaries), layout.timed)
+    ratings = Shards(
+        held, sum(count for _, count in summaries), layout.timed, frozenset(layout.fields)
+    )
     pa.default_memory_pool().release_unused()
 
     labels = {label.user_id: label.label for label in labels_in_force(archive, now)}

@@ -41,7 +41,7 @@ class Snapshot:
     as_of: float
     """When the snapshot ends. NaN if the data has no times."""
     fraud: Mask
-    """Per user: a person's standing label says fraud."""
+    """Per user: the label in force says fraud."""
     honest: Mask
     previous: bytes = b""
     """What the generation before left for this one, as `Generation.memory`."""

@@ -21,8 +21,9 @@ from shillwatch.stream.source import Source
 
 ROUND = 0.08
 """Seconds. Each round costs every partition a commit and a transaction, however few its ratings, so
-intake waits for company unless it is behind. Rounds start on the clock, for all workers at once."""
+intake lets ratings gather unless it is behind. All workers' rounds start at the same moments."""
 COMMIT_INTERVAL = 0.5
+"""Seconds between commits of offsets. After a crash this much is read again, and dropped."""
 
 
 class Intake:
@@ -64,7 +65,7 @@ class Intake:
     async def _forward(
         self, source: TopicPartition, sender: str, records: Sequence[KafkaRecord]
     ) -> None:
-        frame, refused = await self._decoding.pack(source.topic, records, sender)
+        frame, refused, unreadable = await self._decoding.pack(source.topic, records, sender)
         routed = list(route(frame, self._services.settings.partitions))
         backoff = Backoff()
         while True:
@@ -75,6 +76,7 @@ class Intake:
             except KafkaError as error:
                 await _wait_out(error, backoff)
         self._metrics.add(Counter(("rejected", str(why.cause)) for _, why in refused))
+        self._metrics.add({("unreadable", field): count for field, count in unreadable.items()})
 
 
 def _origin(source: TopicPartition, record: KafkaRecord) -> Origin:

@@ -7,7 +7,7 @@ import numpy as np
 
 from shillwatch.archive.archive import Archive
 from shillwatch.archive.labels import labels_in_force
-from shillwatch.archive.tables import ERASURES, RATINGS, rating_frame
+from shillwatch.archive.tables import ERASURES, rating_frame, ratings_schema
 from shillwatch.config.metrics import Metrics
 from shillwatch.core.labels import Label
 from shillwatch.engine import frame_codec
@@ -29,7 +29,7 @@ def archived_frames(archive: Archive) -> Iterator[Frame]:
     yield LabelFrame(data=rows.tobytes(), labels=nameless)
     labels = labels_in_force(archive, time.time())
     yield pack_labels(labels, [0] * len(labels), sender="")
-    ratings = archive.read("ratings", RATINGS).combine_chunks()
+    ratings = archive.read("ratings", ratings_schema()).combine_chunks()
     order = np.argsort(ratings["sent"].to_numpy(), kind="stable")
     for start in range(0, len(order), ROWS_AT_ONCE):
         yield rating_frame(ratings.take(order[start : start + ROWS_AT_ONCE]))

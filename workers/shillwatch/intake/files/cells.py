@@ -15,7 +15,7 @@ from shillwatch_models.core.arrays import Indices, Mask
 Parsed = TypeVar("Parsed")
 
 _AS_A_FLOAT = re.compile(r"[0-9]+\.0|[0-9][.,][0-9]+[eE]\+[0-9]+")
-_NULLS = frozenset(("\\N", "NULL", "null", "None", "nan", "NaN"))
+NULLS = frozenset(("\\N", "NULL", "null", "None", "nan", "NaN"))
 
 
 class Faults:
@@ -69,7 +69,7 @@ def read_ids(
     """Ids and each row's place among them. Two cells may give one id, and a bad cell gives ''."""
     values, codes = distinct(chunks)
     if not exact:
-        values = _as_typed([value or "" for value in values])
+        values = as_typed([value or "" for value in values])
 
     def rule(value: object) -> str:
         return "" if optional and value in (None, "") else parse_id(value, field)
@@ -77,7 +77,7 @@ def read_ids(
     return faults.judge(values, codes, rule, ""), codes
 
 
-def _as_typed(cells: list[str]) -> list[str]:
+def as_typed(cells: list[str]) -> list[str]:
     """Without padding, and without the apostrophes that keep a spreadsheet from running them."""
     cells = [cell.strip() for cell in cells]
     # A bare formula shows that nothing was escaped here: `=x` and `'=x` are then two ids.
@@ -93,7 +93,7 @@ def doubtful_ids(ids: list[str], field: str) -> list[str]:
         notes.append(
             f"The {field} {number} is kept as text, but may have been saved as a number by mistake."
         )
-    if null := min(_NULLS.intersection(ids), default=None):
+    if null := min(NULLS.intersection(ids), default=None):
         notes.append(f"The {field} {null} counts as one id. If it means none, remove its rows.")
     return notes
 

@@ -1,22 +1,26 @@
 """Which column holds which field: as the person says, by its name, or by what it holds."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.values import number_in, show
 from shillwatch.intake.files.dates import is_clock, looks_like_time
-from shillwatch.intake.files.names import EDGE_ENDS, Wanted, plain
+from shillwatch.intake.files.names import EDGE_ENDS, Wanted, optional_names, plain
 from shillwatch.intake.files.rating_cells import looks_like_rating
 from shillwatch.intake.files.sheet import Places, Sheet
 
 MAX_LISTED_COLUMNS = 30
+"""Names in an error message. More would bury the advice after them."""
 HIGHEST_LIKELY_RATING = 100
+"""Percent is the longest scale in common use. Larger numbers are ids, counts or times."""
 HIGHEST_STAR = 10
+"""Scales of stars end at 5 or 10, and a column of ids soon goes higher."""
 FEWEST_TO_COMPARE = 20
 """Rows. In fewer, the ids of a few users or items could well all be small."""
 MATRIX_COLUMNS = 6
-"""So many columns of ratings are no choice to offer: they are one for each item."""
+"""A file with this many columns of ratings is taken to have one column for each item."""
 
 _WITHOUT_COLUMN = {
     "user_id": " If each row is by another person, use --map user_id= with no column.",
@@ -55,6 +59,32 @@ def choose_columns(sheet: Sheet, wanted: Wanted) -> dict[str, int]:
     if len(set(places.values())) < len(places):
         raise ShillwatchError("--map gives one column to two fields. Give each its own")
     return {field: places[field] for field in wanted.vocabulary if field in places}
+
+
+def optional_columns(
+    sheet: Sheet, taken: Places, mapping: Mapping[str, str]
+) -> tuple[dict[str, int], list[str]]:
+    """The optional fields' columns among those not `taken`, and a note for each that is in doubt.
+
+    Without a header, only `mapping` finds them. A doubt leaves the field out, and is no error.
+    """
+    wanted, notes = Wanted(optional_names(), (), mapping), []
+    places = {f: _given(sheet, f, mapping[f]) for f in wanted.vocabulary if mapping.get(f)}
+    for field in wanted.vocabulary:
+        if field in mapping or sheet.names is None:
+            continue
+        used = {*taken.values(), *places.values()}
+        free = [at for at in range(len(sheet.sample)) if at not in used]
+        # An alias with values beats the field's own name without any.
+        filled = [at for at in free if sheet.sample[at]]
+        find = partial(_by_name, sheet.names, sheet.sample, wanted, field)
+        found = find(filled) or find(free)
+        if len(found) == 1:
+            places[field] = found[0]
+        elif found:
+            options = " or ".join(column_name(sheet, at) for at in found)
+            notes.append(f"{field} was left out: it could be {options}. {_remedy(wanted, field)}.")
+    return places, notes
 
 
 def clock_column(sheet: Sheet, places: Places) -> int | None:

@@ -10,8 +10,10 @@ from shillwatch.core.values import EARLIEST_LIKELY_EPOCH, number_in, show
 from shillwatch_models.core.durations import DAY
 
 MAX_DATE_LENGTH = 100
+"""Characters. A JavaScript date with its zone's name, the longest form that is read, fits."""
 STRAY_DATES = 0.1
-"""Dates that fit only the other order are slips while they are under this share of the proof."""
+"""Dates that fit only another order count as typing errors while they are under this share of those
+that fit only the chosen one. More suggest that two exports were joined."""
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = (

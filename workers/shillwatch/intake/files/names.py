@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+from shillwatch.core.fields import optional_fields
+
 Vocabulary = Mapping[str, tuple[frozenset[str], ...]]
 """Per field, groups of plain names. An earlier group wins; two names of one group are a tie."""
 
@@ -93,6 +95,13 @@ def plain(name: str) -> str:
     name = unicodedata.normalize("NFKD", name[:MAX_NAME_LENGTH]).casefold().strip()
     name = re.sub(r":(token|float)(_seq)?$|\.\$\w+|(?<=.)[(\[].*[)\]]$", "", name)
     return re.sub(r"[\W_]", "", name)
+
+
+def optional_names() -> Vocabulary:
+    return {
+        name: _groups(*map(plain, (name, *field.aliases)))
+        for name, field in optional_fields().items()
+    }
 
 
 @lru_cache(maxsize=4096)

@@ -21,6 +21,7 @@ _SPELLED = re.compile(
 )
 _STARS = re.compile("([★⭐]*)(½?)☆*")
 MAX_SPELLING_LENGTH = 40
+"""Characters. Twice as long as "4.5 out of 5 stars": a longer cell is prose."""
 
 
 def looks_like_rating(cell: str) -> bool:

@@ -8,13 +8,21 @@ import numpy as np
 import pyarrow as pa
 
 from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.fields import optional_fields
 from shillwatch.core.table import RatingTable
 from shillwatch.core.values import Cause, parse_deleted, show
 from shillwatch.intake.files.cells import Faults, compact, distinct, doubtful_ids, read_ids
-from shillwatch.intake.files.columns import choose_columns, clock_column, column_name, unused_times
+from shillwatch.intake.files.columns import (
+    choose_columns,
+    clock_column,
+    column_name,
+    optional_columns,
+    unused_times,
+)
 from shillwatch.intake.files.contents import Contents, mostly_bad, read_contents, refused_rows
 from shillwatch.intake.files.formats.detection import open_sheet
 from shillwatch.intake.files.names import RATING_NAMES, Wanted
+from shillwatch.intake.files.optional_cells import read_optional_cells
 from shillwatch.intake.files.options import FileOptions
 from shillwatch.intake.files.rating_cells import read_rating_cells
 from shillwatch.intake.files.sheet import SAMPLE_ROWS, Places, RejectedRow, Sheet
@@ -52,11 +60,15 @@ def read_ratings(
         places = choose_columns(sheet, wanted)
         if (clock := clock_column(sheet, places)) is not None:
             places["time of day"] = clock
-        contents = read_contents(sheet, places, lambda: report(READING_SHARE * source.share_read()))
+        optional, doubts = optional_columns(sheet, places, options.mapping)
+        contents = read_contents(
+            sheet, places | optional, lambda: report(READING_SHARE * source.share_read())
+        )
         if not len(contents.lines):
             broken = contents.broken
             empty = ShillwatchError("it has a header but no ratings")
             raise mostly_bad(broken, len(broken), len(broken)) if broken else empty
+        contents.notes.extend(doubts)
         _stand_in_for_ids(contents, "stdin" if str(path) == "-" else path.stem)
         ratings = _judge(sheet, places, contents, options)
     pa.default_memory_pool().release_unused()
@@ -65,7 +77,7 @@ def read_ratings(
 
 
 def _stand_in_for_ids(contents: Contents, name: str) -> None:
-    """An app store's export is about one app, and may name no reviewer."""
+    """Make up the ids that a file lacks: an app store's export names no app, and maybe no user."""
     name = name.encode(errors="replace").decode()
     if "item_id" not in contents.cells:
         contents.cells["item_id"] = [pa.repeat(name, len(contents.lines))]
@@ -103,7 +115,10 @@ def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOption
     user_ids, user = compact(user_ids, user[kept])
     item_ids, item = compact(item_ids, item[kept])
     time = None if time is None or np.isnan(time[kept]).all() else time[kept]
-    table = RatingTable(user_ids, item_ids, user, item, rating[kept], time, deleted[kept], scale)
+    optional, optional_notes = _optional(cells, kept, sheet.exact_ids, options.dates)
+    table = RatingTable(
+        user_ids, item_ids, user, item, rating[kept], time, deleted[kept], scale, optional
+    )
     events = [event_ids[code] or None for code in event[kept].tolist()] if any(event_ids) else None
 
     notes = [*sheet.notes, *contents.notes, f"Columns: {columns}."]
@@ -116,7 +131,7 @@ def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOption
     notes += doubtful_ids(user_ids, "user_id") + doubtful_ids(item_ids, "item_id")
     if len(retries):
         notes.append(f"Rows dropped for repeating an event_id: {len(retries):,}.")
-    return RatingsFile(table, rejected, int(unrated.sum()), events, notes)
+    return RatingsFile(table, rejected, int(unrated.sum()), events, notes + optional_notes)
 
 
 def _retries(has_event: Mask, event: Indices, user: Indices) -> Counts:
@@ -148,6 +163,27 @@ def _time(
     if "time of day" in cells:
         cells["timestamp"] = with_clock(cells["timestamp"], cells.pop("time of day"))
     return read_time_cells(cells.pop("timestamp"), options.dates, faults)
+
+
+def _optional(
+    cells: dict[str, list[pa.Array]], kept: Mask, exact: bool, date_order: str | None
+) -> tuple[dict[str, pa.Array], list[str]]:
+    """The kept rows' optional fields, and a note for each field with cells that were dropped."""
+    columns, notes = {}, []
+    for name, field in optional_fields().items():
+        if name not in cells:
+            continue
+        try:
+            column, unreadable = read_optional_cells(field, cells.pop(name), exact, date_order)
+        except ShillwatchError as error:
+            notes.append(f"{name} was left out: {error}.")
+            continue
+        column = column.filter(kept)
+        if column.null_count < len(column):
+            columns[name] = column
+        if count := np.count_nonzero(unreadable & kept):
+            notes.append(f"Unreadable values of {name}, whose ratings were kept: {count:,}.")
+    return columns, notes
 
 
 def _rejected(

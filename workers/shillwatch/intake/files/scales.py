@@ -1,4 +1,4 @@
-"""The scale that a file's ratings are on, told from the ratings in spite of a few strays."""
+"""Infers a file's scale from its ratings, in spite of a few strays."""
 
 from collections.abc import Mapping
 
@@ -15,11 +15,15 @@ USUAL = (
 )
 """The first that fits is taken."""
 USUAL_TOPS = (5, 10, 100)
+"""Where most scales end, so such a highest value is likelier real than a placeholder."""
 STRAY_SHARE = 0.01
-"""Values past an end of the scale are strays while they are at most this share, or one row."""
+"""Values past an end of the scale are strays while they are at most this share, or one row.
+Typing errors are that rare, and a scale's real end seldom is."""
 UNUSED_SHARE = 0.001
+"""A 0 beside 1 to 5 is a stray under this share: on 0 to 5, people would use it more often."""
 FAR = 2.0
-"""A value is far from the others if the gap to it is over this many times their range."""
+"""A value is far from the others if the gap to it is over this many times their range.
+So a 99 is far from 1 to 5, while a 10, which may be the scale's top, is not."""
 FEW_RATINGS = 100
 """With fewer ratings, the ends of the scale may well be missing."""
 FEWEST_FOR_STRAYS = 20
@@ -27,7 +31,7 @@ FEWEST_FOR_STRAYS = 20
 COARSE_LEVELS = range(5, 22)
 """So many evenly spaced values are a whole scale, wherever they lie."""
 NEARLY_ALL = 0.75
-"""Ratings that cover this share of a usual scale are on it."""
+"""Ratings that cover this share of a usual scale are on it: its very ends may go unused."""
 LARGEST = 1e15
 """Past this a number is no rating, and a range could overflow."""
 

@@ -8,14 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from shillwatch.core.fields import Kind, optional_fields
 from shillwatch.core.values import Cause, Rejected, parse_id, show
 from shillwatch_models.core.arrays import Counts
 
 SAMPLE_ROWS = 500
 """Rows looked at to find the separator, the header and what each column holds."""
 BLOCK_ROWS = 20_000
+"""Enough to hide a block's fixed costs, and few enough to hold as Python objects."""
 MAX_TEXT_LENGTH = 2000
 """Characters kept of a refused row. Its line number leads to the rest."""
+UNREADABLE_CELL = "\0"
+"""Stands for an optional field's value that has no form as text, such as a list given as an id."""
 
 Places = Mapping[str, int]
 """From a field to the position of its column."""
@@ -98,18 +102,25 @@ def block_of(rows: list[Row], values: dict[str, list[Any]], rejected: list[Rejec
 
 
 def _as_text(name: str, values: list[Any], refused: dict[int, Rejected]) -> pa.Array:
+    """Notes in `refused` each row with a bad id. An optional field never refuses its row."""
+    optional = optional_fields().get(name)
+    holds_ids = optional.kind is Kind.KEY if optional else name.endswith("_id")
     kinds = set(map(type, values)) - {type(None)}
     try:
-        if kinds <= {str} or kinds == {int} or (kinds <= {int, float} and name[-3:] != "_id"):
+        if kinds <= {str} or kinds == {int} or (kinds <= {int, float} and not holds_ids):
             return pa.array(values).cast(pa.string())
     except (OverflowError, ValueError):
         pass  # A number past 64 bits, or broken Unicode: take the values one by one.
     texts: list[str | None] = []
     for i, value in enumerate(values):
+        if optional and isinstance(value, dict | list):
+            texts.append(UNREADABLE_CELL)
+            continue
         try:
-            is_id = name.endswith("_id") and value not in (None, "") and not isinstance(value, date)
+            is_id = holds_ids and value not in (None, "") and not isinstance(value, date)
             texts.append(parse_id(value, name) if is_id else text_of(value))
         except Rejected as why:
-            refused.setdefault(i, why)
-            texts.append(None)
+            if not optional:
+                refused.setdefault(i, why)
+            texts.append(UNREADABLE_CELL if optional else None)
     return pa.array(texts, pa.string())

@@ -22,10 +22,12 @@ from shillwatch_models.core.arrays import Floats, Indices, Mask
 from shillwatch_models.core.durations import DAY
 
 MOST = 0.9
-"""The share of a column's numbers that must fit a form other than an epoch."""
+"""The share of a column's numbers that must fit a form other than an epoch. It leaves room for
+a few bad cells."""
 SPREADSHEET_DAYS = (32_874, 54_789)
 """1990 to 2050 in a spreadsheet's count of days. As epochs, these are six hours of one day."""
 SPREADSHEET_1970 = 25_569
+"""A spreadsheet's day number for 1 January 1970."""
 
 _NO_TIME = frozenset(("", "null", "none", "nan", "nat", "na", "n/a", "\\n", "-"))
 _SHORTENED = re.compile(r"[1-9][.,][0-9]{1,5}E\+[0-9]+")

@@ -12,7 +12,7 @@ from shillwatch.core.values import Cause, Rejected
 from shillwatch.intake.json_text import MAX_NESTING
 
 MAX_SCHEMA_FIELDS = 100_000
-"""With every use of a named type written out."""
+"""With every use of a named type written out. Far above any real schema, yet quick to walk."""
 
 _RAW_DECIMAL = "shillwatch-decimal"
 

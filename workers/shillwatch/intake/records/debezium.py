@@ -11,10 +11,12 @@ from shillwatch.core import values
 from shillwatch.core.values import Cause, Rejected
 from shillwatch.intake.json_text import parse_object
 from shillwatch.intake.mapping import value_at
+from shillwatch.intake.records.optional_values import UNREADABLE
 from shillwatch.intake.records.rating_fields import Change, FieldRules, RatingFields
 from shillwatch.intake.records.typed_values import schema_at
 
 _PAIR = ("user_id", "item_id")
+_REVIEW_ID = "review_id"
 
 
 def without_wrapper(document: Any) -> tuple[Any, Any]:
@@ -54,11 +56,13 @@ class ChangeEvent:
 
     rules: FieldRules
     key: Any
+    key_schema: Any
 
     def of_tombstone(self) -> list[Change]:
-        """It repeats the delete before it, unless compaction has removed that."""
-        row_key = self._row_key(None) if isinstance(self.key, dict) else None
-        return [self._delete_by_key(row_key, None)] if row_key else []
+        """A delete by key: compaction may have removed the delete event that came before it."""
+        if not isinstance(self.key, dict) or not self._primary_key(None):
+            return []
+        return [self._delete(RatingFields(self.rules, None), None)]
 
     def of_flattened(self, document: dict[str, Any], schema: Any) -> list[Change]:
         deleted = values.parse_flag(document.get("__deleted"), "__deleted")
@@ -92,7 +96,8 @@ class ChangeEvent:
         if operation not in ("c", "r", "u"):
             name = "a truncate" if operation == "t" else f"the operation {values.show(operation)}"
             raise Rejected(Cause.BAD_FIELD, f"{name} is not applied: delete the rows one by one")
-        row_key = self._row_key(after)
+        key = self._primary_key(after)
+        row_key = _as_text(key)
         if (
             operation == "u"
             and after.value("rating") is None
@@ -100,6 +105,8 @@ class ChangeEvent:
         ):
             return [self._delete(before, time)]  # The rating was taken back, and the row stays.
         new = after.change(time, row_key)
+        if _REVIEW_ID not in new.fields:
+            new = new._replace(fields={**new.fields, **self._review_id_in(key, after)})
         if operation != "u":
             return [new]
         new = new._replace(event_id=None)  # The row keeps it, so the edit would seem a retry.
@@ -107,23 +114,53 @@ class ChangeEvent:
         if old is None:
             return [new]
         if (old.user_id, old.item_id) != (new.user_id, new.item_id):
-            return [old._replace(row_key=row_key), new]
+            return [old._replace(row_key=row_key, fields=self._deleted_review(key, before)), new]
         # The latest time wins, so an edit may not be older than what it replaces.
         return [new._replace(time=max(new.time, old.time)) if new.time and old.time else new]
 
     def _delete(self, before: RatingFields, time: float | None) -> Change:
-        row_key = self._row_key(before)
+        key = self._primary_key(before)
+        row_key, fields = _as_text(key), self._deleted_review(key, before)
         if delete := self._full_delete(before, time, trust_zero=row_key is None):
-            return delete._replace(row_key=row_key)
+            return delete._replace(row_key=row_key, fields=fields)
         if row_key is None:
             raise Rejected(
                 Cause.MISSING_FIELD,
                 "the delete has neither user and item nor a key: use REPLICA IDENTITY FULL",
             )
-        return self._delete_by_key(row_key, time)
+        return Change("", "", self.rules.scale.low, time, True, None, row_key, fields)
 
-    def _delete_by_key(self, row_key: str, time: float | None) -> Change:
-        return Change("", "", self.rules.scale.low, time, True, None, row_key)
+    def _deleted_review(self, key: Any, before: RatingFields) -> dict[str, Any]:
+        """A delete's only optional field is the review id. Its columns may be filled with zeros."""
+        own = before.optional_values().get(_REVIEW_ID)
+        return self._review_id_in(key, before) if own in (None, "", 0) else {_REVIEW_ID: own}
+
+    def _review_id_in(self, key: Any, row: RatingFields) -> dict[str, Any]:
+        """The review id that the primary key gives, as an optional field.
+
+        It gives none if the table keeps review ids in another column: the two would get mixed.
+        """
+        if not key:
+            return {}
+        path = self.rules.paths.get(_REVIEW_ID, (_REVIEW_ID,))
+        if not isinstance(key, dict) or path[0] not in key:
+            is_mapped = path != (_REVIEW_ID,)
+            has_column = isinstance(row.document, dict) and _REVIEW_ID in row.document
+            if is_mapped or (has_column and _REVIEW_ID in self.rules.paths):
+                return {}
+            if not isinstance(key, dict):
+                return {_REVIEW_ID: key.decode(errors="surrogateescape").strip('"')}
+            if len(key) > 1:
+                return {_REVIEW_ID: _as_text(key)}
+            path = (*key,)
+        schema = self.key_schema if key is self.key else row.connect_schema
+        try:
+            value = RatingFields(self.rules, key, schema).value_at(path, _REVIEW_ID)
+            if isinstance(value, str) and value.startswith('{"$'):  # MongoDB's, as JSON.
+                value = parse_object(value.encode(errors="replace"))
+        except Rejected:
+            value = UNREADABLE
+        return {_REVIEW_ID: value}
 
     def _full_delete(
         self, before: RatingFields, time: float | None, trust_zero: bool = False
@@ -144,8 +181,8 @@ class ChangeEvent:
             return None
         return Change(user, item, self.rules.scale.low, own or time, True)
 
-    def _row_key(self, row: RatingFields | None) -> str | None:
-        """The row's primary key as text: the record's key, or else the row's `id` column."""
+    def _primary_key(self, row: RatingFields | None) -> Any:
+        """The record's key, or else the row's `id` column: a dict of columns, bytes or None."""
         key = self.key
         if isinstance(key, dict) and len(key) == 1 and (*key,) in map(self.rules.paths.get, _PAIR):
             key = None  # A user or an item has many rows.
@@ -155,14 +192,19 @@ class ChangeEvent:
             elif isinstance(key, bytes):
                 text = key.decode(errors="replace").strip('"')
                 key = None if text in (str(row.value(field)) for field in _PAIR) else key
-        if not key:
-            return None
-        try:
-            text = msgspec.json.encode(key, order="sorted").decode()
-        except ValueError:
-            raise Rejected(Cause.BAD_ID, "the row's key is not valid Unicode") from None
-        too_long = len(text) > values.MAX_ID_LENGTH
-        return hashlib.sha256(text.encode()).hexdigest() if too_long else text
+        return key
+
+
+def _as_text(key: Any) -> str | None:
+    """A primary key as JSON, or as a hash of that if it is too long for an id."""
+    if not key:
+        return None
+    try:
+        text = msgspec.json.encode(key, order="sorted").decode()
+    except ValueError:
+        raise Rejected(Cause.BAD_ID, "the row's key is not valid Unicode") from None
+    too_long = len(text) > values.MAX_ID_LENGTH
+    return hashlib.sha256(text.encode()).hexdigest() if too_long else text
 
 
 def _first_time(*milliseconds: object) -> float | None:

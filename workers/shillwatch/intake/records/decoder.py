@@ -1,18 +1,21 @@
 """Kafka records become columns of checked ratings. Pure: no I/O and no clock."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from shillwatch.core.fields import Value, optional_fields
 from shillwatch.core.labels import Label
 from shillwatch.core.values import LATEST_TIME, Cause, Rejected
 from shillwatch.intake.mapping import field_paths
 from shillwatch.intake.records import debezium
 from shillwatch.intake.records.kafka_record import KafkaRecord, time_of
 from shillwatch.intake.records.labels import decode_label
+from shillwatch.intake.records.optional_values import check_columns
 from shillwatch.intake.records.plain_json import PlainReader
 from shillwatch.intake.records.rating_fields import Change, FieldRules, RatingFields
 from shillwatch.intake.records.schemas import Schema, Schemas, schema_id_of
@@ -48,6 +51,10 @@ class Decoded:
     rejected: list[tuple[KafkaRecord, Rejected]]
     skipped: int
     """How many records were about no row: Debezium's messages, tombstones without a row key."""
+    fields: dict[str, list[Value]]
+    """The optional fields that any row has, by name. A row without a value has None."""
+    unreadable: Counter[str] = field(default_factory=Counter)
+    """Per optional field, how many values were dropped. Their ratings were kept."""
 
     def __len__(self) -> int:
         return len(self.offset)
@@ -68,7 +75,9 @@ class RatingDecoder:
 
         `decimal_scale` is for ratings in base64 that come without a schema.
         """
-        self._rules = FieldRules(field_paths(mapping or {}), scale, decimal_scale)
+        self._rules = FieldRules(
+            field_paths(mapping or {}), scale, decimal_scale, optional_fields()
+        )
         self._row_rules = debezium.row_rules(self._rules)
         self._max_ahead = max_ahead
         self._plain = PlainReader(self._rules.paths)
@@ -86,7 +95,7 @@ class RatingDecoder:
     def decode(self, records: Sequence[KafkaRecord]) -> Decoded:
         """Never raises, and gives a record the same rows whatever batch it is in."""
         count, scale = len(records), self._rules.scale
-        users, items, events, rating, time, plain = self._plain.read(records)
+        users, items, events, rating, time, plain, fields = self._plain.read(records)
         record_time = np.fromiter([record.timestamp for record in records], float, count) / 1000
         time = np.where(np.isnan(time), record_time, time)
         plain &= (rating >= scale.low) & (rating <= scale.high)
@@ -106,8 +115,15 @@ class RatingDecoder:
             record_time=record_time,
             rejected=[],
             skipped=0,
+            fields=fields,
         )
-        return decoded if plain.all() else self._with_odd_records(decoded, records, plain)
+        if not plain.all():
+            decoded = self._with_odd_records(decoded, records, plain)
+        if not decoded.fields:
+            return decoded
+        self._plain.expect(decoded.fields)
+        fields, unreadable = check_columns(self._rules.optional, decoded.fields)
+        return replace(decoded, fields=fields, unreadable=unreadable)
 
     def _with_odd_records(
         self, first: Decoded, records: Sequence[KafkaRecord], plain: Mask
@@ -122,7 +138,7 @@ class RatingDecoder:
                 found = [self._timed(change, record) for change in self._changes(record)]
             except Rejected as why:
                 found = []
-                rejected.append((record, Rejected(why.cause, why.detail)))  # Without its frames.
+                rejected.append((record, Rejected(why.cause, why.detail)))  # Without its traceback.
             counts[at] = len(found)
             changes += found
         source = np.repeat(np.arange(len(records)), counts)
@@ -133,6 +149,14 @@ class RatingDecoder:
             rows[odd] = np.array([getattr(change, field) for change in changes], rows.dtype)
             return rows.tolist() if isinstance(column, list) else rows
 
+        def merged_field(name: str) -> list[Any]:
+            column = first.fields.get(name) or [None] * len(records)
+            rows = [column[at] for at in source.tolist()]
+            for at, change in zip(odd.tolist(), changes, strict=True):
+                rows[at] = change.fields.get(name)
+            return rows
+
+        names = set(first.fields).union(*(change.fields for change in changes))
         time, record_time = merged(first.time, "time"), first.record_time[source]
         return Decoded(
             offset=first.offset[source],
@@ -148,6 +172,7 @@ class RatingDecoder:
             ),
             rejected=rejected,
             skipped=int(np.count_nonzero(counts == 0)) - len(rejected),
+            fields={name: merged_field(name) for name in sorted(names)},
         )
 
     def _changes(self, record: KafkaRecord) -> list[Change]:
@@ -169,12 +194,13 @@ class RatingDecoder:
 
     def _change_event(self, record: KafkaRecord) -> debezium.ChangeEvent:
         key: Any = record.key
+        schema = None
         # Beside a plain value, a key's schema is not fetched, so it may not be used either.
         if key and (key[0] or not record.value or not record.value[0]):
             with suppress(Rejected):  # Any bytes may be a key.
-                decoded = debezium.without_wrapper(self._schemas.read(key))[0]
+                decoded, schema = debezium.without_wrapper(self._schemas.read(key))
                 key = decoded if isinstance(decoded, dict | None) else key
-        return debezium.ChangeEvent(self._row_rules, key)
+        return debezium.ChangeEvent(self._row_rules, key, schema)
 
     def _timed(self, change: Change, record: KafkaRecord) -> Change:
         own = time_of(record)

@@ -1,8 +1,10 @@
 """Source records become a frame, by the deployment's settings."""
 
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
+from typing import NamedTuple
 
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
@@ -17,6 +19,13 @@ from shillwatch.intake.records.packing import pack_records
 from shillwatch.intake.records.registry import SchemaRegistry
 
 Refused = list[tuple[KafkaRecord, Rejected]]
+
+
+class Packed(NamedTuple):
+    frame: Frame
+    refused: Refused
+    unreadable: Counter[str]
+    """Per optional field, how many values were dropped."""
 
 
 class Decoding:
@@ -47,12 +56,10 @@ class Decoding:
         decoded.rejected.extend(refused)
         return decoded
 
-    async def pack(
-        self, topic: str, records: Sequence[KafkaRecord], sender: str
-    ) -> tuple[Frame, Refused]:
+    async def pack(self, topic: str, records: Sequence[KafkaRecord], sender: str) -> Packed:
         if topic != self._labels_topic:
             decoded = await self.decode(records)
-            return pack_records(decoded, sender), decoded.rejected
+            return Packed(pack_records(decoded, sender), decoded.rejected, decoded.unreadable)
         records, refused = self._refuse_future(records)
         labels, offsets = [], []
         for record in records:
@@ -61,7 +68,7 @@ class Decoding:
                 offsets.append(record.offset)
             except Rejected as why:
                 refused.append((record, why))
-        return pack_labels(labels, offsets, sender), refused
+        return Packed(pack_labels(labels, offsets, sender), refused, Counter())
 
     def _refuse_future(self, records: Sequence[KafkaRecord]) -> tuple[list[KafkaRecord], Refused]:
         """A producer sets its record's time too, which orders labels and bounds an erasure."""

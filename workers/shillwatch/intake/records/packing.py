@@ -9,14 +9,15 @@ from shillwatch.intake.records.decoder import Decoded
 from shillwatch_models.core.arrays import Keys
 from shillwatch_models.core.dataset import digest_of, keys_of
 
-REMEMBERED_IDS = 50_000
+CACHED_IDS = 50_000
+"""Enough for the busy users and items of a platform, in under 10 MB for ordinary ids."""
 
 
 class _RecentKeys(dict[str, bytes]):
-    """Ids recur. Unlike `lru_cache`, this reorders nothing on a hit."""
+    """A cache of ids' keys. Unlike `lru_cache`, this reorders nothing on a hit."""
 
     def __missing__(self, text: str) -> bytes:
-        if len(self) >= REMEMBERED_IDS:
+        if len(self) >= CACHED_IDS:
             self.clear()
         key = self[text] = digest_of(text)
         return key
@@ -38,7 +39,11 @@ def pack_records(decoded: Decoded, sender: str) -> RatingFrame:
     rows["source_row"] = _optional_keys(decoded.row_keys)
     rows["flags"] = decoded.deleted * DELETED
     return RatingFrame(
-        data=rows.tobytes(), sender=sender, item_ids=decoded.item_ids, user_ids=decoded.user_ids
+        data=rows.tobytes(),
+        sender=sender,
+        item_ids=decoded.item_ids,
+        user_ids=decoded.user_ids,
+        fields=decoded.fields,
     )
 
 

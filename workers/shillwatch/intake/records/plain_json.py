@@ -1,9 +1,9 @@
 """The fast path: ordinary JSON ratings, decoded by type and checked as whole columns.
 
-It only ever accepts. Whatever it cannot vouch for is left to the rules in `fields`.
+It never refuses a record. One that is out of the ordinary is left to the rules in `rating_fields`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import repeat
 from operator import attrgetter, sub
@@ -14,7 +14,7 @@ import numpy as np
 
 from shillwatch.core.values import MAX_ID_LENGTH, Rejected, epoch_seconds
 from shillwatch.intake.json_text import SHALLOW_BYTES, check_limits
-from shillwatch.intake.mapping import FIELDS, FieldPath
+from shillwatch.intake.mapping import FIXED_FIELDS, FieldPath
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch_models.core.arrays import Floats, Mask
 
@@ -29,9 +29,11 @@ _SPECS: dict[str, _Spec] = {
     "deleted": (bool | None, False),
 }
 """Each field's type, and its default if it has one."""
+_ONLY_NULL: _Spec = (None, None)
+"""A record with a value under such a key fails to decode, and so takes the slow path."""
 _CHANGE_EVENT_KEYS: dict[str, _Spec] = {
     "schema": (int | str, 0),
-    **dict.fromkeys(("op", "__op", "__deleted"), (None, None)),
+    **dict.fromkeys(("op", "__op", "__deleted"), _ONLY_NULL),
 }
 """Typed so that a change event fails to decode, and so takes the slow path."""
 _EPOCHS = {False: datetime(1970, 1, 1), True: datetime(1970, 1, 1, tzinfo=UTC)}
@@ -46,9 +48,6 @@ class _Row(msgspec.Struct, gc=False):
     deleted: bool = False
 
 
-_ODD = _Row()
-
-
 class PlainColumns(NamedTuple):
     """One row per record."""
 
@@ -60,14 +59,28 @@ class PlainColumns(NamedTuple):
     """NaN where the rating has none."""
     plain: Mask
     """Where the row can be believed, once its rating and time are found in range."""
+    fields: dict[str, list[Any]]
+    """The optional fields that are expected, not yet checked."""
 
 
 class PlainReader:
+    """Reads an optional field only once `expect` has named it, so that an absent one costs nothing.
+
+    Until then, a record that has the field is not plain.
+    """
+
     def __init__(self, paths: Mapping[str, FieldPath]) -> None:
-        self._decode = _typed_decoder(paths)
+        self._paths = paths
+        self._expected: list[str] = []
+        self._decode, self._odd = _typed_decoder(paths, self._expected)
+
+    def expect(self, fields: Iterable[str]) -> None:
+        if new := [name for name in fields if name in self._paths and name not in self._expected]:
+            self._expected += new
+            self._decode, self._odd = _typed_decoder(self._paths, self._expected)
 
     def read(self, records: Sequence[KafkaRecord]) -> PlainColumns:
-        decode, rows, any_long = self._decode, [], False
+        decode, odd, rows, any_long = self._decode, self._odd, [], False
         for record in records:
             value = record.value or b""
             try:
@@ -76,8 +89,8 @@ class PlainReader:
                     check_limits(value)
                 row = decode(value)
             except (ValueError, Rejected):
-                row = _ODD
-            rows.append(_ODD if row.deleted else row)
+                row = odd
+            rows.append(odd if row.deleted else row)
         users = [f"{row.user_id}" for row in rows]
         items = [f"{row.item_id}" for row in rows]
         events: list[Any] = [row.event_id for row in rows]
@@ -92,7 +105,8 @@ class PlainReader:
             if "\0" in "".join(column) or (any_long and max(map(len, column)) > MAX_ID_LENGTH):
                 plain &= ["\0" not in text and len(text) <= MAX_ID_LENGTH for text in column]
         time = _seconds([row.timestamp for row in rows])
-        return PlainColumns(users, items, events, rating, time, plain)
+        fields = {name: list(map(attrgetter(name), rows)) for name in self._expected}
+        return PlainColumns(users, items, events, rating, time, plain, fields)
 
 
 def _seconds(times: list[Any]) -> Floats:
@@ -111,37 +125,49 @@ def _seconds(times: list[Any]) -> Floats:
         return np.where(dated, seconds, epoch_seconds(seconds))
 
 
-def _typed_decoder(paths: Mapping[str, FieldPath]) -> Callable[[bytes], _Row]:
+def _typed_decoder(
+    paths: Mapping[str, FieldPath], expected: list[str]
+) -> tuple[Callable[[bytes], _Row], _Row]:
+    """A decoder, and the row that stands in for a record which it cannot decode."""
+    optional: list[Any] = [(name, object, None) for name in expected]
+    row: Any = msgspec.defstruct("Row", optional, bases=(_Row,), gc=False)
+    odd = row()
     if any("after" in path for path in paths.values()):
-        return lambda value: _ODD  # A path into a change event: none of these is plain.
+        return (lambda value: odd), odd  # A path into a change event: none of these is plain.
     attributes: dict[str, str] = {}
-    decode = msgspec.json.Decoder(_struct(paths, "", attributes)).decode
+    specs = dict.fromkeys(paths, _ONLY_NULL) | dict.fromkeys(expected, (Any, None)) | _SPECS
+    decode = msgspec.json.Decoder(_struct(paths, specs, "", attributes)).decode
     if all(len(path) == 1 for path in paths.values()):
-        return decode
-    flatten = attrgetter(*(attributes[field] for field in FIELDS))
-    return lambda value: _Row(*flatten(decode(value)))
+        return decode, odd
+    flatten = attrgetter(*(attributes[field] for field in (*FIXED_FIELDS, *expected)))
+    return (lambda value: row(*flatten(decode(value)))), odd
 
 
-def _struct(paths: Mapping[str, FieldPath], above: str, attributes: dict[str, str]) -> Any:
+def _struct(
+    paths: Mapping[str, FieldPath],
+    specs: Mapping[str, _Spec],
+    above: str,
+    attributes: dict[str, str],
+) -> Any:
     """The type of one level of a record. Notes in `attributes` how each field is reached."""
     members: dict[str, tuple[str, _Spec]] = {}
     for field, (key, *below) in paths.items():
         if not below:
-            members[key] = field, _SPECS[field]
+            members[key] = field, specs[field]
             attributes[field] = above + field
         elif key not in members:
             inner = {other: path[1:] for other, path in paths.items() if path[0] == key}
-            kind = _struct(inner, f"{above}{field}.", attributes)
-            required = any(len(_SPECS[other]) == 1 for other in inner)
+            kind = _struct(inner, specs, f"{above}{field}.", attributes)
+            required = any(len(specs[other]) == 1 for other in inner)
             members[key] = field, (kind,) if required else (kind, kind())
     # A key that holds dots, like "meta.time", is for the slow path to find.
-    traps = {".".join(path): (None, None) for path in paths.values() if len(path) > 1}
+    traps = {".".join(path): _ONLY_NULL for path in paths.values() if len(path) > 1}
     for key, spec in (traps if above else traps | _CHANGE_EVENT_KEYS).items():
         members.setdefault(key, (f"trap_{len(members)}", spec))
-    specs: list[Any] = [(name, *spec) for name, spec in members.values()]
+    declared: list[Any] = [(name, *spec) for name, spec in members.values()]
     return msgspec.defstruct(
         "Plain",
-        specs,
+        declared,
         rename={name: key for key, (name, _) in members.items()},
         kw_only=True,
         frozen=True,

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from shillwatch.core import values
+from shillwatch.core.fields import Field, Kind
 from shillwatch.core.values import Cause, Rejected
 from shillwatch.intake.mapping import FieldPath, value_at
+from shillwatch.intake.records.optional_values import UNREADABLE
 from shillwatch.intake.records.typed_values import decimal_of, declared_scale, schema_at, unwrapped
 from shillwatch_models.core.scale import Scale
 
 DAY_COUNTS = range(3_650, 50_000)
 """1980 to 2106 as Avro and Debezium write a date. As an epoch this is one day in 1970."""
 
+_UNAVAILABLE = "__debezium_unavailable_value"
+"""What Debezium sends for a large value that an update left unchanged."""
 _PADDED_BASE64 = re.compile(r"[A-Za-z0-9+/]{2,}={1,2}")
 
 
@@ -27,6 +31,8 @@ class Change(NamedTuple):
     deleted: bool
     event_id: str | None = None
     row_key: str | None = None
+    fields: Mapping[str, Any] = {}
+    """The optional fields that the record has, not yet checked."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,8 @@ class FieldRules:
     paths: Mapping[str, FieldPath]
     scale: Scale
     decimal_scale: int | None
+    optional: Mapping[str, Field]
+    """By name. One that is not in `paths` is not looked for."""
 
 
 @dataclass(slots=True)
@@ -45,7 +53,10 @@ class RatingFields:
     """Whether it comes from a database or Avro, where a small whole time counts days."""
 
     def value(self, field: str) -> Any:
-        path = self.rules.paths[field]
+        return self.value_at(self.rules.paths[field], field)
+
+    def value_at(self, path: FieldPath, field: str) -> Any:
+        """Without the wrapping that its database gave it. `field` names it in errors."""
         value = value_at(self.document, path)
         if isinstance(value, (dict, bytes)):
             return unwrapped(value, field)
@@ -58,9 +69,23 @@ class RatingFields:
         return values.parse_id(self.value(field), field)
 
     def time(self) -> float | None:
-        value = self.value("timestamp")
+        return values.parse_time(self._days_as_seconds(self.value("timestamp")))
+
+    def optional_values(self) -> dict[str, Any]:
+        """The optional fields that have a value. Never raises."""
+        found = {}
+        for name, field in self.rules.optional.items():
+            try:
+                value = self.value(name) if name in self.rules.paths else None
+            except Rejected:
+                value = UNREADABLE
+            if value is not None and value != _UNAVAILABLE:
+                found[name] = self._days_as_seconds(value) if field.kind is Kind.TIME else value
+        return found
+
+    def _days_as_seconds(self, value: Any) -> Any:
         is_date = self.typed and isinstance(value, int) and value in DAY_COUNTS
-        return values.parse_time(value * 86_400 if is_date else value)
+        return value * 86_400 if is_date else value
 
     def rating(self) -> float:
         value = self.value("rating")
@@ -82,4 +107,4 @@ class RatingFields:
         event = None if self.value("event_id") in (None, "") else self.id("event_id")
         time = self.time()
         time = other_time if time is None else time
-        return Change(user, item, rating, time, deleted, event, row_key)
+        return Change(user, item, rating, time, deleted, event, row_key, self.optional_values())

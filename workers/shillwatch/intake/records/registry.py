@@ -20,8 +20,10 @@ from shillwatch.intake.records.schemas import Schema
 
 FIRST_PAUSE = 0.2
 LONGEST_PAUSE = 5.0
-"""Seconds between tries. The pause doubles from the first to the longest."""
+"""Seconds between tries. The pause doubles from the first to the longest, so that a blip costs
+little and a registry that is down is not flooded."""
 REQUEST_TIMEOUT = 10.0
+"""Seconds. A registry answers from memory, so one that takes longer is asked again."""
 MAX_REFERENCES = 500
 """Schemas that one schema may draw on. Real ones use a handful."""
 

@@ -8,6 +8,7 @@ from shillwatch.intake.json_text import check_size, parse_json
 from shillwatch.intake.records.avro import AvroReader
 
 FRAME_BYTES = 5
+"""The zero byte and the id."""
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from shillwatch.intake.json_text import MAX_RECORD_BYTES
 SEPARATORS = ("\t", "::", ";", "|", ",", " ")
 """In the order that settles a tie: the later ones are likelier to stand inside a cell."""
 SAMPLE_LINES = 4 * SAMPLE_ROWS
+"""More lines than rows, since a quoted review may span several."""
 
 
 def delimited_sheet(source: Source, wanted: Wanted) -> Sheet:

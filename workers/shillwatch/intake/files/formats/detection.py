@@ -1,4 +1,4 @@
-"""A file's format is told by its content. Its name may lie, and a pipe has none."""
+"""Detects a file's format from its content. Its name may lie, and a pipe has none."""
 
 import re
 

@@ -21,6 +21,7 @@ from shillwatch.intake.files.sheet import (
 )
 
 MAX_TITLE_ROWS = 50
+"""How far down a header is looked for. A report's title block fits on one screen."""
 MAX_COLUMNS = 16_384
 """As many as a spreadsheet has."""
 

@@ -21,14 +21,13 @@ from shillwatch.intake.files.sheet import (
 )
 from shillwatch.intake.files.source import Source
 from shillwatch.intake.json_text import parse_object
-from shillwatch.intake.mapping import FieldPath, value_at
+from shillwatch.intake.mapping import REQUIRED, FieldPath, field_names, value_at
 
 Texts = Iterable[tuple[int, str]]
 """Each row's line and its JSON."""
 
 BLOCK_CHARACTERS = 1 << 22
-_OPTIONAL = ("timestamp", "event_id", "deleted")
-"""Looked for in every row, since the first delete may come long after the sample."""
+"""Ends a block early where rows are long, since parsed JSON takes many times its text's size."""
 
 
 def is_json_lines(head: str) -> bool:
@@ -59,7 +58,9 @@ def objects_sheet(texts: Callable[[], Texts]) -> Sheet:
         why = f"line {rejected[0].line}: {rejected[0].detail}" if rejected else "it is empty"
         raise ShillwatchError(why)
     seen = dict.fromkeys(path for row in rows for path in paths_in(row.values))
-    paths = list(dict.fromkeys([*islice(seen, MAX_COLUMNS), *((name,) for name in _OPTIONAL)]))
+    # These are looked for in every row: the first delete, say, may come long after the sample.
+    late = [(name,) for name in field_names() if name not in REQUIRED]
+    paths = list(dict.fromkeys([*islice(seen, MAX_COLUMNS), *late]))
     sample = sample_of([[value_at(row.values, path) for path in paths] for row in rows], len(paths))
 
     def blocks(places: Places) -> Iterator[Block]:

@@ -9,7 +9,8 @@ from shillwatch.intake.files.sheet import Row
 from shillwatch.intake.json_text import MAX_RECORD_BYTES
 
 MAX_REREADS = 50
-"""How often, on average, a line may be read again in search of a closing quote."""
+"""How often, on average, a line may be read again in search of a closing quote. This keeps the
+time linear in a file full of stray quotes."""
 
 TOO_LONG = Rejected(Cause.TOO_LARGE, f"the row is longer than {MAX_RECORD_BYTES:,} characters")
 

@@ -1,0 +1,72 @@
+"""A file's columns of optional fields. A cell that cannot be read is dropped, and its row stays."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from shillwatch.core.field_columns import ARROW_TYPES
+from shillwatch.core.fields import Field, Kind, Value
+from shillwatch.core.values import MAX_ID_LENGTH, Cause, Rejected
+from shillwatch.intake.files.cells import NULLS, Faults, as_typed, distinct
+from shillwatch.intake.files.sheet import UNREADABLE_CELL
+from shillwatch.intake.files.time_cells import read_time_cells
+from shillwatch_models.core.arrays import Mask
+
+_ORDINARY_KEY = r"^\w[\w.:-]*$"
+"""Such a cell is an id as it stands: it has no padding, no escape and nothing forbidden."""
+_DECIMAL_COMMA = re.compile(r"(?![+-]?[1-9][0-9]{0,2},[0-9]{3}$)[+-]?[0-9]+,[0-9]+")
+"""Like 0,5, but not like 1,234, whose comma may group thousands."""
+
+
+def read_optional_cells(
+    field: Field, chunks: list[pa.Array], exact: bool, date_order: str | None
+) -> tuple[pa.Array, Mask]:
+    """The field's values, and the rows whose cell could not be read.
+
+    `exact` is the sheet's `exact_ids`. Raises `ShillwatchError` for dates in an unclear order.
+    """
+    cells = pa.chunked_array(chunks)
+    if field.kind is Kind.TIME:
+        return _times(chunks, date_order)
+    if field.kind is not Kind.KEY or pa.types.is_floating(cells.type):
+        return _by_distinct_value(field, cells, exact)
+    # Most keys differ from all others, so taking each through Python would cost much memory.
+    keys = cells.cast(ARROW_TYPES[Kind.KEY]).combine_chunks()
+    odd = pc.invert(pc.match_substring_regex(keys, _ORDINARY_KEY))
+    odd = pc.or_(odd, pc.greater(pc.binary_length(keys), MAX_ID_LENGTH))
+    odd = pc.or_(odd, pc.is_in(keys, pa.array(sorted(NULLS), keys.type))).fill_null(False)
+    unreadable = np.zeros(len(keys), bool)
+    if odd.true_count:
+        checked, refused = _by_distinct_value(field, pa.chunked_array([keys.filter(odd)]), exact)
+        unreadable[odd.to_numpy(zero_copy_only=False)] = refused
+        keys = pc.replace_with_mask(keys, odd, checked)
+    return keys, unreadable
+
+
+def _by_distinct_value(field: Field, cells: pa.ChunkedArray, exact: bool) -> tuple[pa.Array, Mask]:
+    values, codes = distinct(cells.chunks)
+    if not exact:
+        values = as_typed([value or "" for value in values])
+    faults = Faults(len(codes))
+    parsed = faults.judge(values, codes, lambda cell: _parse(field, cell), None)
+    return pa.array(parsed, ARROW_TYPES[field.kind]).take(codes), faults.of_row != 0
+
+
+def _parse(field: Field, cell: object) -> Value:
+    if cell == UNREADABLE_CELL:
+        raise Rejected(Cause.BAD_FIELD, f"{field.name} is of the wrong type")
+    # "None" may well be all that a reviewer wrote.
+    if field.kind is not Kind.TEXT and str(cell).strip() in NULLS:
+        return None
+    if field.kind is Kind.NUMBER and isinstance(cell, str) and _DECIMAL_COMMA.fullmatch(cell):
+        cell = cell.replace(",", ".")
+    return field.parse(cell)
+
+
+def _times(chunks: list[pa.Array], date_order: str | None) -> tuple[pa.Array, Mask]:
+    faults = Faults(sum(map(len, chunks)))
+    time, _ = read_time_cells(chunks, date_order, faults)
+    unreadable = faults.of_row != 0
+    return pa.array(time, mask=unreadable | np.isnan(time)), unreadable
