@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from tests.support.accounts import assessed, platform
 
+from shillwatch.core.fields import OPTIONAL_FIELDS, Kind
 from shillwatch_models.assessment import fusion
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.core.evidence import Evidence, Wording
@@ -34,7 +35,17 @@ def attacked():
 
 
 def columns(rows):
-    return {}
+    """A random column for every declared field, with a quarter of its values missing."""
+    drawn = np.random.default_rng(0).integers(1, 1000, rows) * (np.arange(rows) % 4 > 0)
+    numbers = np.where(drawn > 0, drawn, np.nan)
+    by_kind = {
+        Kind.KEY: drawn.astype(np.uint64),
+        Kind.FLAG: numbers % 2,
+        Kind.NUMBER: numbers,
+        Kind.TIME: 1.7e9 + 1e4 * numbers,
+        Kind.TEXT: np.array([f"Review {n}" if n else "" for n in drawn], object),
+    }
+    return {field.name: by_kind[field.kind] for field in OPTIONAL_FIELDS}
 
 
 SHAPES = {
@@ -68,6 +79,11 @@ def contents(value):
         return [contents(part) for part in value]
     parts = value if isinstance(value, dict) else getattr(value, "__dict__", {})
     return {name: contents(part) for name, part in parts.items()}
+
+
+@each_signal
+def test_the_fields_that_it_needs_are_declared(code):
+    assert set(SIGNALS[code].fields) <= {field.name for field in OPTIONAL_FIELDS}
 
 
 @each_signal
