@@ -104,9 +104,7 @@ class ChangeEvent:
             and before.value("rating") is not None
         ):
             return [self._delete(before, time)]  # The rating was taken back, and the row stays.
-        new = after.change(time, row_key)
-        if _REVIEW_ID not in new.fields:
-            new = new._replace(fields={**new.fields, **self._review_id_in(key, after)})
+        new = after.change(time, row_key, self._review_id_in(key, after))
         if operation != "u":
             return [new]
         new = new._replace(event_id=None)  # The row keeps it, so the edit would seem a retry.
@@ -153,9 +151,11 @@ class ChangeEvent:
             if len(key) > 1:
                 return {_REVIEW_ID: _as_text(key)}
             path = (*key,)
+        if type(key[path[0]]) is int and len(path) == 1:  # The usual key needs no unwrapping.
+            return {_REVIEW_ID: key[path[0]]}
         schema = self.key_schema if key is self.key else row.connect_schema
         try:
-            value = RatingFields(self.rules, key, schema).value_at(path, _REVIEW_ID)
+            value = RatingFields(self.rules, key, schema).value(_REVIEW_ID, path)
             if isinstance(value, str) and value.startswith('{"$'):  # MongoDB's, as JSON.
                 value = parse_object(value.encode(errors="replace"))
         except Rejected:

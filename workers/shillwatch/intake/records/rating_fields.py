@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from shillwatch.core import values
@@ -43,6 +44,12 @@ class FieldRules:
     optional: Mapping[str, Field]
     """By name. One that is not in `paths` is not looked for."""
 
+    @cached_property
+    def optional_keys(self) -> frozenset[str]:
+        """A document with none of these keys has no optional field."""
+        paths = [self.paths[name] for name in self.optional if name in self.paths]
+        return frozenset(key for path in paths for key in (path[0], ".".join(path)))
+
 
 @dataclass(slots=True)
 class RatingFields:
@@ -52,11 +59,9 @@ class RatingFields:
     typed: bool = False
     """Whether it comes from a database or Avro, where a small whole time counts days."""
 
-    def value(self, field: str) -> Any:
-        return self.value_at(self.rules.paths[field], field)
-
-    def value_at(self, path: FieldPath, field: str) -> Any:
-        """Without the wrapping that its database gave it. `field` names it in errors."""
+    def value(self, field: str, path: FieldPath = ()) -> Any:
+        """The field's value, or the one at `path`, without the wrapping of its database."""
+        path = path or self.rules.paths[field]
         value = value_at(self.document, path)
         if isinstance(value, (dict, bytes)):
             return unwrapped(value, field)
@@ -73,7 +78,9 @@ class RatingFields:
 
     def optional_values(self) -> dict[str, Any]:
         """The optional fields that have a value. Never raises."""
-        found = {}
+        found: dict[str, Any] = {}
+        if isinstance(self.document, dict) and self.rules.optional_keys.isdisjoint(self.document):
+            return found
         for name, field in self.rules.optional.items():
             try:
                 value = self.value(name) if name in self.rules.paths else None
@@ -100,11 +107,18 @@ class RatingFields:
                 )
         return values.parse_rating(value, self.rules.scale)
 
-    def change(self, other_time: float | None = None, row_key: str | None = None) -> Change:
+    def change(
+        self,
+        other_time: float | None = None,
+        row_key: str | None = None,
+        other_fields: Mapping[str, Any] | None = None,
+    ) -> Change:
+        """`other_time` and `other_fields` stand in for those that the document lacks."""
         user, item = self.id("user_id"), self.id("item_id")
         deleted = values.parse_deleted(self.value("deleted"))
         rating = self.rules.scale.low if deleted else self.rating()
         event = None if self.value("event_id") in (None, "") else self.id("event_id")
         time = self.time()
         time = other_time if time is None else time
-        return Change(user, item, rating, time, deleted, event, row_key, self.optional_values())
+        fields = {**(other_fields or {}), **self.optional_values()}
+        return Change(user, item, rating, time, deleted, event, row_key, fields)
