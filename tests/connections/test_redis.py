@@ -2,6 +2,7 @@ import asyncio
 from contextlib import suppress
 from urllib.parse import quote
 
+import msgspec
 import numpy as np
 import pytest
 from deploy.local.server import HOST, free_port
@@ -9,6 +10,7 @@ from redis import RedisError
 
 from shillwatch.config import Settings
 from shillwatch.core.errors import ShillwatchError
+from shillwatch.engine.formats import FORMAT
 from shillwatch.engine.state import Header
 from shillwatch.store import connection
 from shillwatch.store.batch_state import BatchState
@@ -20,6 +22,7 @@ from tests.connections.servers import ADMIN_PASSWORD, PASSWORD, SecuredSentinel
 from tests.support.deployment import eventually
 
 PREFIX = "shillwatch"
+SEVEN = msgspec.msgpack.encode((FORMAT, b"seven", "", b""))
 KEYS = np.array([7, 8], np.uint64)
 
 
@@ -27,7 +30,7 @@ class Rows:
     keys = KEYS
 
     def dump(self):
-        return [b"seven", b""]
+        return [SEVEN, b""]
 
 
 def with_redis(values, action=lambda redis: redis.ping()):
@@ -45,7 +48,7 @@ def stores(redis):
 async def use_every_store_call(redis):
     for store in stores(redis):
         await store.commit(0, 1, Header.start(0), {"records": Rows()}, {7: 5.0, 8: None}, b"out")
-        assert await store.load("records", KEYS, 1) == [b"seven", b""]
+        assert await store.load("records", KEYS, 1) == [SEVEN, b""]
         assert await store.due(6.0, 10) == [7]
         assert (await store.read()).outbox == b"out"
         await store.acknowledge(1)

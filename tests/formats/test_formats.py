@@ -4,13 +4,12 @@ import asyncio
 import json
 import time
 import uuid
-import zipfile
-from pathlib import Path
 
 import msgspec
 import numpy as np
 import pytest
 from redis.asyncio import Redis
+from tests.formats.fixtures import FIXTURES, extract, unpack
 
 from shillwatch.archive import generations
 from shillwatch.archive.archive import Archive, read_manifest
@@ -21,6 +20,7 @@ from shillwatch.config import Settings
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.agents import AGENTS, agent_for
+from shillwatch.engine.formats import FORMAT
 from shillwatch.engine.frame_codec import decode
 from shillwatch.engine.frames import RatingFrame
 from shillwatch.engine.local.driver import LocalPartition
@@ -31,18 +31,10 @@ from shillwatch.store.deployment import read_deployment
 from shillwatch.store.partition import PartitionStore
 from shillwatch_models.core.dataset import keys_of
 
-FIXTURES = sorted(Path(__file__).parent.glob("*.zip"))
-
 
 @pytest.fixture(params=FIXTURES, ids=lambda path: path.stem)
 def stored(request, tmp_path):
-    with zipfile.ZipFile(request.param) as fixture:
-        fixture.extractall(tmp_path)
-    return tmp_path
-
-
-def unpack(path):
-    return msgspec.msgpack.decode(path.read_bytes())
+    return extract(request.param, tmp_path)
 
 
 def published(stored, agent):
@@ -118,9 +110,43 @@ def test_the_archive_gives_the_same_snapshot_and_remembers_event_ids(stored):
     assert snapshot_of(archive, time.time()).received.by_user.sum() == sum(counts.values())
 
 
-def test_newer_formats_are_refused(tmp_path):
-    with pytest.raises(ShillwatchError, match="If a newer shillwatch wrote it, upgrade"):
+def test_newer_frames_manifests_and_cases_are_refused_by_name(tmp_path):
+    with pytest.raises(ShillwatchError, match=r"format 99\. If a newer shillwatch wrote it"):
         decode(b"\x63anything", "somewhere")
     (tmp_path / "manifest.json").write_text('{"format": 99}')
     with pytest.raises(ShillwatchError, match="has format 99"):
         read_manifest(Folder(str(tmp_path)))
+    with pytest.raises(ShillwatchError, match="has format 99"):
+        Casebook.decode(msgspec.msgpack.encode({"format": 99, "rings": "of another kind"}))
+
+
+def test_newer_state_in_redis_is_refused_by_name(redis_url):
+    async def check(prefix):
+        async with Redis.from_url(redis_url) as redis:
+            store, keys = PartitionStore(redis, prefix, "user", 0), keys_of(["ana"])
+            await redis.set(f"{prefix}:{{deployment}}:record", '{"format": 99}')
+            await redis.hset(f"{prefix}:{{user:0}}:meta", "header", b"\x63anything")
+            record = msgspec.msgpack.encode([99, "anything"])
+            await redis.hset(f"{prefix}:{{user:0}}:records", keys.tobytes(), record)
+            for read in (read_deployment(redis, prefix), store.read(), store.load(RECORDS, keys)):
+                with pytest.raises(ShillwatchError, match="has format 99"):
+                    await read
+
+    asyncio.run(check(uuid.uuid4().hex))
+
+
+@pytest.mark.parametrize("value", [None, b"", b"\x00", b"\x01", b"\x01\x05", b"\x01\x80", b"\x02!"])
+def test_a_record_that_is_no_frame_is_named(value):
+    with pytest.raises(ShillwatchError, match="the record at offset 7 is not a frame"):
+        decode(value, "offset 7")
+
+
+def test_a_commit_raises_the_manifest_and_each_state_file_keeps_its_own_format(stored):
+    folder = Folder(str(stored / "archive"))
+    archive = Archive(folder, read_manifest(folder))
+    first = archive.manifest.format
+    archive.put_state(generations.ACCUSED, b"")
+    archive.commit()
+    archive = Archive(folder, read_manifest(folder))
+    assert archive.manifest.format == archive.state_format(generations.ACCUSED) == FORMAT
+    assert archive.state_format(generations.MEMORY) == first

@@ -5,6 +5,9 @@ import pytest
 
 from shillwatch.archive.archive import SMALL_FILES, Archive, Manifest
 from shillwatch.archive.folder import Folder
+from shillwatch.archive.labels import labels_in_force
+from shillwatch.archive.tables import label_rows
+from shillwatch.core.labels import Label
 
 SCHEMA = pa.schema([("user", pa.uint64()), ("note", pa.string())])
 NARROW = pa.table({"user": pa.array([1, 2], pa.uint64())})
@@ -37,3 +40,9 @@ def test_small_files_with_different_columns_are_merged(archive):
         archive.append("labels", table)
     assert len(archive.files("labels")) == 1
     assert archive.read("labels", SCHEMA)["note"].to_pylist() == [None] * 2 * SMALL_FILES + ["new"]
+
+
+def test_a_labels_field_that_its_file_lacks_has_its_default(archive):
+    label = Label("ana", "fraud", author="support", time=5.0)
+    archive.append("labels", label_rows([label]).drop_columns("reason"))
+    assert labels_in_force(archive, 10.0) == [label]

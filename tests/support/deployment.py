@@ -242,7 +242,7 @@ class Deployment:
     async def _counts(self, user_ids):
         agent, keys, counts = UserAgent(Tuning()), keys_of(user_ids).copy(), {}
         keys.sort()
-        async with connect(self.settings) as services:
+        async with connect(self.settings, read_only=True) as services:
             stores = services.stores("user")
             for partition, store in enumerate(stores):
                 own = keys[keys % len(stores) == partition]

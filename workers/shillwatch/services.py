@@ -20,7 +20,7 @@ from shillwatch.core.errors import REBUILD, ShillwatchError
 from shillwatch.engine.tuning import Tuning
 from shillwatch.store.batch_state import BatchState
 from shillwatch.store.connection import connect_redis
-from shillwatch.store.deployment import Deployment, read_deployment, register
+from shillwatch.store.deployment import Deployment, raise_format, read_deployment, register
 from shillwatch.store.partition import PartitionStore
 
 
@@ -33,7 +33,7 @@ class Services:
     deployment: Deployment
     batch: BatchState
     archive: Archive
-    """As it was at connection. Only under the batch lock is it sure to stay so."""
+    """Its manifest was read on connecting, and may be stale unless the batch lock was held then."""
 
     def store(self, agent: str, partition: int, cache_bytes: int = 0) -> PartitionStore:
         return PartitionStore(self.redis, self.names.prefix, agent, partition, cache_bytes)
@@ -43,7 +43,8 @@ class Services:
 
 
 @asynccontextmanager
-async def connect(settings: Settings) -> AsyncIterator[Services]:
+async def connect(settings: Settings, read_only: bool = False) -> AsyncIterator[Services]:
+    """Unless `read_only`, this upgrades the deployment, and older releases then refuse it."""
     names = Names.of(settings)
     with service_errors():
         async with connect_redis(settings) as redis:
@@ -55,6 +56,8 @@ async def connect(settings: Settings) -> AsyncIterator[Services]:
             manifest = check_stored(settings, wanted, stored, folder, was_archived)
             deployment = stored or await register(redis, names.prefix, wanted)
             deployment.check(wanted)
+            if not read_only:
+                await raise_format(redis, names.prefix)
             archive = Archive(folder, manifest)
             yield Services(settings, names, cluster, redis, deployment, batch, archive)
 
@@ -102,7 +105,7 @@ def check_stored(
 
 @contextmanager
 def service_errors() -> Iterator[None]:
-    """A failure of a service that nothing inside handles becomes one message."""
+    """Turn an unhandled failure of Redis, Kafka or the archive into one message for the user."""
     try:
         yield
     except RedisError as error:

@@ -14,14 +14,16 @@ import pyarrow as pa
 from shillwatch.archive.folder import Folder, concatenate
 from shillwatch.config import variable
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.core.formats import refuse_newer
+from shillwatch.engine.formats import FORMAT, format_of, refuse_newer
+from shillwatch.engine.formats.upgrades import upgrade_state_file
 
-FORMAT = 1
 MANIFEST = "manifest.json"
 KINDS = ("ratings", "labels", "erasures", "retired-users", "retired-items", "state")
 ROWS_PER_FILE = 1_000_000
+"""A file is read and rewritten whole, so this bounds the memory that an erasure needs."""
 SMALL_FILES = 16
-"""The archiver's timer makes a small file each time. This many in a row are merged."""
+"""The archiver's timer makes a small file each time. This many in a row are merged, which
+keeps files few without rewriting one on every run."""
 
 
 _OWN_FILE = re.compile(r"-[0-9a-f]{16}(\.parquet)?(\.partial)?$")
@@ -44,6 +46,8 @@ class Manifest(msgspec.Struct, kw_only=True):
     tables: dict[str, list[File]] = {}
     state: dict[str, str] = {}
     """Files that one run leaves for the next, by what they hold."""
+    state_formats: dict[str, int] = {}
+    """The format of each of those. Format 1 noted none."""
     generation: int = 0
     held: int = 0
     """The generation that the circuit breaker holds back, or 0."""
@@ -90,22 +94,30 @@ class Archive:
         files[:] = [file for file in files if file.rows]
 
     def get_state(self, key: str) -> bytes:
-        name = self.manifest.state.get(key)
-        data = self.folder.read(name) if name else b""
-        if data is None:
-            raise FileNotFoundError(self.folder.path(name or key))
-        return data
+        """A state file's content in the current format, or empty if there is no such file."""
+        if (name := self.manifest.state.get(key)) is None:
+            return b""
+        if (data := self.folder.read(name)) is None:
+            raise FileNotFoundError(self.folder.path(name))
+        return upgrade_state_file(key, data, self.state_format(key))
+
+    def state_format(self, key: str) -> int:
+        return self.manifest.state_formats.get(key, 1)
 
     def put_state(self, key: str, data: bytes) -> None:
         self.manifest.state[key] = f"state/{key}-{secrets.token_hex(8)}"
+        self.manifest.state_formats[key] = FORMAT
         self.folder.write(self.manifest.state[key], data)
 
     def delete_state(self, prefix: str) -> None:
-        state = self.manifest.state
-        self.manifest.state = {key: state[key] for key in state if not key.startswith(prefix)}
+        for key in [key for key in self.manifest.state if key.startswith(prefix)]:
+            del self.manifest.state[key]
+            self.manifest.state_formats.pop(key, None)
 
     def commit(self) -> None:
-        """Make every change count, then delete the files that no longer do."""
+        """Replace the manifest, which publishes every change, and delete the files it drops."""
+        # The same write raises the format and lists the first files that have it.
+        self.manifest.format = FORMAT
         self.folder.write(MANIFEST, msgspec.json.format(msgspec.json.encode(self.manifest)))
         listed = {file.name for kind in KINDS for file in self.manifest.tables.get(kind, [])}
         listed.update(self.manifest.state.values())
@@ -129,7 +141,7 @@ def read_manifest(folder: Folder) -> Manifest | None:
     if raw is None:
         return None
     try:
-        refuse_newer(f"the archive at {folder.root}", raw, msgspec.json.decode, FORMAT)
+        refuse_newer(f"the archive at {folder.root}", format_of(raw, msgspec.json.decode))
         return msgspec.json.decode(raw, type=Manifest)
     except msgspec.DecodeError as error:
         raise ShillwatchError(

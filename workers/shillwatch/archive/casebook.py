@@ -8,9 +8,8 @@ from collections.abc import Container
 
 import msgspec
 
-from shillwatch.core.formats import refuse_newer
-
-FORMAT = 1
+from shillwatch.engine.formats import FORMAT
+from shillwatch.engine.formats.upgrades import upgrade_casebook
 
 
 class Target(msgspec.Struct):
@@ -25,11 +24,11 @@ class RingCase(msgspec.Struct):
     id: str
     impact: float
     members: list[int]
-    """All of them, surest first, since a decision on a ring is one on each."""
+    """Every member, the most certain first. A decision on the ring labels each of them."""
     n_targets: int
     targets: list[Target]
     given: list[list[float]]
-    """Per member from the first, and per target: their rating, or NaN."""
+    """A row for each of the first members, with their rating of each target, or NaN."""
     window: tuple[float, float] | None
 
     def remove(self, users: Container[int]) -> None:
@@ -39,7 +38,7 @@ class RingCase(msgspec.Struct):
 
 
 class Bars(msgspec.Struct):
-    """An item's ratings in equal steps from `start` to `end`, of time or else of the scale."""
+    """A histogram of an item's ratings from `start` to `end`: by time, or else by value."""
 
     start: float
     end: float
@@ -96,7 +95,7 @@ class Casebook(msgspec.Struct, kw_only=True):
     as_of: float = float("nan")
     n_rings: int = 0
     n_attacked: int = 0
-    """These two count what was found, of which the lists below hold the greatest."""
+    """How many rings and attacked items were found. The lists below hold only the largest."""
     rings: list[RingCase] = []
     items: list[ItemCase] = []
     accounts: list[AccountCase] = []
@@ -104,10 +103,7 @@ class Casebook(msgspec.Struct, kw_only=True):
 
     @classmethod
     def decode(cls, stored: bytes) -> "Casebook":
-        if not stored:
-            return cls()
-        refuse_newer("the archive's case data", stored, msgspec.msgpack.decode, FORMAT)
-        return msgspec.msgpack.decode(stored, type=cls)
+        return msgspec.msgpack.decode(upgrade_casebook(stored), type=cls) if stored else cls()
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)

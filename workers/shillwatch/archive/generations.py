@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from shillwatch.archive.archive import Archive
+from shillwatch.engine.formats.upgrades import upgrade_state_file
 from shillwatch_models.core.arrays import Keys
 
 ACCUSED, MEMORY, HELD, CASES = "accused", "generation", "held", "cases"
@@ -22,6 +23,7 @@ class Delivery(msgspec.Struct):
     accused: bytes
     memory: bytes
     cases: bytes = b""
+    """These three become the state files ACCUSED, MEMORY and CASES when it is released."""
 
     def records(self) -> Iterator[tuple[str, list[tuple[int, bytes]]]]:
         """An agent, and some of its records as partition and value."""
@@ -32,12 +34,12 @@ class Delivery(msgspec.Struct):
 
 
 def packed(records: Iterable[tuple[int, bytes]]) -> bytes:
-    """Reasons are much alike, and all of them wait in memory for the breaker's decision."""
+    """Compress Kafka records, since a whole generation waits in memory for the circuit breaker."""
     return bytes(pa.compress(msgspec.msgpack.encode(list(records)), "zstd", asbytes=True))
 
 
 def accused_keys(archive: Archive) -> Keys:
-    """By the last released generation."""
+    """The users whom the last released generation flagged."""
     return np.frombuffer(archive.get_state(ACCUSED), "<u8")
 
 
@@ -47,7 +49,12 @@ def hold(archive: Archive, delivery: Delivery) -> None:
 
 
 def held(archive: Archive) -> Delivery:
-    return msgspec.msgpack.decode(archive.get_state(HELD), type=Delivery)
+    """The held generation. Its frames and its casebook are upgraded by whoever decodes them."""
+    delivery = msgspec.msgpack.decode(archive.get_state(HELD), type=Delivery)
+    found = archive.state_format(HELD)
+    delivery.accused = upgrade_state_file(ACCUSED, delivery.accused, found)
+    delivery.memory = upgrade_state_file(MEMORY, delivery.memory, found)
+    return delivery
 
 
 def drop(archive: Archive) -> None:

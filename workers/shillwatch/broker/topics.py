@@ -22,7 +22,8 @@ from shillwatch.config.names import Names
 from shillwatch.core.errors import ShillwatchError
 
 INBOX_RETENTION_DAYS = 7
-"""How long workers may be down, or the archive failing, before history is lost."""
+"""How long workers may be down, or the archive failing, before history is lost. A week is Kafka's
+own default, and outlasts a long weekend."""
 
 
 @dataclass(frozen=True)
@@ -99,15 +100,15 @@ def _describe(admin: KafkaAdminClient, names: list[str]) -> dict[str, Any]:
 
 
 def create_topics(
-    admin: KafkaAdminClient, settings: Settings, configs: dict[str, Any], rehearse: bool = False
+    admin: KafkaAdminClient, settings: Settings, configs: dict[str, Any], dry_run: bool = False
 ) -> None:
-    """A rehearsal meets every refusal, and creates nothing."""
+    """With `dry_run`, Kafka raises the errors that it would, but creates nothing."""
     shape = {
         "num_partitions": settings.partitions,
         "replication_factor": settings.replication_factor or -1,
     }
     topics = {name: shape | {"configs": config} for name, config in configs.items()}
-    for topic in admin.create_topics(topics, validate_only=rehearse, raise_errors=False)["topics"]:
+    for topic in admin.create_topics(topics, validate_only=dry_run, raise_errors=False)["topics"]:
         error = for_code(topic["error_code"])
         # Workers that start together race to create them.
         if error not in (NoError, TopicAlreadyExistsError):

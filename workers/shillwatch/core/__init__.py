@@ -1,1 +1,1 @@
-"""What every layer shares: events, labels, fields, stored formats and errors."""
+"""What every layer shares: events, labels, fields and errors."""

@@ -1,11 +1,15 @@
 """Frames as Kafka records: cut by partition and size, and stamped with their format."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import get_args
 
 import msgspec
 import numpy as np
 
 from shillwatch.core.errors import ShillwatchError
+from shillwatch.engine.formats import FORMAT
+from shillwatch.engine.formats.upgrades import upgrade_frame
 from shillwatch.engine.frames import (
     ForgetFrame,
     Frame,
@@ -17,12 +21,10 @@ from shillwatch.engine.frames import (
     UserScoreFrame,
 )
 
-FORMAT = 1
 MAX_BYTES = 500_000
 """Half of what a Kafka broker accepts by default."""
 
-_encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(
+AnyFrame = (
     RatingFrame
     | RaterFrame
     | LabelFrame
@@ -30,7 +32,12 @@ _decode = msgspec.msgpack.Decoder(
     | TickFrame
     | UserScoreFrame
     | ItemScoreFrame
-).decode
+)
+ROWS = {kind.__struct_config__.tag: kind.ROW for kind in get_args(AnyFrame)}
+"""The layout of a row, by the kind of frame."""
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(AnyFrame).decode
 
 
 def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
@@ -54,13 +61,15 @@ def _encode_within_limit(frame: Frame) -> Iterator[bytes]:
 
 
 def decode(value: bytes | None, where: str) -> Frame:
-    try:
-        if value and value[0] == FORMAT:
-            frame: Frame = _decode(memoryview(value)[1:])
+    """The frame in a Kafka record of this format or an older one. `where` is for the error."""
+    # Anything may be in a record that another program wrote.
+    with suppress(msgspec.DecodeError, LookupError, TypeError, ValueError):
+        if value and 1 <= value[0] <= FORMAT:
+            body = memoryview(value)[1:] if value[0] == FORMAT else upgrade_frame(value[1:], ROWS)
+            frame: Frame = _decode(body)
             return frame
-    except msgspec.DecodeError:
-        pass
+    found = f", but starts like one of format {value[0]}" if value and value[0] > FORMAT else ""
     raise ShillwatchError(
-        f"the record at {where} is not a frame of format {FORMAT}. If a newer shillwatch wrote it, "
-        "upgrade this one. Nothing else may write to that topic."
+        f"the record at {where} is not a frame of format {FORMAT} or older{found}. "
+        "If a newer shillwatch wrote it, upgrade this one. Nothing else may write to that topic."
     )

@@ -6,7 +6,7 @@ import msgspec
 from redis.asyncio import Redis
 
 LEASE = 30.0
-"""Seconds that the lock outlives a holder that died without a word."""
+"""Seconds until a crashed holder's lock expires. A live one renews it several times in that."""
 
 _IF_HELD = "if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call({}) end"
 

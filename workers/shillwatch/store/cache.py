@@ -9,7 +9,7 @@ ENTRY_BYTES = 130
 
 
 class RecordCache:
-    """Holds values as of one cursor. The commit's check of that cursor also vouches for them."""
+    """Values as of one cursor. They need no check, since a commit fails if the cursor has moved."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes

@@ -20,8 +20,9 @@ from shillwatch.core.errors import ShillwatchError
 from shillwatch.store.failures import explain, explain_sentinels, redis_address
 
 TIMEOUT = 10.0
+"""Seconds. Far above any commit's time, so that only a server that hangs is given up on."""
 SENTINEL_TIMEOUT = 2.0
-"""Seconds. They are asked in turn, and one that hangs must not hold up a failover."""
+"""Seconds. Sentinels are asked in turn, and one that hangs must not hold up a failover."""
 MAX_CONNECTIONS = 10_000
 """The client fails past its limit instead of waiting, and every partition may ask at once."""
 
@@ -36,7 +37,7 @@ async def connect_redis(settings: Settings) -> AsyncIterator[Redis]:
 
 @asynccontextmanager
 async def open_redis(settings: Settings) -> AsyncIterator[Redis]:
-    """A client that has logged in. A cluster's takes the same calls, so it passes for the same."""
+    """A client that has logged in. A cluster's takes the same calls, so it is typed as `Redis`."""
     async with AsyncExitStack() as stack:
         try:
             redis = await _client(settings, stack)

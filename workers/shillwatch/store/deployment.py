@@ -8,10 +8,10 @@ from redis.asyncio import Redis
 from shillwatch.config import variable
 from shillwatch.config.settings import MAX_PARTITIONS
 from shillwatch.core.errors import REBUILD, ShillwatchError
-from shillwatch.core.formats import refuse_newer
+from shillwatch.engine.formats import FORMAT, format_of, refuse_newer
 from shillwatch.store.partition import PartitionStore
 
-FORMAT = 1
+_REPLACE = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('SET', KEYS[1], ARGV[2]) end"
 
 
 class Deployment(msgspec.Struct, frozen=True, kw_only=True):
@@ -42,10 +42,15 @@ class Deployment(msgspec.Struct, frozen=True, kw_only=True):
 
 async def read_deployment(redis: Redis, prefix: str) -> Deployment | None:
     raw = await redis.get(_key(prefix))
-    if raw is None:
-        return None
-    refuse_newer("the state in Redis", raw, msgspec.json.decode, FORMAT)
-    return msgspec.json.decode(raw, type=Deployment)
+    return None if raw is None else _decode(raw)
+
+
+async def raise_format(redis: Redis, prefix: str) -> None:
+    """Call this before writing anything, so that no older release starts on what it cannot read."""
+    while (raw := await redis.get(_key(prefix))) and (stored := _decode(raw)).format < FORMAT:
+        raised = msgspec.json.encode(msgspec.structs.replace(stored, format=FORMAT))
+        # Only if unchanged, since a rebuild or a newer release may be writing it too.
+        await redis.register_script(_REPLACE)([_key(prefix)], [raw, raised])
 
 
 async def register(redis: Redis, prefix: str, wanted: Deployment) -> Deployment:
@@ -61,6 +66,11 @@ async def delete_state(redis: Redis, prefix: str, tables: Mapping[str, Iterable[
         # The old partition count may be lost, and SCAN is often forbidden.
         for partition in range(MAX_PARTITIONS):
             await PartitionStore(redis, prefix, agent, partition).delete(tables[agent])
+
+
+def _decode(raw: bytes | str) -> Deployment:
+    refuse_newer("the state in Redis", format_of(raw, msgspec.json.decode))
+    return msgspec.json.decode(raw, type=Deployment)
 
 
 def _key(prefix: str) -> str:

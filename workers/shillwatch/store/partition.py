@@ -9,6 +9,8 @@ import numpy as np
 from redis.asyncio import Redis
 
 from shillwatch.engine.agent import DECIDED, QUEUE
+from shillwatch.engine.formats import FORMAT
+from shillwatch.engine.formats.upgrades import upgrade_header, upgrade_records
 from shillwatch.engine.state import Header, Table
 from shillwatch.store.cache import RecordCache
 from shillwatch_models.core.arrays import Keys
@@ -87,6 +89,7 @@ class PartitionStore:
         self, redis: Redis, prefix: str, agent: str, partition: int, cache_bytes: int = 0
     ) -> None:
         self._redis = redis
+        self._agent = agent
         self._cache = RecordCache(cache_bytes)
         # The braces are a hash tag, which keeps a partition's keys on one node of a cluster.
         self._base = f"{prefix}:{{{agent}:{partition}}}:"
@@ -101,17 +104,18 @@ class PartitionStore:
         self._cache.clear()
         fields: Any = await self._redis.hmget(self._meta, "cursor", "header", "outbox")
         cursor, header, outbox = fields
-        header = msgspec.msgpack.decode(header, type=Header) if header else None
-        return Saved(int(cursor or 0), header, outbox or b"")
+        if header:
+            header = msgspec.msgpack.decode(upgrade_header(self._agent, header), type=Header)
+        return Saved(int(cursor or 0), header or None, outbox or b"")
 
     async def check(self, cursor: int) -> None:
         if int(await self._redis.hget(self._meta, "cursor") or 0) != cursor:
             raise CursorMovedError
 
     async def load(self, table: str, keys: Keys, cursor: int | None = None) -> list[bytes]:
-        """Each key's stored value, empty if it has none.
+        """Each key's stored value in the current format, or empty if it has none.
 
-        With a cursor they are as of it: from the cache, or from Redis if its cursor is the same.
+        Given a cursor, this raises CursorMovedError rather than read a later commit's values.
         """
         values: list[Any] = self._cache.get(table, keys, cursor)
         if missing := [place for place, value in enumerate(values) if value is None]:
@@ -119,8 +123,15 @@ class PartitionStore:
             found = await self._load([self._meta, self._base + table], arguments)
             if found is None:
                 raise CursorMovedError
+            outdated = []
             for place, value in zip(missing, found, strict=True):
                 values[place] = value
+                if value and value[1] != FORMAT:
+                    outdated.append(place)
+            if outdated:
+                upgraded = upgrade_records(self._agent, table, [values[n] for n in outdated])
+                for place, value in zip(outdated, upgraded, strict=True):
+                    values[place] = value
         return values
 
     async def commit(
@@ -133,10 +144,11 @@ class PartitionStore:
         outbox: bytes,
         listed: Mapping[tuple[str, int], float | None] | None = None,
     ) -> None:
+        """Write all of this at once, or raise CursorMovedError if Redis is not at `cursor`."""
         arguments: list[bytes | float] = [
             cursor,
             new_cursor,
-            msgspec.msgpack.encode(header),
+            bytes([FORMAT]) + msgspec.msgpack.encode(header),
             outbox,
         ]
         dumps = {name: table.dump() for name, table in tables.items()}
@@ -154,6 +166,7 @@ class PartitionStore:
             self._cache.put(name, tables[name].keys, values)
 
     async def acknowledge(self, cursor: int) -> None:
+        """Drop the outbox, now that it is published, unless a later commit has replaced it."""
         await self._acknowledge([self._meta], [cursor])
 
     async def delete(self, tables: Iterable[str]) -> None:

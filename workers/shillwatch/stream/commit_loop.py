@@ -20,6 +20,8 @@ _encode_event = msgspec.json.Encoder().encode
 
 
 class Outbox(msgspec.Struct):
+    """A commit's output. It stays in Redis, beside the header, until Kafka has all of it."""
+
     frames: list[tuple[int, bytes]]
     """Partition and value, for the user agent's inbox."""
     events: list[tuple[str, bytes | None]]
@@ -72,17 +74,18 @@ class CommitLoop:
             await self._store.acknowledge(self.cursor)
 
     async def check(self) -> None:
-        """While no frame comes, no commit would notice that Redis has lost writes."""
+        """Raise CursorMovedError if Redis has lost writes. An idle partition has to ask."""
         await self._store.check(self.cursor)
 
     async def release(self) -> None:
+        """Publish the events that are held."""
         if self.held:
             await self._outlet.publish(Outbox([], self.held))
             self.held = []
             await self._store.acknowledge(self.cursor)
 
     async def turn(self, frames: Sequence[Frame], hold: bool = False) -> None:
-        """Apply the frames at the cursor. Held events await a later turn, or `release`."""
+        """Apply the frames at the cursor. With `hold`, events await a later turn or `release`."""
         agent, store, cursor = self._agent, self._store, self.cursor + len(frames)
 
         # 1. Load what the new rows need.

@@ -18,6 +18,8 @@ from shillwatch.stream.commit_loop import Outbox
 
 FENCE_TIMEOUT = 30.0
 """Seconds. aiokafka would wait for a transaction coordinator for ever, and in silence."""
+BATCH_BYTES = 256 * 1024
+"""Hundreds of events a request, and still a quarter of what a broker accepts by default."""
 
 
 class KafkaOutlet:
@@ -42,7 +44,7 @@ class KafkaOutlet:
         self._events = AIOKafkaProducer(
             **aiokafka_options(self._settings),
             transactional_id=self._transactional_id,
-            max_batch_size=256 * 1024,
+            max_batch_size=BATCH_BYTES,
         )
         try:
             async with asyncio.timeout(FENCE_TIMEOUT):
@@ -76,7 +78,7 @@ class KafkaOutlet:
 def _batches(
     producer: AIOKafkaProducer, events: list[tuple[str, bytes | None]], partitions: int
 ) -> Iterator[tuple[int, BatchBuilder]]:
-    """Sending events one by one costs about twice as much. The partitions take turns."""
+    """Batches of events, interleaved by partition. Sending them singly costs twice as much."""
     queues: defaultdict[int, list[tuple[int, BatchBuilder]]] = defaultdict(list)
     for key, value in events:
         partition = _key_hash(key) % partitions

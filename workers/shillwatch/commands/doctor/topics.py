@@ -69,7 +69,7 @@ def _check_missing(settings: Settings, admin: KafkaAdminClient, name: str, repor
     names = Names.of(settings)
     config = topic_configs(names)[name]
     try:
-        create_topics(admin, settings, {name: config}, rehearse=True)
+        create_topics(admin, settings, {name: config}, dry_run=True)
     except ShillwatchError as error:
         flags = [f"--config {key}={value}" for key, value in config.items()]
         if settings.replication_factor:

@@ -22,6 +22,7 @@ from shillwatch.intake.records.decoder import MAX_AHEAD
 from shillwatch.services import connect
 
 ROWS_AT_ONCE = 20_000
+"""Bounds the memory for encoded frames that Kafka has not yet acknowledged."""
 
 
 async def backfill(settings: Settings, file: Path, options: FileOptions) -> None:

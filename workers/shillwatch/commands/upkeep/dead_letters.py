@@ -22,6 +22,7 @@ from shillwatch.services import connect, service_errors
 from shillwatch.stream.dead_letters import DeadLetters, Origin, headers_of
 
 SHOWN_BYTES = 200
+"""Of a dead letter's value: a whole ordinary rating, yet only a few lines of a terminal."""
 
 
 class _Waiting:
@@ -41,7 +42,7 @@ class _Waiting:
                     yield tp, list(filter(self._is_new, records)), records[-1].offset + 1
 
     def _is_new(self, record: ConsumerRecord) -> bool:
-        """Intake repeats its dead letters after a crash."""
+        """Intake repeats its dead letters after a crash, so each is known by its origin."""
         origin = _origin(record)
         is_new = origin not in self._seen
         self._seen.add(origin)

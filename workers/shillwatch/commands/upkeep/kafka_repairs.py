@@ -55,7 +55,7 @@ class KafkaRepairs:
             yield cls(settings, admin)
 
     def require_no_workers(self) -> None:
-        """A killed worker stays in its groups until its session ends."""
+        """Wait for the groups to empty, since a killed worker stays until its session ends."""
         groups = [self._names.intake_group, self._names.agents_group]
         deadline = time.monotonic() + self._settings.session_timeout + 2
         while any(group["members"] for group in self._admin.describe_groups(groups).values()):

@@ -39,7 +39,9 @@ from shillwatch.stream.outlet import KafkaOutlet
 from shillwatch_models.core.dataset import keys_of
 
 MAX_EPOCH = 2 ** (53 - VERSION_BITS) - 1
+"""Versions stay below 2^53, which leaves this much for the epoch."""
 EVENTS_AT_ONCE = 10_000
+"""Bounds the memory and the size of one Kafka transaction."""
 
 
 async def rebuild(settings: Settings, accept_loss: bool) -> str:

@@ -18,6 +18,7 @@ from shillwatch.services import Services
 from shillwatch.stream.commit_loop import CommitLoop, Outbox
 
 ROWS_AT_ONCE = 20_000
+"""Enough to hide a commit's fixed costs, and no more than one frame holds."""
 
 
 def archived_frames(archive: Archive) -> Iterator[Frame]:
@@ -36,7 +37,7 @@ def archived_frames(archive: Archive) -> Iterator[Frame]:
 
 
 class Replay:
-    """Its own outlet: frames go straight to the user agent, and events go nowhere."""
+    """Drives the commit loops as their outlet: it passes frames on directly, and drops events."""
 
     def __init__(self, services: Services) -> None:
         self._services = services

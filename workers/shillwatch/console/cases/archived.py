@@ -10,6 +10,7 @@ from shillwatch.archive.archive import Archive, Manifest, read_manifest
 from shillwatch.archive.casebook import Casebook
 from shillwatch.archive.folder import Folder
 from shillwatch.archive.generations import CASES
+from shillwatch.archive.labels import read_labels
 from shillwatch.archive.tables import LABELS
 
 Value = TypeVar("Value")
@@ -45,7 +46,7 @@ class ArchivedCases:
             self._current,
             "labels",
             lambda manifest: tuple(manifest.tables.get("labels", ())),
-            lambda archive: archive.read("labels", LABELS),
+            read_labels,
         )
         return LABELS.empty_table() if table is None else table
 

@@ -68,7 +68,7 @@ class Explanation(msgspec.Struct, frozen=True, kw_only=True):
 
 
 async def explain_user(settings: Settings, user_id: str) -> Explanation:
-    async with connect(settings) as services:
+    async with connect(settings, read_only=True) as services:
         live = LiveRecords(services)
         if (account := await live.account(key_of(user_id))) is None:
             raise ShillwatchError(f"no user {user_id!r} has been seen, or they have been erased.")

@@ -1,0 +1,35 @@
+"""The released commit, taken from git and run on this environment's libraries."""
+
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+COMMIT = "6eb8031"
+ROOT = Path(__file__).parents[2]
+FOLDER = ROOT / ".cache/releases" / COMMIT
+"""It lasts between runs, and so do the kernels that numba compiles there."""
+
+
+def released_python():
+    """A command for Python, in which it and its child processes import the released packages."""
+    if not FOLDER.exists():
+        _install()
+    return "env", f"PYTHONPATH={FOLDER / 'workers'}:{FOLDER / 'models'}", sys.executable, "-P"
+
+
+def _install():
+    command = ["git", "archive", COMMIT, "workers", "models"]
+    exported = subprocess.run(command, cwd=ROOT, capture_output=True)
+    assert not exported.returncode, f"This needs the repository's history: {exported.stderr}"
+    FOLDER.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory(dir=FOLDER.parent) as partial,
+        tarfile.open(fileobj=io.BytesIO(exported.stdout)) as files,
+    ):
+        files.extractall(Path(partial, "tree"), filter="data")
+        with suppress(OSError):  # A parallel test was first.
+            Path(partial, "tree").rename(FOLDER)
