@@ -56,6 +56,11 @@ def test_each_kind_is_read(read, saved):
     assert columns_of(file) == {name: [None, value, None] for name, value in GOOD.items()}
 
 
+def test_the_column_that_was_taken_for_a_field_is_named(read):
+    file = read(as_csv(ratings({"Rating ID": "r1"}, {"Rating ID": "r2"})))
+    assert file.notes[0].endswith("rating is 'rating', review_id is 'Rating ID'.")
+
+
 @pytest.mark.parametrize("saved", FORMATS)
 def test_unreadable_cells_are_counted_and_their_rows_kept(read, saved):
     bad = {"review_id": "x" * 1025, "toy_flag": "perhaps", "toy_number": "1,234", "toy_time": "?"}

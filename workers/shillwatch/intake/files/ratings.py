@@ -70,7 +70,7 @@ def read_ratings(
             raise mostly_bad(broken, len(broken), len(broken)) if broken else empty
         contents.notes.extend(doubts)
         _stand_in_for_ids(contents, "stdin" if str(path) == "-" else path.stem)
-        ratings = _judge(sheet, places, contents, options)
+        ratings = _judge(sheet, places, optional, contents, options)
     pa.default_memory_pool().release_unused()
     report(1.0)
     return ratings
@@ -88,7 +88,9 @@ def _stand_in_for_ids(contents: Contents, name: str) -> None:
         contents.notes.append(f"Every row is by a user of its own, from {show(users[0])} on.")
 
 
-def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOptions) -> RatingsFile:
+def _judge(
+    sheet: Sheet, places: Places, optional_places: Places, contents: Contents, options: FileOptions
+) -> RatingsFile:
     # Each column is popped, so that its text is freed before the next is converted.
     cells, faults = contents.cells, Faults(len(contents.lines))
     absent = [
@@ -96,7 +98,8 @@ def _judge(sheet: Sheet, places: Places, contents: Contents, options: FileOption
     ]
     for field in set(absent) - set(REQUIRED):
         del cells[field]
-    columns = ", ".join(f"{f} is {column_name(sheet, places[f])}" for f in places if f in cells)
+    chosen = {**places, **optional_places}
+    columns = ", ".join(f"{f} is {column_name(sheet, chosen[f])}" for f in chosen if f in cells)
     user_ids, user = read_ids(cells.pop("user_id"), "user_id", sheet.exact_ids, faults)
     item_ids, item = read_ids(cells.pop("item_id"), "item_id", sheet.exact_ids, faults)
     deleted = _deleted(cells, faults)
