@@ -8,31 +8,36 @@ full speed, and its CPU is read when it has handled every rating. Run it on a qu
 """
 
 import argparse
+import re
 import statistics
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 from benchmarks.rig import Sender, encoded, fresh_namespace, handled, movietweetings, rig
 from benchmarks.usage import cpu, peak_mb
+from tests.support.deployment import COMMAND
 
-FAUST, QUIX = "plain Faust agent", "Quix Streams"
+FAUST, QUIX, RELEASE = "plain Faust agent", "Quix Streams", "the release"
 
 
-def measure_worker(deployment, redis, sender, records):
+def measure_worker(deployment, redis, sender, records, command, name):
+    """Its figures, and the bytes of its state in Redis by table."""
     fresh_namespace(deployment)
+    deployment.command = (command,)
     worker = deployment.start().ready()
     time.sleep(3)
     pid, before, redis_before = worker.process.pid, cpu(worker.process.pid), cpu(redis.pid)
     sender.send(deployment.names.ratings, records)
     handled([worker], len(records))
     figures = {
-        "shillwatch": (cpu(pid) - before, peak_mb(pid)),
-        "  its Redis": (cpu(redis.pid) - redis_before, None),
+        name: (cpu(pid) - before, peak_mb(pid)),
+        f"  {name}'s Redis": (cpu(redis.pid) - redis_before, None),
     }
     worker.stop()
-    return figures
+    return figures, redis_bytes(deployment)
 
 
 def measure_peer(deployment, python, script, sender, records):
@@ -51,12 +56,16 @@ def measure_peer(deployment, python, script, sender, records):
             peer.kill()
 
 
-def redis_bytes(deployment, agent):
+def redis_bytes(deployment):
+    """Per agent and table, its bytes and its keys. It then empties Redis for the next run."""
+    sizes, lengths = Counter(), Counter()
     with deployment.redis() as client:
-        keys = client.keys(f"{deployment.names.prefix}:{{{agent}:*:records")
-        return sum(client.memory_usage(key, samples=0) for key in keys) / sum(
-            map(client.hlen, keys)
-        )
+        for key in client.scan_iter(f"{deployment.names.prefix}:{{*", _type="hash"):
+            table = re.sub(r".*\{(\w+):?\d*\}", r"\1", key.decode())
+            sizes[table] += client.memory_usage(key, samples=0)
+            lengths[table] += client.hlen(key)
+    deployment.lose_redis()
+    return sizes, lengths
 
 
 def main():
@@ -65,32 +74,50 @@ def main():
     parser.add_argument("--copies", type=int, default=1, help="enlarge the data this many times")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--quix", help="a Python that has quixstreams, whose pins clash with ours")
+    parser.add_argument("--release", help="the command of another release, to measure beside it")
+    parser.add_argument("--review-ids", action="store_true", help="give each rating a review_id")
+    parser.add_argument("--no-peers", action="store_true")
     options = parser.parse_args()
     peers = {QUIX: (options.quix, "quix.py")} if options.quix else {}
-    peers[FAUST] = sys.executable, "plain_faust.py"
-    peers["bare aiokafka fetch"] = sys.executable, "bare_fetch.py"
-    records, runs = encoded(movietweetings(options.data, options.copies)), []
+    if not options.no_peers:
+        peers[FAUST] = sys.executable, "plain_faust.py"
+        peers["bare aiokafka fetch"] = sys.executable, "bare_fetch.py"
+    workers = {"shillwatch": COMMAND} | ({RELEASE: options.release} if options.release else {})
+    ratings = movietweetings(options.data, options.copies)
+    if options.review_ids:
+        ratings = (row | {"review_id": str(n)} for n, row in enumerate(ratings))
+    records, runs, stored = encoded(ratings), [], {}
     with rig() as (kafka, redis, deployment):
         sender = Sender(kafka.address)
         for _ in range(options.repeats + 1):
-            theirs = {
-                name: measure_peer(deployment, *peers[name], sender, records) for name in peers
-            }
-            runs.append(measure_worker(deployment, redis, sender, records) | theirs)
+            runs.append({})
+            for name, command in workers.items():
+                figures, stored[name] = measure_worker(
+                    deployment, redis, sender, records, command, name
+                )
+                runs[-1] |= figures
+            for name, peer in peers.items():
+                runs[-1][name] = measure_peer(deployment, *peer, sender, records)
         del runs[0]  # It warmed the broker up.
-        per_key = {agent: redis_bytes(deployment, agent) for agent in ("user", "item")}
 
     micros = {name: [run[name][0] / len(records) * 1e6 for run in runs] for name in runs[0]}
-    rivals = {name: statistics.median(micros[name]) for name in (QUIX, FAUST) if name in micros}
+    rivals = {
+        name: statistics.median(micros[name]) for name in (RELEASE, QUIX, FAUST) if name in micros
+    }
     print(f"{len(records):,} ratings; the median of {options.repeats} runs, and their range")
     for name, values in micros.items():
         median, peak = statistics.median(values), max(run[name][1] or 0 for run in runs)
         print(
-            f"{name:<20} {median:6.1f} µs per rating ({min(values):.1f} to {max(values):.1f})  "
+            f"{name:<22} {median:6.1f} µs per rating ({min(values):.1f} to {max(values):.1f})  "
             + ", ".join(f"{median / cost:.2f} of {rival}" for rival, cost in rivals.items())
             + (f"  peak {peak:.0f} MB" if peak else "")
         )
-    print(f"Redis holds {per_key['user']:.0f} bytes per user and {per_key['item']:.0f} per item.")
+    for name, (sizes, lengths) in stored.items():
+        user, item = (sizes[table] / lengths[table] for table in ("user:records", "item:records"))
+        print(
+            f"Redis holds {sizes.total() / len(records):.1f} bytes per rating for {name}, with "
+            f"records of {user:.0f} per user and {item:.0f} per item."
+        )
 
 
 if __name__ == "__main__":
