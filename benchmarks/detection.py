@@ -80,7 +80,7 @@ class Result:
             recall_at_false_alarms(fraud, suspicion),
             float(accused[fraud].mean()),
             float(accused[~fraud].mean()),
-            max(auc(fraud, sign * users["received"]) for sign in (-1.0, 1.0)),
+            max(auc(fraud, sign * users["ratings"]) for sign in (-1.0, 1.0)),
         )
 
     @classmethod

@@ -1,18 +1,21 @@
 """The item agent: incidents, evidence and the live trusted mean."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from tests.support.data import table_of
 
 from shillwatch.commands.scan.table_scan import scan_table
 from shillwatch.core.events import Incident
-from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED, ForgetFrame, TickFrame
+from shillwatch.engine.frames import ForgetFrame, SnapshotFrame, TickFrame
 from shillwatch.engine.item.agent import ItemAgent
 from shillwatch.engine.local.driver import LocalPartition
 from shillwatch.engine.packing import TablePacker
+from shillwatch.engine.rater_flags import EVIDENCE, IMPORTED, REPEATED
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.generation import score
-from shillwatch.scoring.snapshot import Received, Snapshot
+from shillwatch.scoring.snapshot import Snapshot
 from shillwatch_models.core.dataset import keys_of
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.core.scale import Scale
@@ -33,9 +36,12 @@ def frame_of(rows, flags=0):
 
 def generation_of(rows, number=1):
     table = table_of(rows)
-    received = Received.of(table, table.user, table.item, table.rating)
-    snapshot = Snapshot.of(table, received, {}, rows[-1][3])
-    return score(snapshot, number, Tuning()).items
+    snapshot = Snapshot.of(table, {}, rows[-1][3])
+    return score(replace(snapshot, number=number), number, Tuning()).items
+
+
+def mark(number=1):
+    return SnapshotFrame.for_all(1, number=number)
 
 
 def tick(time):
@@ -96,8 +102,8 @@ def test_a_generation_closes_it_by_event_time(items):
 def test_a_bomb_stays_out_wherever_a_generation_cuts_it(items, seen, arrived):
     """The snapshot holds `seen` of its ratings, and its scores come after `arrived` of them."""
     rest = BOMB[arrived:] + CALM
-    if arrived:
-        items.step([frame_of(BOMB[:arrived])])
+    before, after = ([frame_of(part)] if part else [] for part in (BOMB[:seen], BOMB[seen:arrived]))
+    items.step([*before, mark(), *after])
     items.step([generation_of(HISTORY + BOMB[:seen]), frame_of(rest)])
     assert film(items).trusted_mean == pytest.approx(4, abs=0.05)
     assert film(items).incidents == [CLOSED]
@@ -106,9 +112,9 @@ def test_a_bomb_stays_out_wherever_a_generation_cuts_it(items, seen, arrived):
 def test_ratings_after_the_snapshot_count_at_the_prior_weight(items):
     later = [(f"new{n}", "film", 5, NEW_YEAR + n * DAY) for n in range(4)]
     generation = generation_of(HISTORY)
-    items.step([frame_of(later[:3]), generation, frame_of(later[3:])])
-    weight, mean = generation.rows[0][["weight", "trusted_mean"]].tolist()
-    assert film(items).trusted_mean == pytest.approx(1 + 4 * (weight * mean + 2) / (weight + 2))
+    items.step([mark(), frame_of(later[:3]), generation, frame_of(later[3:])])
+    weight, weighted_sum = generation.rows["totals"][0][["weight", "weighted_sum"]].tolist()
+    assert film(items).trusted_mean == pytest.approx(1 + 4 * (weighted_sum + 2) / (weight + 2))
 
 
 def test_one_accounts_edits_count_once_before_and_after_a_generation(items):
@@ -141,7 +147,8 @@ def test_results_do_not_depend_on_where_batches_are_cut():
         for item in ("film", "sequel")
     ]
     rows = HISTORY + [(user, "sequel", *rest) for user, _, *rest in HISTORY] + waves
-    inputs = [frame_of(rows[:330]), generation_of(rows[:300]), tick(2e9), frame_of(rows[330:])]
+    inputs = [frame_of(rows[:300]), mark(), frame_of(rows[300:330]), generation_of(rows[:300])]
+    inputs += [tick(2e9), frame_of(rows[330:])]
 
     def run(cuts):
         items, events, passed, ids, wake = LocalPartition(ItemAgent(Scale(1, 5))), [], b"", [], {}
@@ -160,7 +167,7 @@ def test_results_do_not_depend_on_where_batches_are_cut():
                 passed, ids = passed + frame.data, ids + frame.ids
         return (
             items.header,
-            [vars(store) for store in items.stored.values()],
+            [{k: v for k, v in store._values.items() if v} for store in items.stored.values()],
             events,
             passed,
             ids,
@@ -181,13 +188,17 @@ def test_a_bomb_that_fans_answer_is_contested(items):
     assert film(items).trusted_mean == pytest.approx(4, abs=0.01)
 
 
-def test_an_erased_user_is_forgotten_and_nothing_else_changes(items):
-    before, (user, unseen) = film(items), keys_of(["old99", "unseen"])
-    assert user.tobytes() in items.stored["records"].get(KEY.tolist())[0]
-    rows = np.array([(KEY[0], user), (unseen, user)], ForgetFrame.ROW)
+def test_an_erased_user_leaves_no_trace(items):
+    def stored():
+        return b"".join(b"".join(store._values.values()) for store in items.stored.values())
+
+    user, unseen = keys_of(["old99", "unseen"])
+    assert user.tobytes() in stored()
+    rows = np.array([(KEY[0], user, 0, 4e9), (unseen, user, 0, 4e9)], ForgetFrame.ROW)
     output = items.step([ForgetFrame(data=rows.tobytes())])
-    assert user.tobytes() not in items.stored["records"].get(KEY.tolist())[0]
-    assert (output.events, output.frames, film(items)) == ([], [], before)
+    assert user.tobytes() not in stored()
+    assert (output.events, output.frames) == ([("film", film(items))], [])
+    assert (film(items).ratings, film(items).raw_mean) == (99, 4)
     assert not items.stored["records"].get([unseen])[0]
 
 

@@ -5,9 +5,10 @@ import pytest
 
 from shillwatch.core.labels import Label
 from shillwatch.engine.agent import RECORDS
-from shillwatch.engine.frames import EVIDENCE, RaterFrame
+from shillwatch.engine.frames import RaterFrame
 from shillwatch.engine.local.driver import LocalPartition
 from shillwatch.engine.packing import pack_labels
+from shillwatch.engine.rater_flags import EVIDENCE
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user.agent import KEPT_INCIDENTS, UserAgent
 from shillwatch.engine.user.notes import UserNotes

@@ -19,7 +19,7 @@ from shillwatch.engine.frames import TickFrame
 from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.generation import score
-from shillwatch.scoring.snapshot import Received, Snapshot
+from shillwatch.scoring.snapshot import Snapshot
 from shillwatch.store.deployment import Deployment
 from shillwatch.store.partition import CursorMovedError, PartitionStore
 from shillwatch.stream.commit_loop import CommitLoop
@@ -29,6 +29,7 @@ from shillwatch_models.lab.attacks import inject
 from shillwatch_models.lab.platform import synthetic_platform
 
 LISTS = ("wake", "queue", "decided")
+TABLES = ("records", "events", "ledger", "row-keys")
 DEPLOYMENT = Deployment(started=0, scale="1:5", partitions=1, frequency_period=1, inbox_ids={})
 
 
@@ -106,7 +107,7 @@ class World:
                     self.faults += 1
 
     async def _maybe_lose_writes(self, agent):
-        keys = [f"{self.prefix}:{{{agent}:0}}:{n}" for n in ("meta", "records", "events", *LISTS)]
+        keys = [f"{self.prefix}:{{{agent}:0}}:{n}" for n in ("meta", *TABLES, *LISTS)]
         if self.chance.random() < 8 * self.rate:
             self.backups[agent] = {key: await self.redis.dump(key) for key in keys}
         elif self.chance.random() < 2 * self.rate:
@@ -122,7 +123,7 @@ class World:
             state[agent, "header"] = await self.redis.hget(base + "meta", "header")
             for name in LISTS:
                 state[agent, name] = await self.redis.zrange(base + name, 0, -1, withscores=True)
-            for table in ("records", "events"):
+            for table in TABLES:
                 state[agent, table] = await self.redis.hgetall(base + table)
         return state
 
@@ -146,8 +147,7 @@ def story():
         Label("u2", "honest", time=end),
         Label("u3", "erase", time=float(np.median(table.time))),
     ]
-    received = Received.of(table, table.user, table.item, table.rating)
-    generation = score(Snapshot.of(table, received, {"u1": "fraud"}, end), 1, Tuning())
+    generation = score(Snapshot.of(table, {"u1": "fraud"}, end), 1, Tuning())
 
     def tick(ids):
         return TickFrame(data=keys_of(ids).tobytes(), time=end + 1e7)

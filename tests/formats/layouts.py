@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+from shillwatch.core.changes.ledger import ENTRY
 from shillwatch.engine.formats import FORMAT, upgrades
 from shillwatch.engine.frame_codec import ROWS
+from shillwatch.engine.item.row_index import HINT
 
 PINNED = Path(__file__).with_name("layouts.txt")
 
@@ -20,7 +22,9 @@ def fields(name, dtype):
 
 def current():
     layouts = {
-        **{f"{a}:{name}": t for a, own in upgrades.TABLES.items() for name, t in own.items()},
+        **{f"{a}:{name}": t for a, own in upgrades.TABLES.items() for name, t in own.items() if t},
+        "item:ledger": ENTRY,
+        "item:row-keys": HINT,
         **{f"{agent}:platform": dtype for agent, dtype in upgrades.PLATFORMS.items()},
         **{f"frame:{kind}": dtype for kind, dtype in ROWS.items()},
         "notes:incident": upgrades.INCIDENT,

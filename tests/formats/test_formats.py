@@ -44,6 +44,8 @@ def published(stored, agent):
 def facts(event):
     """All but the wording of reasons, which may change."""
     event = event and json.loads(msgspec.json.encode(event))
+    for incident in event.get("incidents", []) if event else []:
+        incident.setdefault("withdrawn", 0)
     return event and event | {"reasons": [reason["code"] for reason in event.get("reasons", [])]}
 
 
@@ -68,7 +70,7 @@ def test_redis_state_gives_the_events_that_were_published(stored, redis_url):
             store = PartitionStore(redis, prefix, name, 0)
             assert (await store.read()).header.generation == 1
             keys = np.sort(keys_of(events))
-            table = Table(agent.tables[RECORDS], keys, await store.load(RECORDS, keys))
+            table = Table(agent.record, keys, await store.load(RECORDS, keys))
             described = agent.describe(table)
             found = [described[slot] for slot in table.slots(keys_of(events))]
             assert list(map(facts, found)) == list(map(facts, events.values()))
@@ -104,10 +106,11 @@ def test_the_archive_gives_the_same_snapshot_and_remembers_event_ids(stored):
     frames = [decode(value, "") for value in unpack(stored / "frames.msgpack")["item"]]
     last = [f for f in frames if isinstance(f, RatingFrame) and f.rows["event"].any()][-1]
     retry, archiver = last.take(np.flatnonzero(last.rows["event"])), Archiver(archive)
+    rows = sum(file.rows for file in archive.files("ratings"))
     retry.sender = "another"
     archiver.add(0, retry)
     archiver.flush()
-    assert snapshot_of(archive, time.time()).received.by_user.sum() == sum(counts.values())
+    assert sum(file.rows for file in archive.files("ratings")) == rows
 
 
 def test_newer_frames_manifests_and_cases_are_refused_by_name(tmp_path):

@@ -150,11 +150,11 @@ def test_records_inside_notes_open_in_changed_layouts(stored):
     def notes(agent):
         values = values_in(stored, agent, "records")
         for pair in zip(values, upgrades.upgrade_records(agent, "records", values), strict=True):
-            old, new = (msgspec.msgpack.decode(value)[-1] for value in pair)
+            (*_, old), (*_, new, _) = map(msgspec.msgpack.decode, pair)
             if old:
                 yield msgspec.msgpack.decode(old), msgspec.msgpack.decode(new)
 
-    incidents = [(b"".join(old), b"".join(new)) for old, new in notes("item")]
+    incidents = [(b"".join(old), b"".join(new[:2])) for old, new in notes("item")]
     points = [(old["points"], new["points"]) for old, new in notes("user") if "points" in old]
     for pairs, dtype in ((incidents, format_1.INCIDENT), (points, format_1.POINT)):
         assert pairs
@@ -167,7 +167,7 @@ def test_headers_open_in_changed_layouts(stored, agent):
     header = unpack(stored / "redis.msgpack")[f"shillwatch:{{{agent}:0}}:meta"][b"header"]
     old, new = map(msgspec.msgpack.decode, (header, upgrades.upgrade_header(agent, header)))
     assert_repacked(old.pop("platform"), new.pop("platform"), format_1.PLATFORMS[agent])
-    assert old == new
+    assert new == old | {"needs_refill": agent == "item"}
 
 
 def test_frames_open_in_changed_layouts(stored):

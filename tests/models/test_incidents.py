@@ -180,23 +180,6 @@ def test_old_raters_who_all_edit_are_a_bomb():
     assert item.accused == users[-30:]
 
 
-def test_a_repeat_reports_the_earlier_value_and_an_older_one_is_stale():
-    item = Item()
-    assert np.isnan(item.rate(7, 1 / 3, START)["earlier"])
-    outcome = item.rate(7, 0.9, START + 10)
-    assert (outcome["earlier"], outcome["stale"]) == (1 / 3, False)
-    assert item.rate(7, 0.0, START + 5)["stale"]
-    assert item.rate(7, 1.0, START + 10)["earlier"] == 0.9
-
-
-def test_a_replayed_bomb_counts_once():
-    item = known_item()
-    for _ in range(2):
-        for user in range(1000, 1040):
-            item.rate(user, 0.0, item.now + user)
-    assert item.accused == list(range(1000, 1040))
-
-
 def test_whole_days_in_any_order():
     item = Item()
     for user, value in enumerate(draw(item.rng, BELL, 100)):

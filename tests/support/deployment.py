@@ -246,7 +246,7 @@ class Deployment:
             stores = services.stores("user")
             for partition, store in enumerate(stores):
                 own = keys[keys % len(stores) == partition]
-                table = Table(agent.tables[RECORDS], own, await store.load(RECORDS, own))
+                table = Table(agent.record, own, await store.load(RECORDS, own))
                 counts |= {e.user_id: e.ratings for e in agent.describe(table) if e}
         return counts
 

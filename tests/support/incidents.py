@@ -3,7 +3,7 @@
 import numpy as np
 
 from shillwatch_models.core.durations import DAY
-from shillwatch_models.incidents.detector import expire, observe
+from shillwatch_models.incidents.detector import expire, observe, withdraw
 from shillwatch_models.incidents.state import OPEN, OUTCOME, PLATFORM, WATCH, bin_of
 
 START = 1_700_000_000.0
@@ -23,11 +23,16 @@ class Item:
         for value, share in zip(np.linspace(0, 1, len(platform)), platform, strict=True):
             self.platform["counts"][0, bin_of(value)] += 10_000 * share / sum(platform)
         self.records = self.watch[0], self.platform[0], self.outcome[0]
+        self.ratings = {}
         self.now, self.users = START, 0
         self.evidence, self.opened_by, self.excess = [], [], 0.0
 
     def rate(self, user, value, time):
         watch, platform, outcome = self.records
+        if user in self.ratings:
+            withdraw(watch, platform, np.uint64(user), *self.ratings[user], outcome)
+            self.excess += outcome["excess"]
+        self.ratings[user] = float(value), float(time)
         observe(watch, platform, np.uint64(user), float(value), float(time), np.bool_(1), outcome)
         self.evidence.extend(outcome["evidence"][: outcome["n_evidence"]].copy())
         self.excess += outcome["excess"]

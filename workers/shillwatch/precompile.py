@@ -19,7 +19,7 @@ def _batch() -> None:
     from shillwatch.scoring.cases.building import build_casebook
     from shillwatch.scoring.cleaned import write_cleaned_csv
     from shillwatch.scoring.generation import score
-    from shillwatch.scoring.snapshot import Received, Snapshot
+    from shillwatch.scoring.snapshot import Snapshot
     from shillwatch_models.core.scale import Scale
     from shillwatch_models.lab.attacks import inject
     from shillwatch_models.lab.platform import synthetic_platform
@@ -27,8 +27,7 @@ def _batch() -> None:
     platform = synthetic_platform(users=400, items=200, ratings=8000).ratings
     attacked = inject(inject(platform, "malicious", size=10).ratings, "bandwagon", size=30)
     table = table_of(attacked.ratings, Scale(1, 5))
-    received = Received.of(table, table.user, table.item, table.rating)
-    snapshot = Snapshot.of(table, received, {}, np.nan)
+    snapshot = Snapshot.of(table, {}, np.nan)
     generation = score(snapshot, 1, Tuning())
     build_casebook(snapshot, generation, Tuning())
     with tempfile.TemporaryDirectory() as folder:

@@ -68,6 +68,9 @@ class WeightedSums:
     weight: Floats
     value: Floats
     """Per item, the sum of its ratings' weights, and of their weighted values."""
+    doubted: Floats
+    doubted_value: Floats
+    """Likewise, with each rating counted by how far its weight is below half a newcomer's."""
 
     @property
     def platform_mean(self) -> float:
@@ -97,13 +100,14 @@ def weigh(dataset: Dataset, history: IncidentHistory, verdicts: Verdicts) -> Wei
 
 
 def weighted_sums(dataset: Dataset, weights: Weights) -> WeightedSums:
-    weight, value = dataset.sum_items(_sum_shard, weights)
-    return WeightedSums(weight, value)
+    return WeightedSums(*dataset.sum_items(_sum_shard, weights))
 
 
 def _sum_shard(shard: Ratings, weights: Weights) -> Floats:
     weight = weights.of(shard)
-    return np.stack([shard.sum_by_item(weight), shard.sum_by_item(weight * shard.value)])
+    doubt = np.maximum(1 - weight / (PRIOR_WEIGHT / 2), 0.0)
+    parts = weight, weight * shard.value, doubt, doubt * shard.value
+    return np.stack([shard.sum_by_item(part) for part in parts])
 
 
 def _pairs(owner: Indices, item: Indices, n_items: int) -> Counts:

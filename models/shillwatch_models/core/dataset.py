@@ -217,7 +217,8 @@ def _cut_by_item(shard: Ratings, bounds: Counts) -> list[Ratings]:
     return [shard.take(order[first:end]) for first, end in pairwise(rows)]
 
 
-def _join_items(pieces: list[Ratings]) -> Ratings:
+def joined(pieces: list[Ratings]) -> Ratings:
+    """One piece after the other."""
     fixed = {
         name: np.concatenate([getattr(piece, name) for piece in pieces])
         for name in ("user", "item", "value", "time")
@@ -227,7 +228,11 @@ def _join_items(pieces: list[Ratings]) -> Ratings:
         name: np.concatenate([piece.columns[name] for piece in pieces])
         for name in pieces[0].columns
     }
-    ratings = replace(pieces[0], columns=columns, **fixed)  # type: ignore[arg-type]
+    return replace(pieces[0], columns=columns, **fixed)  # type: ignore[arg-type]
+
+
+def _join_items(pieces: list[Ratings]) -> Ratings:
+    ratings = joined(pieces)
     # Each item's raters are in ascending order already.
     return ratings.take(order_by(ratings.item, ratings.time))
 

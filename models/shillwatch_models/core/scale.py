@@ -10,6 +10,9 @@ from shillwatch_models.core.arrays import Floats
 
 Value = TypeVar("Value", float, Floats)
 
+VALUE_STEPS = 63_000
+"""Stored unit ratings are multiples of one over this, which is exact for every usual scale."""
+
 
 @dataclass(frozen=True)
 class Scale:

@@ -27,6 +27,7 @@ from shillwatch_models.incidents.onset import (
 )
 from shillwatch_models.incidents.state import (
     ACCUSED,
+    BACKDATED,
     BINS,
     CLOSED,
     FINISHED,
@@ -35,6 +36,7 @@ from shillwatch_models.incidents.state import (
     MIDDLE,
     OPEN,
     PENDING,
+    RECENT,
     SETTLED,
     bin_of,
     clear,
@@ -94,7 +96,7 @@ def open_incident(watch: Record, platform: Record, band: int, length: int, outco
     scale_odds(watch, 0.0)
     incident = watch["incident"]
     incident["start"], incident["end"] = np.inf, -np.inf
-    incident["size"], watch["size_sum"] = 0.0, 0.0
+    incident["size"], incident["withdrawn"], watch["size_sum"] = 0.0, 0, 0.0
     incident["band"], incident["direction"], incident["state"] = band, direction_of(band), OPEN
     outcome["changed"] = True
     _confirm(watch, outcome)
@@ -105,17 +107,24 @@ def follow(watch: Record, rater: Record, outcome: Record) -> None:
     """Weigh one more rating for and against the open incident going on."""
     incident = watch["incident"]
     _hold(watch, rater)
-    share = max(WEAKEST_SHARE, incident["size"] / max(total_of(watch["inside"]), 1.0) / 2)
-    ratio = 1.0 - share
-    if in_band(incident["band"], bin_of(value_of(rater))):
-        ratio += share / drifted(incident["expected"], CLOSING_DRIFT_ODDS)
-    watch["doubt"] -= math.log(ratio)
+    watch["doubt"] += doubt_from(watch, bin_of(value_of(rater)))
     if watch["doubt"] > CLOSING_DOUBT:
         close(watch, outcome)
     elif watch["doubt"] <= 0:
         _confirm(watch, outcome)
         if incident["end"] - incident["start"] > SETTLING_SECONDS:
             _settle(watch, outcome)
+
+
+@compiled
+def doubt_from(watch: Record, value_bin: int) -> float:
+    """What a rating in this bin adds to the log odds that the open incident is over."""
+    incident = watch["incident"]
+    share = max(WEAKEST_SHARE, incident["size"] / max(total_of(watch["inside"]), 1.0) / 2)
+    ratio = 1.0 - share
+    if in_band(incident["band"], value_bin):
+        ratio += share / drifted(incident["expected"], CLOSING_DRIFT_ODDS)
+    return -math.log(ratio)
 
 
 @compiled
@@ -137,12 +146,14 @@ def _confirm(watch: Record, outcome: Record) -> None:
         value_bin = bin_of(value_of(rater))
         if in_band(incident["band"], value_bin):
             rater["role"] = ACCUSED
-            incident["start"] = min(incident["start"], watch["origin"] + rater["time"])
+            if rater["arrival"] != BACKDATED:
+                incident["start"] = min(incident["start"], watch["origin"] + rater["time"])
             incident["end"] = max(incident["end"], watch["origin"] + rater["time"])
             evidence = outcome["evidence"][count]
             evidence["user"], evidence["strength"] = rater["user"], incident["strength"][value_bin]
             evidence["direction"] = -1 if value_bin < MIDDLE else 1
             count += 1
+    incident["start"] = min(incident["start"], incident["end"])
     outcome["n_evidence"] = count
     for row in range(count):
         evidence = outcome["evidence"][row]
@@ -212,6 +223,15 @@ def close(watch: Record, outcome: Record) -> None:
 
 
 @compiled
+def retract(watch: Record, outcome: Record) -> None:
+    """Drop the open incident as a false alarm. Its ratings join the baseline."""
+    for value_bin in range(BINS):
+        watch["older"][value_bin] += watch["inside"][value_bin]
+    close(watch, outcome)
+    watch["incident"]["state"] = 0
+
+
+@compiled
 def _settle(watch: Record, outcome: Record) -> None:
     """Make the incident's ratings the baseline.
 
@@ -220,7 +240,7 @@ def _settle(watch: Record, outcome: Record) -> None:
     keep = min(1.0, MEMORY_RATINGS / total_of(watch["inside"]))
     for value_bin in range(BINS):
         watch["older"][value_bin] = watch["inside"][value_bin] * keep
-    for place in range(watch["filled"]):
+    for place in range(RECENT):
         if watch["recent"][place]["role"] == LEARNED:
             watch["recent"][place]["role"] = FINISHED
     clear(watch["fresh"])
@@ -230,7 +250,7 @@ def _settle(watch: Record, outcome: Record) -> None:
 
 @compiled
 def _finish(watch: Record, outcome: Record) -> None:
-    for place in range(watch["filled"]):
+    for place in range(RECENT):
         if watch["recent"][place]["role"] >= INSIDE:
             watch["recent"][place]["role"] = FINISHED
     _drop_pending(watch)

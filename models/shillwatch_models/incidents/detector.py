@@ -1,7 +1,8 @@
 """Review bombs and pushes on one item, followed rating by rating.
 
-This keeps the item's recent raters, so that each counts once. `onset.py` says when an
-incident begins, and `course.py` follows it to its end.
+The caller knows each user's current rating: it withdraws the old one before it reports an edit, and
+never reports a repeat. `onset.py` says when an incident begins, and `course.py` follows it to its
+end.
 """
 
 import math
@@ -10,24 +11,40 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Record
 from shillwatch_models.core.compiled import compiled
-from shillwatch_models.incidents.course import close, follow, measure, open_incident, patience
+from shillwatch_models.core.scale import VALUE_STEPS
+from shillwatch_models.incidents.course import (
+    QUIET_SECONDS,
+    close,
+    doubt_from,
+    follow,
+    measure,
+    open_incident,
+    patience,
+)
 from shillwatch_models.incidents.onset import fade, learn, onset, scale_odds
 from shillwatch_models.incidents.state import (
     ACCUSED,
+    AS_HISTORY,
+    BACKDATED,
     FINISHED,
     FIRST_RATINGS,
+    IN_ORDER,
+    INSIDE,
     LEARNED,
     OPEN,
     PENDING,
     RECENT,
     VACANT,
-    VALUE_STEPS,
     bin_of,
+    in_band,
+    newest,
     value_of,
 )
 
 MAX_OFFSET = 2.0**31 - 1
 """A recent rating's time is stored in 32 bits, as seconds from the item's first."""
+LATEST_FEW = 8
+"""A rating is late by the standard of this many before it, so that one wrong clock is none."""
 
 
 @compiled
@@ -42,17 +59,19 @@ def observe(
 ) -> None:
     """Take one rating, in order of arrival. A time of NaN turns the detector off.
 
-    A rating that is not `live` only teaches the baseline.
+    A rating that is not `live`, or is days older than all the latest, only teaches the baseline.
     """
     _blank(outcome)
     if math.isnan(time):
         return
     if watch["filled"] == 0:
-        watch["origin"] = math.floor(time)
+        watch["origin"], watch["latest"] = math.floor(time), 0
     offset = int(min(max(math.floor(time) - watch["origin"], -MAX_OFFSET), MAX_OFFSET))
-    steps = round(value * VALUE_STEPS)
-    place = _find(watch, user)
-    if place >= 0 and not _replace(watch, watch["recent"][place], steps, offset, outcome):
+    later = 0
+    for age in range(min(watch["filled"], LATEST_FEW)):
+        later += newest(watch, age)["time"] > offset + QUIET_SECONDS
+    if later == LATEST_FEW:
+        watch["older"][bin_of(value)] += 1.0
         return
 
     incident = watch["incident"]
@@ -61,7 +80,8 @@ def observe(
     fade(watch, max(offset - watch["latest"], 0))
     watch["latest"] = max(offset, watch["latest"])
     rater = _admit(watch)
-    rater["user"], rater["time"], rater["value"], rater["edited"] = user, offset, steps, place >= 0
+    rater["user"], rater["time"], rater["value"] = user, offset, round(value * VALUE_STEPS)
+    rater["arrival"] = (BACKDATED if later else IN_ORDER) if live else AS_HISTORY
     value_bin = bin_of(value_of(rater))
     if watch["filled"] <= FIRST_RATINGS:
         platform["counts"][value_bin] += 1.0
@@ -84,6 +104,47 @@ def observe(
 
 
 @compiled
+def withdraw(
+    watch: Record, platform: Record, user: np.uint64, value: float, time: float, outcome: Record
+) -> bool:
+    """Take back a rating that was observed. True if it was one of the open incident's raters."""
+    _blank(outcome)
+    incident, value_bin = watch["incident"], bin_of(value)
+    age = 0
+    while age < watch["filled"] and not _is_of(newest(watch, age), user):
+        age += 1
+    if age < watch["filled"]:
+        role, value = newest(watch, age)["role"], value_of(newest(watch, age))
+        value_bin = bin_of(value)
+        if watch["filled"] <= FIRST_RATINGS:
+            platform["counts"][value_bin] = max(platform["counts"][value_bin] - 1.0, 0.0)
+        _close_up(watch, age)
+        if role == LEARNED:
+            watch["fresh"][value_bin] -= 1
+            _test_again(watch, platform)
+        elif role == PENDING:
+            watch["pending"][value_bin] -= 1.0
+            watch["pending_sum"][value_bin] -= value
+            watch["doubt"] = max(watch["doubt"] - doubt_from(watch, value_bin), 0.0)
+        if role != INSIDE and role != ACCUSED:
+            return False
+    elif not (incident["state"] and incident["start"] <= time < incident["end"] + 1.0):
+        watch["older"][value_bin] = max(watch["older"][value_bin] - 1.0, 0.0)
+        return False
+    if incident["state"] != OPEN or watch["inside"][value_bin] < 1.0:
+        return False
+
+    watch["inside"][value_bin] -= 1.0
+    watch["inside_sum"][value_bin] -= value
+    measure(watch, outcome)
+    was_rater = in_band(incident["band"], value_bin)
+    incident["withdrawn"] += was_rater
+    if incident["raters"] == 0:
+        close(watch, outcome)
+    return was_rater
+
+
+@compiled
 def expire(watch: Record, now: float, outcome: Record) -> None:
     """Close the incident of an item that nobody rates any more. `now` is event time."""
     _blank(outcome)
@@ -94,47 +155,13 @@ def expire(watch: Record, now: float, outcome: Record) -> None:
 
 @compiled
 def _blank(outcome: Record) -> None:
-    outcome["n_evidence"], outcome["earlier"] = 0, np.nan
-    outcome["stale"], outcome["changed"] = False, False
+    outcome["n_evidence"], outcome["changed"] = 0, False
     outcome["excess"], outcome["excess_sum"] = 0.0, 0.0
 
 
 @compiled
-def _find(watch: Record, user: np.uint64) -> int:
-    recent = watch["recent"]
-    for place in range(watch["filled"]):
-        if recent[place]["user"] == user and recent[place]["role"] != VACANT:
-            return place
-    return -1
-
-
-@compiled
-def _replace(watch: Record, rater: Record, steps: int, offset: int, outcome: Record) -> bool:
-    """Take back a recent rater's earlier rating. Says whether the new one is to be tested.
-
-    An account's first change of mind is, because old accounts can attack by editing. No later is.
-    """
-    outcome["earlier"] = value_of(rater)
-    if offset < rater["time"]:
-        outcome["stale"] = True
-        return False
-    if steps == rater["value"]:
-        rater["time"] = offset
-        return False
-    role, value_bin = rater["role"], bin_of(value_of(rater))
-    if role == LEARNED:
-        watch["fresh"][value_bin] -= 1
-    elif role == PENDING:
-        watch["pending"][value_bin] -= 1.0
-        watch["pending_sum"][value_bin] -= value_of(rater)
-    elif role != FINISHED:
-        watch["inside"][value_bin] -= 1.0
-        watch["inside_sum"][value_bin] -= value_of(rater)
-        measure(watch, outcome)
-    again = not rater["edited"] and role != ACCUSED and role != FINISHED
-    rater["role"] = VACANT if again else FINISHED
-    rater["time"], rater["value"] = offset, steps
-    return bool(again)
+def _is_of(rater: Record, user: np.uint64) -> bool:
+    return bool(rater["user"] == user and rater["role"] != VACANT)
 
 
 @compiled
@@ -148,3 +175,31 @@ def _admit(watch: Record) -> Record:
     watch["next"] = (watch["next"] + 1) % RECENT
     watch["filled"] = min(watch["filled"] + 1, RECENT)
     return rater
+
+
+@compiled
+def _close_up(watch: Record, age: int) -> None:
+    """Remove a recent rater. A gap would let one account's edits push everyone else out."""
+    recent, last = watch["recent"], np.int64(watch["next"]) + RECENT - 1
+    for newer in range(age, 0, -1):
+        recent[(last - newer) % RECENT] = recent[(last - newer + 1) % RECENT]
+    rater = recent[last % RECENT]
+    rater["user"] = rater["time"] = rater["value"] = rater["role"] = rater["arrival"] = 0
+    watch["next"], watch["filled"] = last % RECENT, watch["filled"] - 1
+
+
+@compiled
+def _test_again(watch: Record, platform: Record) -> None:
+    """Work the odds out afresh from the recent ratings, since none can be divided out of them."""
+    if watch["incident"]["state"] == OPEN:
+        return
+    scale_odds(watch, 0.0)
+    for age in range(watch["filled"]):
+        if newest(watch, age)["role"] == LEARNED:
+            watch["fresh"][bin_of(value_of(newest(watch, age)))] -= 1
+    for age in range(watch["filled"] - 1, -1, -1):
+        rater = newest(watch, age)
+        if rater["role"] == LEARNED:
+            learn(watch, platform, bin_of(value_of(rater)))
+        if rater["role"] != LEARNED or rater["arrival"] == AS_HISTORY:
+            scale_odds(watch, 0.0)

@@ -130,7 +130,7 @@ def _replay(
         watches[0] = watches[1]
         platforms[0] = platforms[1]  # So that no item depends on which others share its shard.
         for row in range(first, last):
-            # A user rates an item once here, so the row serves as their key.
+            # The row serves as its user's key.
             observe(watch, platform, np.uint64(row), value[row], time[row], np.bool_(1), outcome)
             for evidence in range(outcome["n_evidence"]):
                 number[outcome["evidence"][evidence]["user"]] = count + 1

@@ -4,6 +4,7 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Counts, Floats, Record
 from shillwatch_models.core.compiled import compiled
+from shillwatch_models.core.scale import VALUE_STEPS
 
 # Any scale falls into seven bins: a middle, and at each end the extreme, one step short of it on
 # a ten-point scale, and one step short of it on a five-point scale.
@@ -17,8 +18,6 @@ BIN_EDGES = (0.045, 0.155, 0.255)
 
 RECENT = 64
 """Raters kept per item: several times the number that it takes to notice a bomb."""
-VALUE_STEPS = 63_000
-"""Stored values are multiples of one over this, which is exact for every usual scale."""
 ATTACKS = 30
 """One for each of `onset.BANDS` at each of `onset.ATTACK_SHARES`."""
 CHANGES = 3
@@ -30,11 +29,15 @@ LEARNED = 1  # Part of the baseline.
 PENDING = 2  # Waits to see whether the open incident goes on.
 INSIDE = 3  # Inside the open incident, but not in the attacked band.
 ACCUSED = 4  # Inside the open incident, and its evidence is sent.
-FINISHED = 5  # Counts nowhere; kept so that its rater is recognised.
+FINISHED = 5  # Part of an incident that has ended, and so of no baseline.
 
 RATER = np.dtype(
-    [("user", "<u8"), ("time", "<i4"), ("value", "<u2"), ("role", "i1"), ("edited", "u1")]
+    [("user", "<u8"), ("time", "<i4"), ("value", "<u2"), ("role", "i1"), ("arrival", "u1")]
 )
+# How a recent rating arrived.
+AS_HISTORY = 0
+IN_ORDER = 1
+BACKDATED = 2  # Days older than one just before it, so it cannot date an incident's start.
 
 OPEN, CLOSED, SETTLED = range(1, 4)
 """An incident has settled when it lasted so long that its ratings are the item's new normal."""
@@ -50,6 +53,7 @@ INCIDENT = np.dtype(
         ("direction", "i1"),  # -1 if it began as a bomb, 1 as a push.
         ("band", "i1"),  # One bit per attacked bin.
         ("state", "i1"),
+        ("withdrawn", "<i4"),  # Raters who have since deleted or changed that rating.
     ]
 )
 
@@ -91,8 +95,6 @@ OUTCOME = np.dtype(
     [
         ("evidence", EVIDENCE, RECENT),
         ("n_evidence", "<i4"),
-        ("earlier", "<f8"),  # The value that this rating replaces; NaN if none is kept.
-        ("stale", "?"),  # Its rater has a later rating of the item, so it counts for nothing.
         ("changed", "?"),  # An incident opened or ended.
         ("excess", "<f8"),  # By how much the item's excess grew, in ratings
         ("excess_sum", "<f8"),  # and in the sum of their values.

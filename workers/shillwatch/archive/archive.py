@@ -48,6 +48,10 @@ class Manifest(msgspec.Struct, kw_only=True):
     """Files that one run leaves for the next, by what they hold."""
     state_formats: dict[str, int] = {}
     """The format of each of those. Format 1 noted none."""
+    snapshot: int = 0
+    """The number of the latest one that was taken."""
+    refilled: list[int] = []
+    """The offsets that the item agent has passed once it has read the latest refill."""
     generation: int = 0
     held: int = 0
     """The generation that the circuit breaker holds back, or 0."""

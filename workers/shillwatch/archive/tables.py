@@ -4,10 +4,12 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from shillwatch.core.field_columns import ARROW_TYPES
 from shillwatch.core.fields import optional_fields
 from shillwatch.core.labels import Label
+from shillwatch.engine.formats.upgrades import time_of_change
 from shillwatch.engine.frames import RatingFrame
 from shillwatch_models.core.dataset import keys_of
 
@@ -17,23 +19,21 @@ RATINGS = pa.schema(
         ("item_id", pa.string()),
         ("rating", pa.float64()),
         ("time", pa.float64()),
+        ("changed", pa.float64()),
         ("sent", pa.float64()),
         ("flags", pa.uint8()),
         ("user", pa.uint64()),
         ("item", pa.uint64()),
+        ("row_key", pa.uint64()),
         ("source_row", pa.uint64()),
         ("position", pa.int64()),
     ]
 )
-"""The columns that every file of ratings has. `user` and `item` are the ids' keys."""
+"""The fixed columns of a file of ratings. `user` and `item` are the ids' keys."""
 
-# Rows that have left the archive stay in the live counters, so a generation needs their totals.
-RETIRED_ITEMS = pa.schema(
-    [("item", pa.uint64()), ("item_id", pa.string()), ("count", pa.int64()), ("sum", pa.float64())]
-)
-RETIRED_USERS = pa.schema(
-    [("user", pa.uint64()), ("user_id", pa.string()), ("count", pa.int64()), ("sent", pa.float64())]
-)
+# Users and items whose ratings have left the archive still have live records to be scored.
+RETIRED_ITEMS = pa.schema([("item", pa.uint64()), ("item_id", pa.string())])
+RETIRED_USERS = pa.schema([("user", pa.uint64()), ("user_id", pa.string()), ("sent", pa.float64())])
 
 LABELS = pa.schema(
     [
@@ -70,8 +70,22 @@ def rating_rows(frames: Sequence[RatingFrame]) -> pa.Table:
     return pa.table({name: columns[name] for name in schema.names}, schema)
 
 
+def upgraded(rows: pa.Table) -> pa.Table:
+    """Fill in the fixed columns that a file of format 1 lacks, where they were read."""
+    for name in {"row_key", "changed"}.intersection(rows.column_names):
+        if rows[name].null_count:
+            column = rows[name].cast(RATINGS.field(name).type)
+            filler = (
+                time_of_change(rows["sent"].to_numpy(), rows["flags"].to_numpy())
+                if name == "changed"
+                else np.zeros(len(rows), np.uint64)
+            )
+            rows = rows.set_column(rows.column_names.index(name), name, pc.coalesce(column, filler))
+    return rows
+
+
 def rating_frame(table: pa.Table) -> RatingFrame:
-    rows = np.zeros(len(table), RatingFrame.ROW)
+    rows, table = np.zeros(len(table), RatingFrame.ROW), upgraded(table)
     rows["key"] = table["item"].to_numpy()
     for name in set(rows.dtype.names or ()).intersection(RATINGS.names):
         rows[name] = table[name].to_numpy()

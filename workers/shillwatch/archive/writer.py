@@ -1,6 +1,7 @@
 """Appends the item agent's inbox to the archive, keeping exactly the rows that the agent keeps."""
 
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,13 +11,22 @@ from shillwatch.archive.archive import Archive
 from shillwatch.archive.erasure import Erasures, erase
 from shillwatch.archive.retirement import Retirement
 from shillwatch.archive.tables import ERASURES, label_rows, rating_rows
+from shillwatch.core.changes.flags import COPY
 from shillwatch.core.labels import Label
+from shillwatch.core.values import LATEST_TIME
 from shillwatch.engine.frames import Frame, LabelFrame, RatingFrame, drop_repeats
 from shillwatch.engine.item import retries
 from shillwatch_models.core.arrays import Records
 
 EVENTS = "events-"
 """Starts the name of each partition's file of recent event ids."""
+
+
+class Erased(NamedTuple):
+    ratings: Records
+    """A ForgetFrame's rows, for the ratings that erasures took out or kept out."""
+    requests: pa.Table
+    """The erasures that were read, as ERASURES."""
 
 
 class Archiver:
@@ -32,39 +42,35 @@ class Archiver:
         manifest = self._archive.manifest
         manifest.offsets[partition] += 1
         for fresh in drop_repeats([frame], manifest.marks[partition]):
-            if isinstance(fresh, RatingFrame):
-                self._ratings.append(self._without_retries(partition, fresh))
+            if type(fresh) is RatingFrame:
+                kept = self._without_retries(partition, fresh)
+                if (copies := kept.rows["flags"] & COPY != 0).any():
+                    kept = kept.take(np.flatnonzero(~copies))
+                self._ratings.append(kept)
                 self.buffered += len(fresh)
             elif isinstance(fresh, LabelFrame):
                 self._labels += fresh.labels
                 self.buffered += len(fresh)
 
-    def flush(self) -> pa.Table:
-        """Write what was added, which counts once the archive is committed.
-
-        Returns the `user` and `item` of each rating that erasures took out or kept out.
-        """
+    def flush(self) -> Erased:
+        """Write what was added, which counts once the archive is committed."""
         archive = self._archive
         ratings, labels = rating_rows(self._ratings), label_rows(self._labels)
         requests = labels.filter(pc.equal(labels["label"], "erase"))
-        retirement, erased = Retirement(archive), []
-
-        def retire(rows: pa.Table) -> None:
-            retirement.from_items(rows)
-            erased.append(rows.select(["user", "item"]))
-
+        retirement = Retirement(archive)
         if requests.num_rows:
-            erase(archive, requests, retire)
+            erase(archive, requests, retirement.from_items)
         erasures = Erasures(archive.read("erasures", ERASURES))
         covered = erasures.cover(ratings, "sent")
         archive.append("ratings", ratings.filter(~covered))
         archive.append("labels", labels.filter(~erasures.cover(labels, "time")))
-        retire(ratings.filter(covered))
-        retirement.finish()
+        retirement.from_items(ratings.filter(covered))
+        forgotten = retirement.finish()
+        forgotten["until"] = LATEST_TIME
         for partition, buckets in self._buckets.items():
             archive.put_state(f"{EVENTS}{partition}", zlib.compress(buckets.tobytes(), 1))
         self._ratings, self._labels, self._buckets, self.buffered = [], [], {}, 0
-        return pa.concat_tables(erased)
+        return Erased(forgotten, requests.select(ERASURES.names))
 
     def _without_retries(self, partition: int, frame: RatingFrame) -> RatingFrame:
         events = frame.rows["event"].copy()

@@ -3,11 +3,10 @@
 import asyncio
 from collections.abc import AsyncIterator
 
-import pyarrow as pa
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from shillwatch.archive.archive import ROWS_PER_FILE, Archive
-from shillwatch.archive.writer import Archiver
+from shillwatch.archive.writer import Archiver, Erased
 from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.frame_producer import running
 from shillwatch.config import Settings
@@ -20,11 +19,13 @@ class InboxGapError(ShillwatchError):
     """Kafka no longer has the frames that the archive needs next."""
 
 
-async def read_inbox(settings: Settings, archive: Archive) -> AsyncIterator[pa.Table]:
+async def read_inbox(
+    settings: Settings, archive: Archive, until: list[int] | None = None
+) -> AsyncIterator[Erased]:
     """Append the inbox's new frames to the archive, a file's worth at a time.
 
-    At each yield the caller must commit the archive. The value is the ratings that erasures removed
-    in that step.
+    At each yield the caller must commit the archive. The value is what that step erased.
+    It reads up to the offsets `until`, or else to the present ends.
     """
     archiver, offsets = Archiver(archive), archive.manifest.offsets
     inbox = [TopicPartition(Names.of(settings).by_item, n) for n in range(len(offsets))]
@@ -43,9 +44,12 @@ async def read_inbox(settings: Settings, archive: Archive) -> AsyncIterator[pa.T
             if not starts[tp] <= offsets[tp.partition] <= ends[tp]:
                 raise gap(tp, starts[tp])
             consumer.seek(tp, offsets[tp.partition])
-        while behind := [tp for tp in inbox if offsets[tp.partition] < ends[tp]]:
+        stops = until or [ends[tp] for tp in inbox]
+        while behind := [tp for tp in inbox if offsets[tp.partition] < stops[tp.partition]]:
             for tp, records in (await consumer.getmany(*behind, timeout_ms=1000)).items():
                 for record in records:
+                    if offsets[tp.partition] == stops[tp.partition]:
+                        break
                     if record.offset != offsets[tp.partition]:
                         raise gap(tp, record.offset)
                     where = f"{tp.topic}[{tp.partition}] offset {record.offset}"

@@ -5,21 +5,18 @@ import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from shillwatch.archive import cleaned_tables, generations, retention
+from shillwatch.archive import cleaned_tables, generations
 from shillwatch.archive.generations import Delivery
 from shillwatch.batch import breaker
 from shillwatch.batch.catch_up import wait_for_item_agent
-from shillwatch.batch.inbox_reader import read_inbox
 from shillwatch.batch.lock import Lock
+from shillwatch.batch.upkeep import Upkeep
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config import Settings
 from shillwatch.config.logs import log
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.frame_codec import route
-from shillwatch.engine.frames import ForgetFrame, Frame
-from shillwatch.engine.packing import pack_labels
+from shillwatch.engine.frames import Frame
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.archive_snapshot import snapshot_of
 from shillwatch.scoring.runners.choice import runner_for
@@ -44,22 +41,14 @@ class Jobs:
         self._archive = services.archive
         self._lock = lock
         self._producer = producer
+        self._upkeep = Upkeep(services, lock, producer)
 
     async def archive(self) -> str:
-        """Bring the archive up to date, and apply the retention limits."""
-        archive, settings, started = self._archive, self._settings, time.time()
-        await self._read_inbox()
-        # Who is accused is known only once there has been a generation.
-        if settings.user_retention_days and generations.ACCUSED in archive.manifest.state:
-            idle = await asyncio.to_thread(
-                retention.idle_users, archive, settings.user_retention_days, started
-            )
-            if idle:
-                await self._send_to_items(pack_labels(idle, [0] * len(idle), sender=""))
-                await self._read_inbox()
-        if days := settings.archive_retention_days:
-            await asyncio.to_thread(retention.drop_old_ratings, archive, days, started)
-            await self._lock.commit(archive)
+        """Bring the archive up to date, apply the retention limits, and refill an empty ledger."""
+        archive, started = self._archive, time.time()
+        await self._upkeep.read_inbox()
+        await self._upkeep.apply_retention(started)
+        await self._upkeep.refill_ledger()
         await self._services.batch.note(archived=started)
         return f"The archive holds {sum(file.rows for file in archive.files('ratings')):,} rows."
 
@@ -69,6 +58,7 @@ class Jobs:
         await self.archive()
         if archive.manifest.held:
             return f"Generation {archive.manifest.held} is still held back. {RELEASE_OR_DROP}"
+        await self._upkeep.take_snapshot()
         async with runner_for(self._settings, archive.folder) as runner:
             return await self._generate(runner, started)
 
@@ -122,7 +112,7 @@ class Jobs:
     async def release(self) -> str:
         """Send the generation that the breaker holds."""
         # Read the inbox first: an erasure since the generation was scored must drop it.
-        await self._read_inbox()
+        await self._upkeep.read_inbox()
         number = self._held()
         await self._deliver(generations.held(self._archive))
         await self._services.batch.note(succeeded=time.time(), generation=number)
@@ -139,18 +129,6 @@ class Jobs:
         if not self._archive.manifest.held:
             raise ShillwatchError("no generation is held back.")
         return self._archive.manifest.held
-
-    async def _read_inbox(self) -> None:
-        async for erased in read_inbox(self._settings, self._archive):
-            # Only the archive knows which items still list an erased user as a recent rater.
-            rows = np.zeros(len(erased), ForgetFrame.ROW)
-            rows["key"], rows["user"] = erased["item"].to_numpy(), erased["user"].to_numpy()
-            await self._send_to_items(ForgetFrame(data=rows.tobytes()))
-            await self._lock.commit(self._archive)
-
-    async def _send_to_items(self, frame: Frame) -> None:
-        records = route(frame, self._settings.partitions)
-        await self._producer.send(self._services.names.by_item, records)
 
     async def _deliver(self, delivery: Delivery) -> None:
         await wait_for_item_agent(self._services, self._archive.manifest.offsets)

@@ -24,8 +24,10 @@ class FrameProducer:
 
     async def send(
         self, topic: str, frames: Iterable[tuple[int, bytes]], pause: float = 0.0
-    ) -> None:
-        """Return once Kafka has acknowledged every (partition, value), sent `pause` seconds apart.
+    ) -> dict[int, int]:
+        """Send each (partition, value), `pause` seconds apart, and wait until Kafka has them all.
+
+        Returns the offset after each partition's last one.
 
         A partition gets a frame only after the one before is acknowledged. If a later frame landed
         past a failed one, its receiver's high-water mark would shut the failed one out for good.
@@ -33,6 +35,7 @@ class FrameProducer:
         queues: defaultdict[int, list[tuple[int, bytes]]] = defaultdict(list)
         for frame in frames:
             queues[frame[0]].append(frame)
+        ends = {}
         for wave in zip_longest(*queues.values()):
             sent = list(filter(None, wave))
             acknowledgements = [
@@ -43,8 +46,10 @@ class FrameProducer:
                 sent, await asyncio.gather(*acknowledgements), strict=True
             ):
                 self.on_written(topic, partition, written.offset, value)
+                ends[partition] = written.offset + 1
             if pause:
                 await asyncio.sleep(pause)
+        return ends
 
 
 @asynccontextmanager

@@ -52,7 +52,7 @@ class UserEvent(msgspec.Struct, gc=False, frozen=True, kw_only=True):
     reputation: float
     """From 0 to 1. Higher is more trustworthy."""
     ratings: int
-    """Current ratings. Edits and deletes are netted out by the next generation."""
+    """Current ratings: an edit or a repeat adds none, and a delete takes one away."""
     reasons: list[Reason]
     scores: Scores
     ring_id: str | None
@@ -76,6 +76,9 @@ class Incident(msgspec.Struct, gc=False, frozen=True):
     """How many accounts rated that way within the window, honest ones included."""
     usual_share: float
     """The share of the item's earlier ratings that were that way."""
+    withdrawn: int = 0
+    """How many of its ratings were deleted or changed since the last generation. They are in
+    neither `size` nor `raters`."""
 
 
 class ItemEvent(msgspec.Struct, gc=False, frozen=True, kw_only=True):

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shillwatch.core.current_rows import fill_times, is_current
+from shillwatch.core.changes.fates import fates
+from shillwatch.core.changes.flags import DELETED, IMPORTED
+from shillwatch.core.changes.ledger import CHANGE, CURRENT, tag_of
 from shillwatch.core.field_columns import model_column
-from shillwatch.core.fields import Value, optional_fields
-from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
+from shillwatch.core.fields import Kind, Value, optional_fields
+from shillwatch_models.core.arrays import Counts, Floats, Indices, Keys, Mask, Records
 from shillwatch_models.core.dataset import Dataset, Ratings, keys_of
 from shillwatch_models.core.scale import Scale
 
@@ -40,13 +42,33 @@ class RatingTable:
 
     def filled_time(self) -> Floats | None:
         """Times with no gaps: a row without one happened when the latest row before it did."""
-        if self.time is None:
-            return None
-        return fill_times(self.time, np.fmin.reduce(self.time, initial=np.nan))
+        if self.time is None or not np.isnan(self.time).any():
+            return self.time
+        latest = np.fmax(np.fmax.accumulate(self.time), np.fmin.reduce(self.time))
+        return np.where(np.isnan(self.time), latest, self.time)
+
+    def row_keys(self, rows: Counts) -> Keys:
+        """The key of each of these rows' `review_id`, or 0."""
+        if "review_id" not in self.columns:
+            return np.zeros(len(rows), np.uint64)
+        return model_column(Kind.KEY, self.columns["review_id"].take(rows))
+
+    def fates(self) -> Records:
+        """What has become of each row, after the edits and deletes."""
+        return fates(self.user, self.item, ~self.deleted, self._changes)[0]
+
+    def _changes(self, rows: Counts) -> Records:
+        changes, time = np.zeros(len(rows), CHANGE), self.filled_time()
+        changes["item"], changes["user"] = self.item[rows], self.user[rows]
+        changes["value"] = self.scale.to_unit(self.rating[rows])
+        changes["time"], changes["changed"] = np.nan if time is None else time[rows], np.nan
+        changes["tag"] = tag_of(self.row_keys(rows))
+        changes["flags"] = IMPORTED | DELETED * self.deleted[rows]
+        return changes
 
     def current_rows(self) -> Counts:
         """The rows that no later edit or delete has replaced."""
-        return np.flatnonzero(is_current(self.user, self.item, self.filled_time(), self.deleted))
+        return np.flatnonzero(self.fates() == CURRENT)
 
     def current(self, rows: Counts | None = None) -> Ratings:
         """The ratings of `current_rows`, in that order, as the models take them."""

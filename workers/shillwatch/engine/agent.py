@@ -10,7 +10,7 @@ import numpy as np
 
 from shillwatch.core.events import Event
 from shillwatch.engine.frames import Frame, RaterFrame, RatingFrame, ScoreFrame
-from shillwatch.engine.state import Header, Table
+from shillwatch.engine.state import Header, Load, Table
 from shillwatch_models.core.arrays import Floats, Keys, Records
 
 RECORDS = "records"
@@ -39,14 +39,16 @@ class Agent(Protocol):
     """A pure step. State and outputs depend on the order of rows, never on where it was cut."""
 
     name: str
-    tables: Mapping[str, np.dtype[Any]]
-    """The record type of each table that the agent keeps."""
+    record: np.dtype[Any]
+    """The type of the main table's records."""
+    tables: Mapping[str, np.dtype[Any] | None]
+    """The record type of each table that the agent keeps, or None for plain bytes."""
 
-    def keys(self, frames: Sequence[Frame]) -> dict[str, Keys]:
-        """Per table, the sorted keys that `step` will need."""
+    def step(self, header: Header, frames: Sequence[Frame]) -> Load[Output]:
+        """Apply frames that hold no repeats, changing `header` and the loaded tables in place.
 
-    def step(self, header: Header, tables: Mapping[str, Table], frames: Sequence[Frame]) -> Output:
-        """Apply frames that hold no repeats, changing `header` and `tables` in place."""
+        It asks for each table once at most, so one table's content can decide the next one's keys.
+        """
 
     def describe(self, table: Table) -> list[Event | None]:
         """Each key of the main table as an event, or None if it is unseen."""
@@ -63,7 +65,7 @@ def merged(frames: Sequence[Frame]) -> Iterator[Frame]:
     """Join neighbouring frames of ratings, so that a step pays its fixed costs once."""
     for kind, group in groupby(frames, type):
         first, *others = group
-        if kind in (RatingFrame, RaterFrame) and others:
+        if issubclass(kind, RatingFrame | RaterFrame) and others:
             yield first.followed_by(others)
         else:
             yield from (first, *others)

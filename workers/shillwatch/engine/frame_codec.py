@@ -7,16 +7,22 @@ from typing import get_args
 import msgspec
 import numpy as np
 
+from shillwatch.core.changes.flags import COPY
+from shillwatch.core.changes.row_keys import are_claims
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.formats import FORMAT
 from shillwatch.engine.formats.upgrades import upgrade_frame
 from shillwatch.engine.frames import (
+    ErasedFrame,
     ForgetFrame,
     Frame,
     ItemScoreFrame,
     LabelFrame,
     RaterFrame,
     RatingFrame,
+    RefilledFrame,
+    RefillFrame,
+    SnapshotFrame,
     TickFrame,
     UserScoreFrame,
 )
@@ -26,6 +32,10 @@ MAX_BYTES = 500_000
 
 AnyFrame = (
     RatingFrame
+    | RefillFrame
+    | RefilledFrame
+    | SnapshotFrame
+    | ErasedFrame
     | RaterFrame
     | LabelFrame
     | ForgetFrame
@@ -41,12 +51,22 @@ _decode = msgspec.msgpack.Decoder(AnyFrame).decode
 
 
 def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
-    """Kafka records for a frame's rows, as (partition, value), in order within each partition."""
+    """Kafka records for a frame's rows, as (partition, value), in order within each partition.
+
+    A row that claims a row key is copied to every partition, since any of them may hold that key.
+    """
     destination = frame.rows["key"] % np.uint64(partitions)
+    claims = are_claims(frame.rows) if type(frame) is RatingFrame else np.zeros(len(frame), bool)
     for partition in range(partitions):
-        index = np.flatnonzero(destination == partition)
+        index = np.flatnonzero((destination == partition) | claims)
         for start in range(0, len(index), frame.MOST_ROWS):
-            for value in _encode_within_limit(frame.take(index[start : start + frame.MOST_ROWS])):
+            places = index[start : start + frame.MOST_ROWS]
+            part = frame.take(places)
+            if (copies := destination[places] != partition).any():
+                rows = part.rows.copy()
+                rows["flags"][copies] |= COPY
+                part.data = rows.tobytes()
+            for value in _encode_within_limit(part):
                 yield partition, value
 
 

@@ -10,15 +10,10 @@ import numpy as np
 
 from shillwatch.core.fields import Value
 from shillwatch.core.labels import Label
+from shillwatch.engine.item.totals import TOTALS
 from shillwatch.engine.user_scores import USER_SCORES
 from shillwatch_models.core.arrays import Counts, Records
 from shillwatch_models.incidents.state import BINS
-
-DELETED, IMPORTED, REPEATED, EVIDENCE = 1, 2, 4, 8
-"""Bits of a row's `flags`. An imported rating is history that the operator loaded. A repeated one
-replaces a recent rating by the same user. An evidence row is no rating: it tells the user agent
-that an earlier rating falls in an incident.
-"""
 
 
 class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
@@ -79,10 +74,12 @@ class RatingFrame(Frame, tag="ratings", omit_defaults=True):
             ("user", "<u8"),
             ("rating", "<f8"),
             ("time", "<f8"),
+            ("changed", "<f8"),  # When the database changed the row, or else `sent`. NaN in a file.
             ("sent", "<f8"),  # The time of the Kafka record.
             ("event", "<u8"),  # The key of the event id, or 0.
-            ("source_row", "<u8"),  # The key of a database row's primary key, or 0.
-            ("flags", "u1"),
+            ("row_key", "<u8"),  # The key of a database row's primary key or a review id, or 0.
+            ("source_row", "<u8"),  # The key of that primary key with its columns' names, or 0.
+            ("flags", "u1"),  # See core/changes/flags.py.
         ]
     )
     item_ids: list[str]
@@ -103,6 +100,12 @@ class RatingFrame(Frame, tag="ratings", omit_defaults=True):
         return super()._joined(frames) | {"fields": fields}
 
 
+class RefillFrame(RatingFrame, tag="refill"):
+    """The archive's current ratings, for the empty ledger of a deployment that was upgraded."""
+
+    MOST_ROWS = 2000  # Live ratings wait meanwhile.
+
+
 class RaterFrame(Frame, tag="raters"):
     """From the item agent to the user agent, keyed by user."""
 
@@ -114,7 +117,8 @@ class RaterFrame(Frame, tag="raters"):
             ("sent", "<f8"),
             ("value", "<f4"),
             ("expected", "<f4"),
-            ("flags", "u1"),
+            ("flags", "u1"),  # See rater_flags.py.
+            ("snapshot", "<u4"),  # The latest one that was taken before this row.
             # An evidence row's incident, so far. Its window ends at `time`.
             ("start", "<f8"),
             ("strength", "<f4"),  # The chance that the user's rating is one of its excess.
@@ -123,20 +127,51 @@ class RaterFrame(Frame, tag="raters"):
         ]
     )
     ids: list[str]
-    """A rating's user id; an evidence row's item id."""
+    """A rating's user id, if it came with one; an evidence row's item id."""
 
 
 class LabelFrame(Frame, tag="labels"):
     """Passes through the item agent, so that the archive has one topic to read."""
 
-    ROW = np.dtype([("key", "<u8"), ("position", "<i8")])
+    ROW = np.dtype([("key", "<u8"), ("position", "<i8"), ("snapshot", "<u4")])
     labels: list[Label]
 
 
 class ForgetFrame(Frame, tag="forget"):
-    """From the archiver, after an erasure: each item deletes this user from its recent raters."""
+    """These ratings have left the archive, and so leave the ledger, unless later than `until`."""
 
-    ROW = np.dtype([("key", "<u8"), ("user", "<u8")])
+    ROW = np.dtype([("key", "<u8"), ("user", "<u8"), ("row_key", "<u8"), ("until", "<f8")])
+    time: float = 0.0
+    is_erasure: bool = True
+    """Then the user agent has dropped them already. Otherwise they were too old to keep."""
+    is_in_snapshot: bool = False
+    """The latest snapshot is without them already."""
+
+
+class ErasedFrame(Frame, tag="erased"):
+    """Follows the ForgetFrames for these erasures. A row's key is a partition's number."""
+
+    ROW = np.dtype([("key", "<u8"), ("user", "<u8"), ("time", "<f8")])
+
+
+class Marker(Frame):
+    """Marks a place in every partition. A row's key is a partition's number."""
+
+    ROW = np.dtype([("key", "<u8")])
+
+    @classmethod
+    def for_all(cls, partitions: int, **fields: Any) -> Self:
+        return cls(data=np.arange(partitions, dtype="<u8").tobytes(), **fields)
+
+
+class SnapshotFrame(Marker, tag="snapshot"):
+    """The snapshot with this number holds exactly the frames before it."""
+
+    number: int
+
+
+class RefilledFrame(Marker, tag="refilled"):
+    """Follows the last RefillFrame."""
 
 
 class TickFrame(Frame, tag="tick"):
@@ -156,6 +191,8 @@ class ScoreFrame(Frame):
     as_of: float
     platform: dict[str, float]
     """New values for fields of the partition's platform record."""
+    snapshot: int = 0
+    """The number of the snapshot that was scored. Format 1 numbered none."""
 
 
 class UserScoreFrame(ScoreFrame, tag="user-scores"):
@@ -165,22 +202,9 @@ class UserScoreFrame(ScoreFrame, tag="user-scores"):
 class ItemScoreFrame(ScoreFrame, tag="item-scores"):
     """An item's notes are the incidents that the batch found, as INCIDENT records."""
 
-    ROW = np.dtype(
-        [
-            ("key", "<u8"),
-            ("received", "<u4"),  # What the live counters held when the snapshot ended.
-            ("received_sum", "<f8"),
-            ("replaced", "<u4"),
-            ("replaced_sum", "<f8"),
-            ("weight", "<f8"),
-            ("trusted_mean", "<f8"),
-            ("propagation", "<f4"),
-        ]
-    )
+    ROW = np.dtype([("key", "<u8"), ("totals", TOTALS), ("propagation", "<f4")])
     first_ratings: tuple[float, ...] = (0.0,) * BINS
     """The incident detector's prior."""
-    latest: float = np.nan
-    """The event time of the snapshot's last rating."""
 
 
 def drop_repeats(frames: Iterable[Frame], marks: dict[str, int]) -> list[Frame]:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from shillwatch.core.changes.flags import DELETED
 from shillwatch.core.labels import Label
 from shillwatch.core.table import RatingTable
-from shillwatch.engine.frames import DELETED, LabelFrame, RatingFrame
+from shillwatch.engine.frames import LabelFrame, RatingFrame
 from shillwatch_models.core.arrays import Counts
 from shillwatch_models.core.dataset import keys_of
 
@@ -30,6 +31,7 @@ class TablePacker:
         rows["user"] = self._user_keys[user]
         rows["rating"] = table.rating[index]
         rows["time"] = np.nan if self._time is None else self._time[index]
+        rows["changed"], rows["row_key"] = np.nan, table.row_keys(index)
         # Not the time of loading, which would let a second load bring an erased user back.
         rows["sent"] = np.nan_to_num(rows["time"])
         rows["flags"] = table.deleted[index] * DELETED | self._flags

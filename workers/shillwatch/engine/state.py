@@ -1,8 +1,8 @@
 """A partition's state while a step works on it, and its stored form."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from itertools import repeat
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -13,6 +13,12 @@ from shillwatch_models.core.arrays import Counts, Keys, Records
 VERSION_BITS = 44
 """A version is the epoch, then this many bits of the partition's input count. In all it stays
 below 2^53, so that consumers whose numbers are doubles read it exactly."""
+
+
+class Erasure(msgspec.Struct, array_like=True):
+    time: float
+    items: list[int]
+    """Those that the user has rated since."""
 
 
 class Header(msgspec.Struct):
@@ -29,6 +35,16 @@ class Header(msgspec.Struct):
     generation: int = 0
     platform: bytes = b""
     """This partition's estimate of platform-wide figures, as one record."""
+    # The rest is the item agent's.
+    snapshot: int = 0
+    """The number of the latest one that was taken."""
+    hints: int = 0
+    hint_buckets: int = 0
+    """The size of the index of row keys."""
+    erasures: dict[int, Erasure] = {}
+    """By user, those that the ledger has yet to follow."""
+    needs_refill: bool = False
+    """It holds ratings from before there was a ledger."""
 
     @classmethod
     def start(cls, epoch: int = 0) -> "Header":
@@ -48,11 +64,11 @@ class Header(msgspec.Struct):
         return self.version - count + 1
 
 
-_Stored = tuple[int, bytes, str, bytes]
-"""A key's format, record, id and notes."""
+_Stored = tuple[int, bytes, str, bytes, bytes]
+"""A key's format, record, id, notes and attachment."""
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(list[_Stored]).decode
-_UNSEEN = _encode((FORMAT, b"", "", b""))
+_UNSEEN = _encode((FORMAT, b"", "", b"", b""))
 _ARRAY_32 = b"\xdd"
 """Starts a MessagePack array, so that all of a step's values are decoded in one call."""
 
@@ -61,8 +77,8 @@ class Table:
     """The records of the keys that a step needs.
 
     Each key has a fixed-size record for compiled code, which is all zeros while the key is unseen;
-    its id; and encoded notes, which most keys lack. A record is stored without its trailing zeros,
-    so rarely used fields go last.
+    its id; encoded notes, which most keys lack; and attached bytes, which would cost more under a
+    key of their own. A record is stored without its trailing zeros, so rarely used fields go last.
     """
 
     def __init__(self, dtype: np.dtype[Any], keys: Keys, stored: Sequence[bytes | None]) -> None:
@@ -73,23 +89,56 @@ class Table:
         self.records = unpack_records([part[1] for part in parts], dtype)
         self.ids = [part[2] for part in parts]
         self.notes = [part[3] for part in parts]
+        self.attached = [part[4] for part in parts]
 
     def slots(self, keys: Keys) -> Counts:
         return np.searchsorted(self.keys, keys)
 
     def name(self, slots: Counts, ids: Sequence[str]) -> None:
         for slot, text in zip(slots.tolist(), ids, strict=True):
-            self.ids[slot] = text
+            self.ids[slot] = text or self.ids[slot]
 
     def dump(self) -> list[bytes]:
         """Each key's stored form. It is empty for a key with nothing to keep."""
-        return encode_records(self.records, self.ids, self.notes)
+        return encode_records(self.records, self.ids, self.notes, self.attached)
 
 
-def encode_records(records: Records, ids: Sequence[str], notes: Sequence[bytes]) -> list[bytes]:
+class Blobs:
+    """Plain bytes by key, in a table whose keys a step may change. Empty bytes are no value."""
+
+    def __init__(self, keys: Keys, stored: Sequence[bytes | None]) -> None:
+        self.keys = keys
+        self.values = [value[len(_BLOB_STAMP) :] if value else b"" for value in stored]
+
+    def replace(self, keys: Keys, values: list[bytes]) -> None:
+        """Keep these, and delete the other keys that were loaded."""
+        emptied = self.keys[~np.isin(self.keys, keys, assume_unique=True)]
+        self.keys, self.values = np.concatenate([keys, emptied]), values + [b""] * len(emptied)
+
+    def dump(self) -> list[bytes]:
+        return [value and _BLOB_STAMP + value for value in self.values]
+
+
+_BLOB_STAMP = bytes([0, FORMAT])
+"""A record has its format in its second byte too."""
+
+Result = TypeVar("Result")
+Load = Generator[tuple[str, Keys], Table | Blobs, Result]
+"""Yields a table's name and some distinct keys, and is sent that table with those keys."""
+
+
+def table_of(
+    dtype: np.dtype[Any] | None, keys: Keys, stored: Sequence[bytes | None]
+) -> Table | Blobs:
+    return Blobs(keys, stored) if dtype is None else Table(dtype, keys, stored)
+
+
+def encode_records(
+    records: Records, ids: Sequence[str], notes: Sequence[bytes], attached: Sequence[bytes]
+) -> list[bytes]:
     # numpy drops a byte string's trailing zeros.
     packed = records.view(f"S{records.itemsize}").tolist()
-    parts = zip(repeat(FORMAT, len(packed)), packed, ids, notes, strict=True)
+    parts = zip(repeat(FORMAT, len(packed)), packed, ids, notes, attached, strict=True)
     return [_encode(part) if part[1] else b"" for part in parts]
 
 

@@ -10,7 +10,7 @@ BATCH_SCORES = Scores.__struct_fields__[2:]
 USER_SCORES = np.dtype(
     [
         ("key", "<u8"),
-        ("replaced", "<u4"),  # Ratings ever received that no longer count.
+        ("ratings", "<u4"),
         ("scores", "<f4", (len(BATCH_SCORES),)),
         *BATCH_FIELDS,
         *HINDSIGHT_FIELDS,

@@ -9,14 +9,14 @@ from shillwatch.archive.archive import Archive, File
 from shillwatch.archive.generations import MEMORY
 from shillwatch.archive.labels import labels_in_force
 from shillwatch.archive.retirement import item_totals
-from shillwatch.archive.tables import RETIRED_ITEMS, RETIRED_USERS
-from shillwatch.core.fields import optional_fields
+from shillwatch.archive.tables import RETIRED_ITEMS
+from shillwatch.core.fields import Kind, optional_fields
+from shillwatch.engine.frames import RefillFrame
 from shillwatch.scoring import sharding
 from shillwatch.scoring.runners.threads import Threads
-from shillwatch.scoring.sharding import Bundle, Layout, places
-from shillwatch.scoring.snapshot import Received, Snapshot, labelled
-from shillwatch_models.core.arrays import Floats, Keys
-from shillwatch_models.core.dataset import Dataset, Shards, shard_count
+from shillwatch.scoring.sharding import Bundle, Layout
+from shillwatch.scoring.snapshot import Snapshot, labelled
+from shillwatch_models.core.dataset import Dataset, Shards, joined, shard_count
 from shillwatch_models.core.runner import Runner
 from shillwatch_models.core.scale import Scale
 
@@ -28,26 +28,17 @@ def snapshot_of(
     archive: Archive, now: float, runner: Runner | None = None, shards: int | None = None
 ) -> Snapshot | None:
     """None if there is no rating to score."""
-    runner, files = runner or Threads(), archive.files("ratings")
-    shards = shards or shard_count(sum(file.rows for file in files))
-    bundles = list(_bundles(archive, files, BUNDLES_PER_SHARD * shards))
-    scale = Scale.parse(archive.manifest.scale)
-
+    runner = runner or Threads()
     kinds = {name: field.kind for name, field in optional_fields().items()}
-    totals, extents = item_totals(), []
-    for its_items, extent in runner.results(sharding.totals_and_extent, bundles, scale, kinds):
-        totals.add(its_items)
-        extents.append(extent)
-    if not totals.table():
+    bundles, layout, items, last_sent = _outline(archive, runner, shards, kinds)
+    if not layout:
         return None
-    totals.add(archive.read("retired-items", RETIRED_ITEMS))
-    items = totals.table().sort_by("item")
-    layout = Layout.of(extents, items["item"].to_numpy(), scale, shards)
 
     held = sharding.by_user(runner, bundles, layout)
     summaries = list(runner.results(sharding.summary, held))
     users = pa.concat_tables([its_users for its_users, _ in summaries])
     user_keys, user_ids = users["user"].to_numpy(), users["user_id"].to_pylist()
+    withdrawn = list(runner.results(sharding.withdrawn, held, user_keys, layout))
     held = runner.hold(sharding.numbered, held, user_keys, layout)
     ratings = Shards(
         held, sum(count for _, count in summaries), layout.timed, frozenset(layout.fields)
@@ -59,17 +50,43 @@ def snapshot_of(
         dataset=Dataset(ratings, user_keys, layout.item_keys, runner=runner),
         user_ids=user_ids,
         item_ids=items["item_id"].to_pylist(),
-        scale=scale,
-        received=Received(
-            by_user=users["count"].to_numpy() + _retired_counts(archive, user_keys),
-            by_item=items["count"].to_numpy().astype(float),
-            sum_by_item=items["sum"].to_numpy(),
-        ),
-        as_of=min(max(extent.last_sent for extent in extents), now),
+        scale=layout.scale,
+        withdrawn=joined(withdrawn),
+        as_of=min(last_sent, now),
         fraud=labelled(user_ids, labels, "fraud"),
         honest=labelled(user_ids, labels, "honest"),
         previous=archive.get_state(MEMORY),
+        number=archive.manifest.snapshot,
     )
+
+
+def refill_frames(archive: Archive) -> Iterator[RefillFrame]:
+    """The ratings that the ledger should hold, without their ids."""
+    runner = Threads()
+    bundles, layout, *_ = _outline(archive, runner, None, {})
+    held = sharding.for_ledger(runner, bundles, layout) if layout else []
+    for rows in runner.results(np.asarray, held):
+        nameless = [""] * len(rows)
+        yield RefillFrame(data=rows.tobytes(), item_ids=nameless, user_ids=nameless)
+
+
+def _outline(
+    archive: Archive, runner: Runner, shards: int | None, kinds: dict[str, Kind]
+) -> tuple[list[Bundle], Layout | None, pa.Table, float]:
+    """Its files in bundles, their layout if they hold a rating, its items, and its last time."""
+    files = archive.files("ratings")
+    shards = shards or shard_count(sum(file.rows for file in files))
+    bundles = list(_bundles(archive, files, BUNDLES_PER_SHARD * shards))
+    totals, extents = item_totals(), []
+    for its_items, extent in runner.results(sharding.items_and_extent, bundles, kinds):
+        totals.add(its_items)
+        extents.append(extent)
+    if not totals.table():
+        return bundles, None, totals.table(), np.nan
+    totals.add(archive.read("retired-items", RETIRED_ITEMS))
+    items, scale = totals.table().sort_by("item"), Scale.parse(archive.manifest.scale)
+    layout = Layout.of(extents, items["item"].to_numpy(), scale, shards)
+    return bundles, layout, items, max(extent.last_sent for extent in extents)
 
 
 def _bundles(archive: Archive, files: list[File], most: int) -> Iterator[Bundle]:
@@ -79,11 +96,4 @@ def _bundles(archive: Archive, files: list[File], most: int) -> Iterator[Bundle]
     for number, first in enumerate(starts):
         end = starts[number + 1] if number + 1 < len(starts) else len(files)
         names = [file.name for file in files[first:end]]
-        yield Bundle(archive.folder, names, number, int(first_rows[first]))
-
-
-def _retired_counts(archive: Archive, user_keys: Keys) -> Floats:
-    retired = archive.read("retired-users", RETIRED_USERS)
-    place = places(user_keys, retired["user"].to_numpy())
-    counts = retired["count"].to_numpy()[place >= 0]
-    return np.bincount(place[place >= 0], counts, len(user_keys)).astype(np.float64)
+        yield Bundle(archive.folder, names, int(first_rows[first]))

@@ -17,6 +17,7 @@ from shillwatch_models.assessment.fusion import Assessment, assess
 from shillwatch_models.assessment.trusted_mean import Verdicts, Weights, weigh
 from shillwatch_models.core import item_means
 from shillwatch_models.core.arrays import Floats, Keys, Mask
+from shillwatch_models.core.averages import ratio
 from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.core.evidence import Wording
 from shillwatch_models.incidents.replay import IncidentHistory
@@ -49,6 +50,12 @@ class Generation:
     @property
     def weight(self) -> Floats:
         return self.weights.user
+
+    @property
+    def trusted_means(self) -> Floats:
+        """Per item. One without ratings has 0."""
+        totals = self.items.rows["totals"]
+        return ratio(totals["weighted_sum"], totals["weight"], 0.0)
 
 
 def score(
@@ -90,7 +97,7 @@ def score(
     weights = weigh(dataset, incidents, verdicts)
     rows = np.zeros(dataset.n_users, UserScoreFrame.ROW)
     rows["key"] = dataset.user_keys
-    rows["replaced"] = snapshot.received.by_user - dataset.user_counts
+    rows["ratings"] = dataset.user_counts
     rows["scores"] = _storable(np.column_stack([scores[name] for name in BATCH_SCORES]))
     for field, _ in verdict.BATCH_FIELDS + verdict.HINDSIGHT_FIELDS:
         rows[field] = assessment.accounts[field]
@@ -102,7 +109,9 @@ def score(
         ring_of=verdicts.ring,
     )
     platform = _platform(dataset, tuning)
-    users = UserScores(rows, snapshot.user_ids, number, snapshot.as_of, platform, explainer)
+    users = UserScores(
+        rows, snapshot.user_ids, number, snapshot.number, snapshot.as_of, platform, explainer
+    )
     items = item_scores(snapshot, number, assessment.propagation.items, incidents, weights)
     return Generation(
         users=users,

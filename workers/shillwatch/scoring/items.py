@@ -23,12 +23,11 @@ def item_scores(
     sums = item_means.item_sums(dataset)
     rows = np.zeros(dataset.n_items, ItemScoreFrame.ROW)
     rows["key"] = dataset.item_keys
-    rows["received"] = snapshot.received.by_item
-    rows["received_sum"] = snapshot.received.sum_by_item
-    rows["weight"] = np.maximum(trusted.weight, MIN_WEIGHT) * (dataset.item_counts > 0)
-    rows["trusted_mean"] = trusted.means()
-    rows["replaced"] = snapshot.received.by_item - dataset.item_counts
-    rows["replaced_sum"] = np.where(rows["replaced"], snapshot.received.sum_by_item - sums, 0.0)
+    totals = rows["totals"]
+    totals["ratings"], totals["sum"] = dataset.item_counts, sums
+    totals["weight"] = np.maximum(trusted.weight, MIN_WEIGHT) * (dataset.item_counts > 0)
+    totals["weighted_sum"] = totals["weight"] * trusted.means()
+    totals["doubted"], totals["doubted_sum"] = trusted.doubted, trusted.doubted_value
     rows["propagation"] = propagation
     notes = [b""] * dataset.n_items
     packed = history.incidents[list(INCIDENT.names or ())].astype(INCIDENT)
@@ -39,7 +38,7 @@ def item_scores(
         ids=snapshot.item_ids,
         notes=notes,
         first_ratings=tuple(history.platform.tolist()),
-        latest=history.latest,
+        snapshot=snapshot.number,
         generation=number,
         as_of=snapshot.as_of,
         platform={

@@ -5,30 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shillwatch.core.changes.ledger import CURRENT, WITHDRAWN
 from shillwatch.core.table import RatingTable
 from shillwatch.scoring.runners.threads import Threads
-from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
-from shillwatch_models.core.dataset import Dataset, keys_of, shard_count
+from shillwatch_models.core.arrays import Mask, Records
+from shillwatch_models.core.dataset import Dataset, Ratings, keys_of, shard_count
 from shillwatch_models.core.scale import Scale
-
-
-@dataclass(frozen=True)
-class Received:
-    """What the live counters hold for these ratings, edits and deleted ones included."""
-
-    by_user: Floats
-    by_item: Floats
-    sum_by_item: Floats
-
-    @classmethod
-    def of(cls, table: RatingTable, user: Indices, item: Indices, rating: Floats) -> "Received":
-        """From the rows that each agent counted. `rating` goes with `item`."""
-        users, items = len(table.user_ids), len(table.item_ids)
-        return cls(
-            by_user=np.bincount(user, minlength=users).astype(float),
-            by_item=np.bincount(item, minlength=items).astype(float),
-            sum_by_item=np.bincount(item, table.scale.to_unit(rating), items).astype(float),
-        )
 
 
 @dataclass(frozen=True)
@@ -37,7 +19,8 @@ class Snapshot:
     user_ids: list[str]
     item_ids: list[str]
     scale: Scale
-    received: Received
+    withdrawn: Ratings
+    """Deleted ratings, each as it last stood. A user may have rated the item again."""
     as_of: float
     """When the snapshot ends. NaN if the data has no times."""
     fraud: Mask
@@ -45,25 +28,28 @@ class Snapshot:
     honest: Mask
     previous: bytes = b""
     """What the generation before left for this one, as `Generation.memory`."""
+    number: int = 1
+    """Snapshots are numbered apart from generations, since a job may fail after it took one."""
 
     @classmethod
     def of(
         cls,
         table: RatingTable,
-        received: Received,
         labels: Mapping[str, str],
         as_of: float,
         *,
-        rows: Counts | None = None,
+        fates: Records | None = None,
     ) -> "Snapshot":
-        """`rows` are the table's current ones in any order, if they are known already."""
+        """`fates` are the table's, if they are known already."""
+        fates = table.fates() if fates is None else fates
+        rows = np.flatnonzero(fates == CURRENT)
         keys, shards = (keys_of(table.user_ids), keys_of(table.item_ids)), shard_count(len(table))
         return cls(
             dataset=Dataset(table.current(rows), *keys, shards=shards, runner=Threads()),
             user_ids=table.user_ids,
             item_ids=table.item_ids,
             scale=table.scale,
-            received=received,
+            withdrawn=table.current(np.flatnonzero(fates == WITHDRAWN)),
             as_of=as_of,
             fraud=labelled(table.user_ids, labels, "fraud"),
             honest=labelled(table.user_ids, labels, "honest"),

@@ -44,6 +44,7 @@ class UserScores:
     """`UserScoreFrame.ROW`, one per user."""
     ids: list[str]
     generation: int
+    snapshot: int
     as_of: float
     platform: dict[str, float]
     explainer: Explainer
@@ -57,6 +58,7 @@ class UserScores:
                 ids=self.ids[users],
                 notes=self.explainer.notes(users),
                 generation=self.generation,
+                snapshot=self.snapshot,
                 as_of=self.as_of,
                 platform=self.platform,
             )

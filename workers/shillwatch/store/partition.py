@@ -11,7 +11,7 @@ from redis.asyncio import Redis
 from shillwatch.engine.agent import DECIDED, QUEUE
 from shillwatch.engine.formats import FORMAT
 from shillwatch.engine.formats.upgrades import upgrade_header, upgrade_records
-from shillwatch.engine.state import Header, Table
+from shillwatch.engine.state import Blobs, Header, Table
 from shillwatch.store.cache import RecordCache
 from shillwatch_models.core.arrays import Keys
 
@@ -139,7 +139,7 @@ class PartitionStore:
         cursor: int,
         new_cursor: int,
         header: Header,
-        tables: Mapping[str, Table],
+        tables: Mapping[str, Table | Blobs],
         wake: Mapping[int, float | None],
         outbox: bytes,
         listed: Mapping[tuple[str, int], float | None] | None = None,
@@ -151,14 +151,14 @@ class PartitionStore:
             bytes([FORMAT]) + msgspec.msgpack.encode(header),
             outbox,
         ]
-        dumps = {name: table.dump() for name, table in tables.items()}
+        dumps = {name: table.dump() for name, table in tables.items() if len(table.keys)}
         for name, values in dumps.items():
             arguments += tables[name].keys.tobytes(), _sizes(values), b"".join(values)
         entries = {(_WAKE, key): time for key, time in wake.items()} | dict(listed or {})
         for (name, key), time in entries.items():
             arguments += _LISTS.index(name), key, b"" if time is None else time
         arguments.append(header.epoch)  # A rebuild may leave the cursor just where it was.
-        names = [self._meta, *self._lists, *(self._base + name for name in tables)]
+        names = [self._meta, *self._lists, *(self._base + name for name in dumps)]
         if not await self._commit(names, arguments):
             raise CursorMovedError
         self._cache.advance(cursor, new_cursor)

@@ -12,7 +12,7 @@ from shillwatch.core.errors import REBUILD, ShillwatchError
 from shillwatch.engine.agent import Agent, Output
 from shillwatch.engine.frame_codec import route
 from shillwatch.engine.frames import Frame, drop_repeats
-from shillwatch.engine.state import Header, Table
+from shillwatch.engine.state import Header, table_of
 from shillwatch.store.deployment import Deployment
 from shillwatch.store.partition import PartitionStore
 
@@ -88,15 +88,16 @@ class CommitLoop:
         """Apply the frames at the cursor. With `hold`, events await a later turn or `release`."""
         agent, store, cursor = self._agent, self._store, self.cursor + len(frames)
 
-        # 1. Load what the new rows need.
-        fresh = drop_repeats(frames, self.header.marks)
-        tables = {
-            name: Table(agent.tables[name], keys, await store.load(name, keys, self.cursor))
-            for name, keys in agent.keys(fresh).items()
-        }
-
-        # 2. Step.
-        output = agent.step(self.header, tables, fresh)
+        # 1. Load what the new rows need, as the agent asks for it, and 2. step.
+        step, tables = agent.step(self.header, drop_repeats(frames, self.header.marks)), {}
+        try:
+            name, keys = next(step)
+            while True:
+                stored = await store.load(name, keys, self.cursor)
+                tables[name] = table_of(agent.tables[name], keys, stored)
+                name, keys = step.send(tables[name])
+        except StopIteration as done:
+            output: Output = done.value
         self.header.ratings += output.counts["ratings",]
         outbox = self._outbox(output)
         pending = msgspec.msgpack.encode(outbox) if outbox.frames or outbox.events else b""

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from shillwatch.batch.supervisor import Job, run_job
+from shillwatch.batch.upkeep import needs_refill
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config.logs import log
 from shillwatch.core.errors import ShillwatchError
@@ -32,6 +33,7 @@ class Leader:
         self._frames = frames
         self._watch = watch
         self._job: asyncio.Task[None] | None = None
+        self._has_looked_for_refill = False
         self._ticked: dict[tuple[str, int], float] = {}
 
     async def lead(self) -> None:
@@ -62,10 +64,18 @@ class Leader:
                     attempted=now, attempted_ratings=ratings, archive_attempted=now
                 )
                 return "generation"
-        if now - (record.archive_attempted or started) >= settings.archive_interval:
+        since = now - (record.archive_attempted or started)
+        if since >= settings.archive_interval or await self._is_refill_due():
             await services.batch.note(archive_attempted=now)
             return "archive"
         return None
+
+    async def _is_refill_due(self) -> bool:
+        """Once, when this worker starts to lead. After a failure, the archiver's timer retries."""
+        if self._has_looked_for_refill:
+            return False
+        self._has_looked_for_refill = True
+        return await needs_refill(self._services)
 
     async def _ratings_applied(self) -> int:
         saved = [await store.read() for store in self._services.stores("user")]

@@ -6,7 +6,6 @@ import numpy as np
 
 from shillwatch.core.labels import Label
 from shillwatch.engine.frames import (
-    EVIDENCE,
     Frame,
     ItemScoreFrame,
     RaterFrame,
@@ -16,13 +15,17 @@ from shillwatch.engine.frames import (
 )
 from shillwatch.engine.local.driver import LocalEngine
 from shillwatch.engine.packing import pack_labels
+from shillwatch.engine.rater_flags import EVIDENCE
 from shillwatch.engine.tuning import Tuning
 from shillwatch_models.core.scale import Scale
+from shillwatch_models.incidents.state import bin_of
 
 
 def warm_up() -> None:
     engine = LocalEngine(Scale(0, 1), Tuning(), lambda event: None)
-    engine.to_items(RatingFrame(data=_row(RatingFrame), item_ids=["?"], user_ids=["?"]))
+    rating = np.zeros(1, RatingFrame.ROW)
+    rating["source_row"] = 1
+    engine.to_items(RatingFrame(data=rating.tobytes(), item_ids=["?"], user_ids=["?"]))
     evidence = np.zeros(1, RaterFrame.ROW)
     evidence["flags"], evidence["strength"] = EVIDENCE, 1.0
     engine.to_users(RaterFrame(data=evidence.tobytes(), ids=["?"]))
@@ -39,6 +42,7 @@ def warm_up() -> None:
     for send in (engine.to_items, engine.to_users):
         send(TickFrame(data=_row(TickFrame), time=0.0))
     list(engine.items.describe(np.zeros(1, np.uint64)))
+    bin_of(0.0)
 
 
 def _row(kind: type[Frame]) -> bytes:

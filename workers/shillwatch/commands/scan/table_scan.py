@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from shillwatch.core.changes.ledger import CURRENT
 from shillwatch.core.events import Event, ItemEvent, UserEvent
 from shillwatch.core.labels import Label, LabelKind
 from shillwatch.core.table import RatingTable
@@ -14,7 +15,7 @@ from shillwatch.engine.local.driver import ROWS_PER_STEP, LocalEngine
 from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.generation import Generation, score
-from shillwatch.scoring.snapshot import Received, Snapshot
+from shillwatch.scoring.snapshot import Snapshot
 from shillwatch_models.core.ordering import order_by
 from shillwatch_models.live.verdict import MALICIOUS, SUSPECT
 
@@ -58,14 +59,14 @@ def scan_table(
     """Labels of users who have no rating in the table are left out."""
     tuning = tuning or Tuning()
     labels = {user: labels[user] for user in table.user_ids if user in labels} if labels else {}
-    rows, time = table.current_rows(), table.filled_time()
+    fates, time = table.fates(), table.filled_time()
+    rows = np.flatnonzero(fates == CURRENT)
     if time is not None:
         rows = rows[order_by(time[rows])]
 
     # Scoring comes first, so that its temporary arrays are gone before the agents' state grows.
-    received = Received.of(table, table.user[rows], table.item[rows], table.rating[rows])
     as_of = np.nan if time is None else float(time.max())
-    snapshot = Snapshot.of(table, received, labels, as_of, rows=rows)
+    snapshot = Snapshot.of(table, labels, as_of, fates=fates)
     generation = score(snapshot, 1, tuning, seed=seed, announce=lambda stage: progress(stage, None))
 
     engine = LocalEngine(table.scale, tuning, publish, snapshot.dataset.user_keys)

@@ -10,12 +10,12 @@ import numpy as np
 from shillwatch.broker.frame_producer import frame_producer
 from shillwatch.commands.rejected_rows import print_rejected
 from shillwatch.config import Settings, variable
+from shillwatch.core.changes.flags import IMPORTED
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.events import iso_time
 from shillwatch.core.progress_bar import progress_bar
 from shillwatch.core.table import RatingTable
 from shillwatch.engine.frame_codec import route
-from shillwatch.engine.frames import IMPORTED
 from shillwatch.engine.packing import TablePacker
 from shillwatch.intake.files import FileOptions, read_ratings
 from shillwatch.intake.records.decoder import MAX_AHEAD

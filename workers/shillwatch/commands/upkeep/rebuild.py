@@ -21,11 +21,11 @@ from shillwatch.commands.upkeep.kafka_repairs import LATEST, KafkaRepairs, publi
 from shillwatch.commands.upkeep.replay import Replay, archived_frames
 from shillwatch.config import Settings, variable
 from shillwatch.config.names import Names
+from shillwatch.core.changes.flags import DELETED
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.agents import AGENTS, agent_for
 from shillwatch.engine.frame_codec import route
-from shillwatch.engine.frames import DELETED
 from shillwatch.engine.state import VERSION_BITS, Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.archive_snapshot import snapshot_of
@@ -162,6 +162,7 @@ def _restart_archive(archive: Archive, scale: str, inbox_id: str, ends: list[int
 
 async def _score(services: Services, replay: Replay, lock: Lock) -> None:
     archive, settings, started = services.archive, services.settings, time.time()
+    archive.manifest.snapshot += 1  # It holds all that was replayed.
     snapshot = await asyncio.to_thread(snapshot_of, archive, started)
     if snapshot:
         number = max(archive.manifest.generation, (await lock.state.read()).generation) + 1
@@ -194,7 +195,7 @@ async def _publish(services: Services, name: str, earlier: set[str]) -> int:
                 for start in range(0, len(own), EVENTS_AT_ONCE):
                     part = own[start : start + EVENTS_AT_ONCE]
                     values = await store.load(RECORDS, keys[part])
-                    events = agent.describe(Table(agent.tables[RECORDS], keys[part], values))
+                    events = agent.describe(Table(agent.record, keys[part], values))
                     records = [
                         (ids[place], msgspec.json.encode(event) if event else None)
                         for place, event in zip(part.tolist(), events, strict=True)

@@ -15,7 +15,8 @@ from shillwatch.engine.user.notes import UserNotes
 from shillwatch.services import Services
 from shillwatch_models.core.arrays import Record
 from shillwatch_models.core.dataset import keys_of
-from shillwatch_models.incidents.state import VACANT, VALUE_STEPS
+from shillwatch_models.core.scale import VALUE_STEPS
+from shillwatch_models.incidents.state import VACANT
 
 KEYS_AT_ONCE = 2000
 """Keys per call. Redis runs one call at a time, so a larger one would delay the workers'
@@ -54,7 +55,7 @@ class LiveRecords:
             for start in range(0, len(own), KEYS_AT_ONCE):
                 part = own[start : start + KEYS_AT_ONCE]
                 values.update(zip(part.tolist(), await store.load(RECORDS, part), strict=True))
-        dtype = agent_for(self._services.settings, agent).tables[RECORDS]
+        dtype = agent_for(self._services.settings, agent).record
         return Table(dtype, ordered, [values[key] for key in ordered.tolist()])
 
     async def events(self, agent: str, keys: Iterable[int]) -> dict[int, Any]:

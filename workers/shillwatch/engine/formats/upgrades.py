@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from msgspec import msgpack
 
+from shillwatch.core.changes.flags import IMPORTED
+from shillwatch.core.values import LATEST_TIME
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.formats import FORMAT, format_1, format_of, refuse_newer
 from shillwatch.engine.formats.conversion import Migration, convert
@@ -17,9 +19,47 @@ from shillwatch.engine.state import encode_records, unpack_records
 from shillwatch.engine.user import record as user_record
 from shillwatch.engine.user.agent import UserAgent
 from shillwatch.engine.user.notes import POINT
+from shillwatch_models.assessment.trusted_mean import PRIOR_WEIGHT
+from shillwatch_models.core.arrays import Floats, Records
 from shillwatch_models.incidents.state import INCIDENT
 
-MIGRATIONS: dict[np.dtype[Any], Migration] = {}
+
+def _count_ratings(old: Records, new: Records) -> None:
+    new["ratings"] = np.maximum(old["received"].astype(np.int64) - old["replaced"], 0)
+
+
+def _item_totals(old: Records, new: Records) -> None:
+    """Format 1 kept the generation's sums apart from later ratings and their excess."""
+    totals, later = new["totals"], np.maximum(old["later"] - old["excess"], 0.0)
+    _count_ratings(old, totals)
+    totals["sum"] = np.clip(old["received_sum"] - old["replaced_sum"], 0.0, totals["ratings"])
+    totals["weight"] = old["weight"] + PRIOR_WEIGHT * later
+    later_sum = np.clip(old["later_sum"] - old["excess_sum"], 0.0, later)
+    totals["weighted_sum"] = old["weighted_sum"] + PRIOR_WEIGHT * later_sum
+    totals["doubted"], totals["doubted_sum"] = old["excess"], old["excess_sum"]
+
+
+def _item_score_totals(old: Records, new: Records) -> None:
+    new["totals"]["weight"] = old["weight"]
+    new["totals"]["weighted_sum"] = old["weight"] * old["trusted_mean"]
+
+
+def _time_of_change(old: Records, new: Records) -> None:
+    new["changed"] = time_of_change(old["sent"], old["flags"])
+
+
+def time_of_change(sent: Floats, flags: Records) -> Floats:
+    """A rating row's `changed`, which format 1 lacks."""
+    return np.where(flags & IMPORTED, np.nan, sent)
+
+
+MIGRATIONS: dict[np.dtype[Any], Migration] = {
+    format_1.ITEM: Migration(finish=_item_totals),
+    format_1.USER: Migration(finish=_count_ratings),
+    format_1.ROWS["ratings"]: Migration(finish=_time_of_change),
+    format_1.ROWS["forget"]: Migration(defaults={"until": LATEST_TIME}),
+    format_1.ROWS["item-scores"]: Migration(finish=_item_score_totals),
+}
 """By the layout in `format_1`. Fields that are added, dropped or moved need no entry."""
 
 TABLES = {"item": ItemAgent.tables, "user": UserAgent.tables}
@@ -51,7 +91,9 @@ def upgrade_records(agent: str, table: str, values: Sequence[bytes]) -> list[byt
     if table == RECORDS:
         upgrade_notes = _upgrade_item_notes if agent == "item" else _upgrade_user_notes
         notes = tuple(note and upgrade_notes(note) for note in notes)
-    return encode_records(convert(old, TABLES[agent][table], MIGRATIONS), ids, notes)
+    layout = TABLES[agent][table]
+    assert layout is not None
+    return encode_records(convert(old, layout, MIGRATIONS), ids, notes, [b""] * len(ids))
 
 
 def upgrade_header(agent: str, stored: bytes) -> bytes:
@@ -61,7 +103,7 @@ def upgrade_header(agent: str, stored: bytes) -> bytes:
         return stored[1:]
     header = msgpack.decode(stored)
     header["platform"] = _repack(header["platform"], format_1.PLATFORMS[agent], PLATFORMS[agent])
-    return msgpack.encode(header)
+    return msgpack.encode(header | {"needs_refill": agent == "item"})
 
 
 def upgrade_state_file(key: str, stored: bytes, found: int) -> bytes:
@@ -84,8 +126,8 @@ def upgrade_casebook(stored: bytes) -> bytes:
 
 
 def _upgrade_item_notes(stored: bytes) -> bytes:
-    parts = msgpack.decode(stored)
-    return msgpack.encode([_repack(part, format_1.INCIDENT, INCIDENT) for part in parts])
+    ended, batch = (_repack(part, format_1.INCIDENT, INCIDENT) for part in msgpack.decode(stored))
+    return msgpack.encode([ended, batch, [0] * (len(ended) // INCIDENT.itemsize)])
 
 
 def _upgrade_user_notes(stored: bytes) -> bytes:

@@ -1,42 +1,23 @@
 """An item's record and notes, as the event that consumers read."""
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 from operator import attrgetter
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
 import msgspec
 import numpy as np
 
 from shillwatch.core.events import Incident, ItemEvent, iso_time, short
+from shillwatch.engine.item.notes import MAX_INCIDENTS, ItemNotes
 from shillwatch_models.core.arrays import Record, Records
 from shillwatch_models.core.scale import Scale
 from shillwatch_models.incidents.state import CLOSED, HIGH_BINS, INCIDENT, LOW_BINS, OPEN, SETTLED
-
-MAX_INCIDENTS = 50
-"""An item keeps and shows its latest ones, so that its record stays bounded."""
 
 _STATES: dict[int, Literal["open", "closed", "settled"]] = {
     OPEN: "open",
     CLOSED: "closed",
     SETTLED: "settled",
 }
-
-
-class ItemNotes(msgspec.Struct, array_like=True):
-    """INCIDENT records, oldest first."""
-
-    ended: bytes = b""
-    batch: bytes = b""
-    """The last generation's. It also sees imported history, and ratings in their true order."""
-
-    @classmethod
-    def decode(cls, stored: bytes) -> Self:
-        return msgspec.msgpack.decode(stored, type=cls) if stored else cls()
-
-    def encode(self) -> bytes:
-        keep = MAX_INCIDENTS * INCIDENT.itemsize
-        parts = self.ended[-keep:], self.batch[-keep:]
-        return msgspec.msgpack.encode(parts) if any(parts) else b""
 
 
 def item_events(
@@ -62,21 +43,18 @@ def item_events(
 
 
 def _incidents(view: Record, stored: bytes) -> list[Incident]:
-    """The live incidents, and those that only the batch found."""
-    found, only_batch = _noted(stored)
-    if view["incident"]["state"] == OPEN:
-        ongoing = _shown(view["incident"].tobytes())
-        found, only_batch = [*found, ongoing], [b for b in only_batch if not b.overlaps(ongoing)]
-    in_order = sorted(found + only_batch, key=attrgetter("start"))
-    return [shown.incident for shown in in_order[-MAX_INCIDENTS:]]
+    """The last generation's incidents, joined with what has happened live since its snapshot."""
+    shown = _noted(stored)
+    if view["incident"]["state"] == OPEN and view["incident_mark"] >= view["covered"]:
+        shown = _joined(shown, _shown(view["incident"].tobytes()))
+    return [each.incident for each in sorted(shown, key=attrgetter("start"))[-MAX_INCIDENTS:]]
 
 
 @lru_cache(maxsize=512)
-def _noted(stored: bytes) -> tuple[list["_Shown"], list["_Shown"]]:
+def _noted(stored: bytes) -> list["_Shown"]:
     """Cached, because an item under attack has many events between two changes of its notes."""
     notes = ItemNotes.decode(stored)
-    ended = _each(notes.ended)
-    return ended, [b for b in _each(notes.batch) if not any(map(b.overlaps, ended))]
+    return reduce(_joined, _each(notes.ended), _each(notes.batch))
 
 
 class _Shown(NamedTuple):
@@ -87,6 +65,19 @@ class _Shown(NamedTuple):
     def overlaps(self, other: "_Shown") -> bool:
         meet = self.start <= other.end and self.end >= other.start
         return meet and self.incident.direction == other.incident.direction
+
+
+def _joined(known: list[_Shown], live: _Shown) -> list[_Shown]:
+    """A live incident and those that it overlaps become one, with the figures of the largest."""
+    same = [live, *filter(live.overlaps, known)]
+    start, end = min(each.start for each in same), max(each.end for each in same)
+    whole = msgspec.structs.replace(
+        max((each.incident for each in same), key=attrgetter("raters")),
+        state=live.incident.state,
+        start=iso_time(start),
+        end=iso_time(end),
+    )
+    return [*(each for each in known if not live.overlaps(each)), _Shown(start, end, whole)]
 
 
 def _each(packed: bytes) -> list[_Shown]:
@@ -108,5 +99,6 @@ def _shown(packed: bytes) -> _Shown:
         size=round(record["size"]),
         raters=int(record["raters"]),
         usual_share=round(float(record["expected"]), 3),
+        withdrawn=int(record["withdrawn"]),
     )
     return _Shown(start, end, incident)

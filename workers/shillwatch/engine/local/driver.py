@@ -30,12 +30,17 @@ class LocalPartition:
             name: PackedTable(dtype) for name, dtype in agent.tables.items()
         }
         if keys is not None:
-            self.stored[RECORDS] = ArrayTable(agent.tables[RECORDS], keys)
+            self.stored[RECORDS] = ArrayTable(agent.record, keys)
 
     def step(self, frames: list[Frame]) -> Output:
-        frames = drop_repeats(frames, self.header.marks)
-        tables = {name: self.stored[name].load(k) for name, k in self.agent.keys(frames).items()}
-        output = self.agent.step(self.header, tables, frames)
+        step, tables = self.agent.step(self.header, drop_repeats(frames, self.header.marks)), {}
+        try:
+            name, keys = next(step)
+            while True:
+                tables[name] = self.stored[name].load(keys)
+                name, keys = step.send(tables[name])
+        except StopIteration as done:
+            output: Output = done.value
         for name, table in tables.items():
             self.stored[name].save(table)
         return output
@@ -57,7 +62,8 @@ class LocalEngine:
         publish: Callable[[Event], None],
         user_keys: Keys | None = None,
     ) -> None:
-        self.items = LocalPartition(ItemAgent(scale))
+        """`user_keys` promises that only these users come, and only their current ratings."""
+        self.items = LocalPartition(ItemAgent(scale, has_ledger=user_keys is None))
         self.users = LocalPartition(UserAgent(tuning), user_keys)
         self._publish = publish
 

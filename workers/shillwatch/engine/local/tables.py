@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shillwatch.engine.local.record_store import RecordStore
-from shillwatch.engine.state import Table
+from shillwatch.engine.state import Blobs, Table, table_of
 from shillwatch_models.core.arrays import Counts, Keys, Records
 
 KEYS_AT_ONCE = 5000
@@ -16,14 +16,14 @@ KEYS_AT_ONCE = 5000
 class PackedTable(RecordStore):
     """As Redis keeps it. This suits items, whose large records are mostly empty."""
 
-    def __init__(self, dtype: np.dtype[Any]) -> None:
+    def __init__(self, dtype: np.dtype[Any] | None) -> None:
         super().__init__()
         self._dtype = dtype
 
-    def load(self, keys: Keys) -> Table:
-        return Table(self._dtype, keys, self.get(keys.tolist()))
+    def load(self, keys: Keys) -> Table | Blobs:
+        return table_of(self._dtype, keys, self.get(keys.tolist()))
 
-    def save(self, table: Table) -> None:
+    def save(self, table: Table | Blobs) -> None:
         self.put(table.keys.tolist(), table.dump())
 
     def column(self, field: str, keys: Keys) -> Records:
@@ -31,7 +31,7 @@ class PackedTable(RecordStore):
 
 
 class ArrayTable:
-    """For keys that are known beforehand. Nothing is encoded, so a step costs much less."""
+    """For keys that are known beforehand. Nothing is encoded, and nothing can be attached."""
 
     def __init__(self, dtype: np.dtype[Any], keys: Keys) -> None:
         self._dtype = dtype
@@ -51,7 +51,8 @@ class ArrayTable:
             table.notes[slot] = notes or b""
         return table
 
-    def save(self, table: Table) -> None:
+    def save(self, table: Table | Blobs) -> None:
+        assert isinstance(table, Table)
         rows = self._rows(table.keys)
         self._records[rows] = table.records.view(self._records.dtype)
         self._ids[rows] = np.fromiter(table.ids, object, len(rows))
@@ -75,4 +76,5 @@ def in_parts(stored: PackedTable | ArrayTable, keys: Keys) -> Iterator[tuple[Tab
     for start in range(0, len(keys), KEYS_AT_ONCE):
         part = keys[start : start + KEYS_AT_ONCE]
         table = stored.load(np.sort(part))
+        assert isinstance(table, Table)
         yield table, table.slots(part)

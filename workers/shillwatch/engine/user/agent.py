@@ -12,15 +12,14 @@ from shillwatch.core.events import FLAGGED, Event
 from shillwatch.core.labels import Label, is_in_force
 from shillwatch.engine.agent import DECIDED, QUEUE, RECORDS, Output, distinct, merged, reseed
 from shillwatch.engine.frames import (
-    EVIDENCE,
-    IMPORTED,
     Frame,
     LabelFrame,
     RaterFrame,
     TickFrame,
     UserScoreFrame,
 )
-from shillwatch.engine.state import Header, Table
+from shillwatch.engine.rater_flags import EVIDENCE, IMPORTED, WITHDRAWN
+from shillwatch.engine.state import Header, Load, Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user import record
 from shillwatch.engine.user.events import STATUSES, user_events
@@ -37,7 +36,7 @@ from shillwatch.engine.user.record import (
     USER,
     VIOLATION,
 )
-from shillwatch_models.core.arrays import Counts, Floats, Keys, Records
+from shillwatch_models.core.arrays import Counts, Floats, Records
 from shillwatch_models.live.verdict import FRAUD, HONEST, NO_LABEL
 
 KEPT_INCIDENTS = 8
@@ -48,16 +47,16 @@ _decode_batch = msgspec.msgpack.Decoder(BatchNotes).decode
 
 class UserAgent:
     name = "user"
-    tables: Mapping[str, np.dtype[Any]] = {RECORDS: USER}
+    record = USER
+    tables: Mapping[str, np.dtype[Any] | None] = {RECORDS: USER}
 
     def __init__(self, tuning: Tuning) -> None:
         self._tuning = tuning
 
-    def keys(self, frames: Sequence[Frame]) -> dict[str, Keys]:
-        return {RECORDS: distinct(frame.rows["key"] for frame in frames)}
-
-    def step(self, header: Header, tables: Mapping[str, Table], frames: Sequence[Frame]) -> Output:
-        step = _Step(header, tables[RECORDS], self._tuning)
+    def step(self, header: Header, frames: Sequence[Frame]) -> Load[Output]:
+        users = yield RECORDS, distinct(frame.rows["key"] for frame in frames)
+        assert isinstance(users, Table)
+        step = _Step(header, users, self._tuning)
         for frame in merged(frames):
             step.apply(frame)
         step.notes.close()
@@ -93,7 +92,8 @@ class _Step:
             self._apply_scores(frame, slots, version)
         elif isinstance(frame, LabelFrame):
             for index, label in enumerate(frame.labels):
-                self._apply_label(label, int(slots[index]), version + index)
+                snapshot = int(frame.rows["snapshot"][index])
+                self._apply_label(label, int(slots[index]), version + index, snapshot)
         elif isinstance(frame, TickFrame):
             for index, slot in enumerate(slots.tolist()):
                 self._wake(frame.time, slot, version + index)
@@ -106,7 +106,8 @@ class _Step:
             users.records, self.platform, slots, rows, incidents, known, version, self._tuning,
             copies,
         )  # fmt: skip
-        self._name(slots, frame.ids, outcomes & APPLIED)
+        rated = np.where(rows["flags"] & WITHDRAWN, 0, outcomes & APPLIED)
+        self._name(slots, frame.ids, rated)
 
         # An event shows the incidents counted against its user by then, and no later ones.
         notes_then = []
@@ -126,9 +127,10 @@ class _Step:
         if len(plotted := np.flatnonzero(outcomes[kept] & PLOTTED)):
             its_rows = kept[plotted]
             note_points(self.notes, slots[its_rows], _take(rows, its_rows), _take(copies, plotted))
-        for counter, bit in (("ratings", APPLIED), ("alarms", ALARM), ("violations", VIOLATION)):
+        self.output.counts["ratings",] += int(np.count_nonzero(rated))
+        for counter, bit in (("alarms", ALARM), ("violations", VIOLATION)):
             self.output.counts[counter,] += int(np.count_nonzero(outcomes & bit))
-        live = (outcomes & APPLIED != 0) & (rows["flags"] & IMPORTED == 0)
+        live = (rated != 0) & (rows["flags"] & IMPORTED == 0)
         self.output.sent_times.append(sent[live])
 
     def _evidence(
@@ -164,6 +166,7 @@ class _Step:
             slots,
             frame.rows,
             frame.generation,
+            frame.snapshot,
             frame.as_of,
             version,
             self._tuning,
@@ -175,10 +178,10 @@ class _Step:
                 self.notes[slot].batch = _decode_batch(note) if note else None
         self._publish(copies, slots, outcomes, "generation", np.full(len(frame), frame.as_of))
 
-    def _apply_label(self, label: Label, slot: int, version: int) -> None:
+    def _apply_label(self, label: Label, slot: int, version: int, snapshot: int) -> None:
         user = self._users.records[slot]
         if label.label == "erase":
-            self._erase(label, slot, version)
+            self._erase(label, slot, version, snapshot)
         elif user["erased_at"] and label.time <= user["erased_at"]:
             return
         # Labels have any key, so an older one may arrive later.
@@ -209,7 +212,7 @@ class _Step:
         if given:
             self._list(DECIDED, slot, time)
 
-    def _erase(self, label: Label, slot: int, version: int) -> None:
+    def _erase(self, label: Label, slot: int, version: int, snapshot: int) -> None:
         """Keep only the key and the time, so that ratings from before it stay out."""
         users = self._users
         user = users.records[slot]
@@ -219,7 +222,7 @@ class _Step:
             self.platform["statuses"][0, user["status"]] -= 1
         label_time, in_force = float(user["label_time"]), self.notes[slot].label
         users.records[slot] = np.zeros((), USER)
-        user["erased_at"] = label.time
+        user["erased_at"], user["erased_mark"] = label.time, snapshot
         users.ids[slot], self.notes[slot] = "", UserNotes()
         self._wake_at(slot, None)
         for name in (QUEUE, DECIDED):
@@ -228,7 +231,7 @@ class _Step:
         if label_time > label.time:  # A later label overtook it, and starts the new history.
             user["label_time"] = label_time
             if in_force:
-                self._apply_label(in_force, slot, version)
+                self._apply_label(in_force, slot, version, snapshot)
 
     def _list(self, name: str, slot: int, time: float | None) -> None:
         self.output.listed[name, int(self._users.keys[slot])] = time

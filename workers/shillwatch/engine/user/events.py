@@ -23,7 +23,7 @@ _SHIFTS = np.array([np.nan, *(float(10**power) for power in range(12, -1, -1)), 
 def user_events(
     records: Records, ids: Sequence[str], notes: Sequence[UserNotes | None], tuning: Tuning
 ) -> list[UserEvent]:
-    ratings = np.maximum(records["received"].astype(np.int64) - records["replaced"], 0).tolist()
+    ratings = records["ratings"].tolist()
     scores, times = all_short(records["scores"]), all_iso(records["as_of"])
     columns = records[["version", "status", "reputation", "generation"]].tolist()
     facts = None

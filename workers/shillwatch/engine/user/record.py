@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from shillwatch.core.events import Scores
-from shillwatch.engine.frames import EVIDENCE, IMPORTED, REPEATED
+from shillwatch.engine.rater_flags import EVIDENCE, IMPORTED, REPEATED, RESTORED, WITHDRAWN
 from shillwatch.engine.tuning import Tuning
 from shillwatch_models.core.arrays import Counts, Record, Records
 from shillwatch_models.core.compiled import compiled
@@ -23,10 +23,12 @@ has no upper bound) move by this share of themselves."""
 
 USER = np.dtype(
     [
-        ("erased_at", "<f8"),  # First, since it is all that an erased user's record holds.
+        # These two come first, since they are all that an erased user's record holds.
+        ("erased_at", "<f8"),
+        ("erased_mark", "<u4"),  # The latest snapshot that was taken before the erasure.
         ("version", "<i8"),
         ("as_of", "<f8"),
-        ("received", "<u4"),
+        ("ratings", "<u4"),
         *verdict.VERDICT_FIELDS,
         ("scores", "<f4", (SCORES,)),
         ("published_status", "u1"),
@@ -40,7 +42,10 @@ USER = np.dtype(
         ("generation", "<u4"),
         *verdict.BATCH_FIELDS,
         *account.LIVE_EVIDENCE_FIELDS,
-        ("replaced", "<u4"),
+        # Snapshots are numbered. A generation replaces what the record held when its own was taken.
+        ("covered", "<u4"),  # The snapshot of the user's latest generation.
+        ("marked", "<u4"),  # The latest snapshot after which the record changed,
+        ("later_ratings", "<i4"),  # and by how much.
         ("label_time", "<f8"),
     ]
 )
@@ -96,14 +101,21 @@ def apply_raters(
             outcome = IN_INCIDENT | rejudge(user, platform, tuning, is_first, False)
         elif _was_erased(user, row["sent"]):
             continue
+        elif row["flags"] & REPEATED or (row["flags"] & WITHDRAWN and not user["version"]):
+            outcome = APPLIED
         else:
             touch(user, platform, version + index, row["time"])
-            user["received"] += 1
+            is_withdrawn, is_new = (
+                row["flags"] & WITHDRAWN,
+                not row["flags"] & (WITHDRAWN | RESTORED),
+            )
+            _count(user, -1 if is_withdrawn else 1, row["snapshot"])
             outcome = APPLIED
-            if not row["flags"] & REPEATED:
+            if is_new:
                 outcome |= _check(user, platform, row, tuning)
-            outcome |= rejudge(user, platform, tuning, False, bool(row["flags"] & IMPORTED))
-            if user["status"] >= SUSPECT and not row["flags"] & REPEATED:
+            quiet = bool(row["flags"] & IMPORTED)
+            outcome |= rejudge(user, platform, tuning, bool(is_withdrawn), quiet)
+            if user["status"] >= SUSPECT and is_new:
                 outcome |= PLOTTED
         outcomes[index] = outcome
         if outcome & (PUBLISH | PLOTTED):
@@ -119,6 +131,7 @@ def apply_scores(
     slots: Counts,
     rows: Records,
     generation: int,
+    snapshot: int,
     as_of: float,
     version: int,
     tuning: Tuning,
@@ -129,13 +142,17 @@ def apply_scores(
     count = 0
     for index in range(len(rows)):
         row, user = rows[index], users[slots[index]]
-        gone = user["erased_at"] != 0.0 and user["received"] == 0
-        if generation <= user["generation"] or gone or _was_erased(user, as_of):
+        is_erased_since = user["erased_at"] != 0.0 and snapshot <= user["erased_mark"]
+        if generation <= user["generation"] or is_erased_since:
             continue
         touch(user, platform, version + index, as_of)
-        recounted = user["replaced"] != row["replaced"]
+        before = user["ratings"]
+        if snapshot and user["marked"] <= snapshot:
+            later = user["later_ratings"] if user["marked"] == snapshot else 0
+            user["ratings"], user["covered"] = max(row["ratings"] + later, 0), snapshot
+            user["marked"] = user["later_ratings"] = 0
+        recounted = user["ratings"] != before
         user["generation"] = generation
-        user["replaced"] = row["replaced"]
         for place in range(SCORES - FIRST_BATCH_SCORE):
             user["scores"][FIRST_BATCH_SCORE + place] = row["scores"][place]
         user["habit_evidence"] = row["habit_evidence"]
@@ -191,7 +208,7 @@ def rejudge(user: Record, platform: Record, tuning: Tuning, force: bool, quiet: 
         )
     platform["statuses"][user["status"]] -= 1
     rushed = user["peak_count"] > user["allowed"]
-    judge(user, np.int64(user["received"]) - user["replaced"], rushed, tuning.false_alarm_budget)
+    judge(user, user["ratings"], rushed, tuning.false_alarm_budget)
     platform["statuses"][user["status"]] += 1
 
     new_status = user["status"] != user["published_status"]
@@ -205,6 +222,18 @@ def rejudge(user: Record, platform: Record, tuning: Tuning, force: bool, quiet: 
 
 
 @compiled
+def _count(user: Record, change: int, snapshot: int) -> None:
+    """`snapshot` is the latest that was taken before the change."""
+    if snapshot < user["covered"]:  # A generation that counted it has overtaken it.
+        return
+    user["ratings"] = max(user["ratings"] + change, 0)
+    if snapshot > max(user["covered"], user["marked"]):
+        user["marked"], user["later_ratings"] = snapshot, 0
+    if snapshot == user["marked"] != 0:
+        user["later_ratings"] += change
+
+
+@compiled
 def _was_erased(user: Record, time: float) -> bool:
     return bool(user["erased_at"] != 0.0 and time <= user["erased_at"])
 
@@ -212,7 +241,7 @@ def _was_erased(user: Record, time: float) -> bool:
 @compiled
 def _concerns(user: Record, evidence: Record) -> bool:
     erased_since = user["erased_at"] != 0.0 and user["first_time"] > evidence["time"]
-    return bool(user["received"] != 0 and not erased_since and evidence["strength"] != 0.0)
+    return bool(user["charted"] != 0 and not erased_since and evidence["strength"] != 0.0)
 
 
 @compiled

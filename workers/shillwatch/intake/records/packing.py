@@ -1,10 +1,12 @@
 """Decoded records become a frame."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
-from shillwatch.engine.frames import DELETED, RatingFrame
+from shillwatch.core.changes.flags import DELETED
+from shillwatch.engine.frames import RatingFrame
 from shillwatch.intake.records.decoder import Decoded
 from shillwatch_models.core.arrays import Keys
 from shillwatch_models.core.dataset import digest_of, keys_of
@@ -34,9 +36,11 @@ def pack_records(decoded: Decoded, sender: str) -> RatingFrame:
     rows["user"] = _recurring_keys(decoded.user_ids)
     rows["rating"] = decoded.rating
     rows["time"] = decoded.time
-    rows["sent"] = decoded.record_time
+    rows["sent"] = rows["changed"] = decoded.record_time
     rows["event"] = _optional_keys(decoded.event_ids)
     rows["source_row"] = _optional_keys(decoded.row_keys)
+    if review_ids := decoded.fields.get("review_id"):
+        rows["row_key"] = _optional_keys(cast("list[str | None]", review_ids))
     rows["flags"] = decoded.deleted * DELETED
     return RatingFrame(
         data=rows.tobytes(),

@@ -27,7 +27,7 @@ ROOM = 0.08
 def attacked_items(dataset: Dataset, generation: Generation, sums: Floats) -> Counts:
     """The greatest impact first."""
     counts, flagged = dataset.item_counts, generation.suspect | generation.malicious
-    shift = np.abs(sums / np.maximum(counts, 1) - generation.items.rows["trusted_mean"])
+    shift = np.abs(sums / np.maximum(counts, 1) - generation.trusted_means)
     attacked = dataset.sum_users(_count_flagged, flagged) >= FEWEST_FLAGGED
     attacked &= shift >= LEAST_SHIFT
     attacked[generation.history.incidents["item"]] = True

@@ -13,7 +13,7 @@ PICTURED_MEMBERS, PICTURED_TARGETS = 60, 12
 
 
 def ring_cases(dataset: Dataset, generation: Generation, limit: int) -> list[RingCase]:
-    trusted = generation.items.rows["trusted_mean"]
+    trusted = generation.trusted_means
 
     def impact(ring: Ring) -> float:
         return float(np.sum(ring.holders * np.abs(ring.values - trusted[ring.targets])))

@@ -1,0 +1,126 @@
+"""A whole deployment in one process: partitions, frames and an archive, but no Kafka or Redis."""
+
+import random
+
+import numpy as np
+
+from shillwatch.archive import generations
+from shillwatch.archive.archive import Archive, Manifest
+from shillwatch.archive.folder import Folder
+from shillwatch.archive.writer import Archiver
+from shillwatch.batch.jobs import delivery_of
+from shillwatch.config import Settings
+from shillwatch.engine.agents import AGENTS, agent_for
+from shillwatch.engine.frame_codec import decode, route
+from shillwatch.engine.frames import ErasedFrame, ForgetFrame, RatingFrame, SnapshotFrame
+from shillwatch.engine.local.driver import LocalPartition
+from shillwatch.engine.tuning import Tuning
+from shillwatch.scoring.archive_snapshot import snapshot_of
+from shillwatch.scoring.generation import score
+from shillwatch_models.core.dataset import keys_of
+
+NOW = 1_800_000_000.0
+
+
+def change(user, item, rating=1, time=None, *, review=None, database=False, flags=0):
+    """One row of a RatingFrame. Without a `time` it gets its record's, as in intake."""
+    return locals()
+
+
+class InProcess:
+    def __init__(self, folder, partitions=3, seed=0):
+        """`seed` decides where frames are cut, and in which order the partitions step."""
+        self.settings = Settings(partitions=partitions)
+        self.clock = NOW
+        self.events = {agent: [] for agent in AGENTS}
+        self.partitions = {
+            agent: [LocalPartition(agent_for(self.settings, agent, n)) for n in range(partitions)]
+            for agent in AGENTS
+        }
+        self.archive = Archive(Folder(str(folder)), Manifest.blank("test", "1:5", "", partitions))
+        self._archiver = Archiver(self.archive)
+        self._inboxes = {(agent, n): [] for agent in AGENTS for n in range(partitions)}
+        self._chance = random.Random(seed)
+        self._position = 0
+
+    def send(self, changes):
+        """Each record enters a second after the one before."""
+        changes = list(changes)
+        while changes:
+            count = self._chance.choice([1, 7, 60, 5000])
+            self.queue(self.frame_of(changes[:count]))
+            changes = changes[count:]
+        self.run()
+
+    def frame_of(self, changes):
+        rows = np.zeros(len(changes), RatingFrame.ROW)
+        users, items = ([each[name] for each in changes] for name in ("user", "item"))
+        rows["key"], rows["user"] = keys_of(items), keys_of(users)
+        for row, each in zip(rows, changes, strict=True):
+            self.clock, self._position = self.clock + 1, self._position + 1
+            row["sent"] = row["changed"] = self.clock
+            row["position"], row["flags"] = self._position, each["flags"]
+            row["rating"], row["time"] = each["rating"], each["time"] or self.clock
+            if each["review"] is not None:
+                row["row_key"] = keys_of([str(each["review"])])[0]
+                row["source_row"] = keys_of([f'{{"id":{each["review"]}}}'])[0] * each["database"]
+        return RatingFrame(data=rows.tobytes(), sender="source", item_ids=items, user_ids=users)
+
+    def queue(self, frame, agent="item"):
+        self._queue(agent, route(frame, self.settings.partitions))
+
+    def run(self):
+        while waiting := [name for name, inbox in self._inboxes.items() if inbox]:
+            agent, partition = name = self._chance.choice(waiting)
+            count = self._chance.choice([1, 3, 100])
+            frames, self._inboxes[name] = self._inboxes[name][:count], self._inboxes[name][count:]
+            output = self.partitions[agent][partition].step(frames)
+            self.events[agent] += output.events
+            for frame in output.frames:
+                self.queue(frame, "user")
+
+    def update_archive(self, is_in_snapshot=False):
+        erased = self._archiver.flush()
+        self.queue(ForgetFrame(data=erased.ratings.tobytes(), is_in_snapshot=is_in_snapshot))
+        done = [
+            (partition, request["user"], request["time"])
+            for request in erased.requests.to_pylist()
+            for partition in range(self.settings.partitions)
+        ]
+        self.queue(ErasedFrame(data=np.array(done, ErasedFrame.ROW).tobytes()))
+        self.run()
+
+    def snapshot(self, shards=None):
+        manifest = self.archive.manifest
+        manifest.snapshot += 1
+        self.queue(SnapshotFrame.for_all(self.settings.partitions, number=manifest.snapshot))
+        self.update_archive(is_in_snapshot=True)
+        return snapshot_of(self.archive, self.clock, shards=shards)
+
+    def generation(self, snapshot=None):
+        """Score a snapshot, by default a new one, and deliver the result."""
+        snapshot = snapshot or self.snapshot()
+        self.archive.manifest.generation += 1
+        generation = score(snapshot, self.archive.manifest.generation, Tuning())
+        delivery = delivery_of(snapshot, generation, self.settings)
+        for agent, records in delivery.records():
+            self._queue(agent, records)
+        generations.note_release(self.archive, delivery)
+        self.run()
+        return generation
+
+    def record(self, agent, its_id):
+        key = keys_of([its_id])
+        return next(self.partitions[agent][int(key[0]) % self.settings.partitions].describe(key))
+
+    def item(self, item_id):
+        return self.record("item", item_id)
+
+    def user(self, user_id):
+        return self.record("user", user_id)
+
+    def _queue(self, agent, records):
+        for partition, value in records:
+            self._inboxes[agent, partition].append(frame := decode(value, "a test"))
+            if agent == "item":
+                self._archiver.add(partition, frame)

@@ -1,0 +1,72 @@
+"""Applies the ledger's rules to the archive's rows, a shard at a time."""
+
+import numpy as np
+import pyarrow as pa
+
+from shillwatch.core.changes.fates import fates
+from shillwatch.core.changes.flags import COPY, DELETED
+from shillwatch.core.changes.ledger import CHANGE, tag_of
+from shillwatch.core.changes.row_keys import are_claims, displaced, row_keys_of
+from shillwatch_models.core.arrays import Counts, Floats, Keys, Records
+from shillwatch_models.core.ordering import order_by
+from shillwatch_models.core.scale import Scale
+
+
+def under_each_key(rows: pa.Table) -> tuple[pa.Table, Keys]:
+    """The rows and a key to deal each out by. A claim is copied for its key of format 1."""
+    keyed = _keyed(rows)
+    keys, former = row_keys_of(keyed), keyed["source_row"]
+    copied = np.flatnonzero(are_claims(keyed) & (former != 0) & (former != keys))
+    copies = rows.take(copied)
+    for name, column in (("flags", keyed["flags"][copied] | COPY), ("row_key", former[copied])):
+        copies = copies.set_column(rows.column_names.index(name), name, pa.array(column))
+    keys = np.concatenate([np.where(keys, keys, keyed["user"]), former[copied]])
+    return pa.concat_tables([rows, copies]), keys
+
+
+def mark_displaced(pieces: list[pa.Table]) -> pa.Table:
+    """Add the column `action`: what a later claim does to each row's entry, or 0."""
+    rows = pa.concat_tables(pieces)
+    rows = rows.take(order_by(*(rows[name].to_numpy() for name in ("sent", "position", "row"))))
+    keyed, action = _keyed(rows), np.zeros(len(rows), np.uint8)
+    found = displaced(keyed)
+    action[found.holders] = found.actions
+    return rows.append_column("action", pa.array(action)).filter(keyed["flags"] & COPY == 0)
+
+
+def settle(rows: pa.Table, scale: Scale) -> tuple[pa.Table, Records, Floats]:
+    """Some users' rows in order of arrival, with each one's fate and the time that it counts at."""
+    # A delete of what was never rated has no item.
+    rows = rows.filter(rows["item"].to_numpy() >= 0)
+    source, action = np.arange(len(rows)), np.zeros(len(rows), np.uint8)
+    if "action" in rows.column_names:
+        rows = rows.take(order_by(rows["row"].to_numpy()))
+        # Entries with different tags are independent, so a claim may as well follow at once.
+        marked = rows["action"].to_numpy()
+        source = source.repeat(1 + (marked != 0))
+        action = np.where(np.diff(source, prepend=-1) == 0, marked[source], 0).astype(np.uint8)
+
+    def changes_of(index: Counts) -> Records:
+        part, changes = rows.take(source[index]), np.zeros(len(index), CHANGE)
+        for name in ("item", "user", "time", "changed", "flags"):
+            changes[name] = part[name].to_numpy()
+        changes["value"], changes["action"] = (
+            scale.to_unit(part["rating"].to_numpy()),
+            action[index],
+        )
+        if "row_key" in part.column_names:
+            keyed = _keyed(part)
+            changes["tag"] = tag_of(row_keys_of(keyed))
+            changes["former_tag"] = tag_of(keyed["source_row"])
+        return changes
+
+    user, item, flags = (rows[name].to_numpy()[source] for name in ("user", "item", "flags"))
+    fate, judged, final_time = fates(user, item, flags & DELETED == 0, changes_of)
+    time = rows["time"].to_numpy()[source]
+    time[judged] = final_time
+    return rows, fate[action == 0], time[action == 0]
+
+
+def _keyed(rows: pa.Table) -> dict[str, Records]:
+    columns = {name: rows[name].to_numpy() for name in ("user", "row_key", "source_row", "flags")}
+    return columns | {"key": rows["item"].to_numpy()}
