@@ -4,15 +4,21 @@ import asyncio
 import json
 import subprocess
 from collections import Counter
+from contextlib import suppress
 
 import psutil
+import pytest
 from tests.support.crowd import honest_crowd
 from tests.support.deployment import COMMAND, assert_events_agree, environment, eventually, rating
 
-from shillwatch.batch import catch_up
-from shillwatch.batch.supervisor import run_now
+from shillwatch.archive.archive import read_manifest
+from shillwatch.batch import catch_up, lock
+from shillwatch.batch.supervisor import run_job, run_now
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.frame_codec import decode
 from shillwatch.engine.frames import UserScoreFrame
+from shillwatch.services import connect
+from shillwatch.store import batch_state
 
 
 def generations(worker, users):
@@ -95,3 +101,60 @@ def test_the_breaker_holds_a_generation_until_it_is_dropped_or_released(deployme
     eventually(lambda: generations(worker, ring) == {3: 40})
     assert {worker.user(user)["status"] for user in ring} <= {"suspect", "malicious"}
     assert json.loads((deployment.folder / "archive/manifest.json").read_text())["held"] == 0
+
+
+async def frozen_child():
+    """The batch process, stopped before it has run a line of ours, as if it got no CPU."""
+    while True:
+        for child in psutil.Process().children():
+            with suppress(psutil.Error):
+                if "shillwatch.batch.process" in child.cmdline():
+                    child.suspend()
+                    return child
+        await asyncio.sleep(0.01)
+
+
+@pytest.fixture
+def short_lease(deployment, monkeypatch):
+    for name, value in environment(**deployment.values).items():
+        monkeypatch.setenv(name, value)
+    for module in (lock, batch_state):
+        monkeypatch.setattr(module, "LEASE", 1.5)
+    return 1.5
+
+
+def test_a_starved_job_keeps_the_lock_and_a_dead_one_frees_it(deployment, short_lease):
+    async def scenario():
+        async with connect(deployment.settings) as services:
+            job = asyncio.create_task(run_job(services, "archive"))
+            child = await frozen_child()
+            await asyncio.sleep(2 * short_lease)
+            child.resume()
+            assert await job == "The archive holds 0 rows."
+
+            job = asyncio.create_task(run_job(services, "archive"))
+            (await frozen_child()).kill()
+            with pytest.raises(ShillwatchError, match="signal 9"):
+                await job
+            assert not await services.batch.is_locked()
+
+    asyncio.run(scenario())
+
+
+def test_a_job_that_lost_the_lock_is_ended_and_cannot_commit(deployment, short_lease):
+    async def scenario():
+        async with connect(deployment.settings) as services:
+            job = asyncio.create_task(run_job(services, "archive"))
+            child = await frozen_child()
+            lost = lock.Lock(services.batch, child.cmdline()[-1])
+            await services.batch.release(lost.token)
+            async with lock.locked(services.batch):
+                with pytest.raises(ShillwatchError, match="the batch lock was lost"):
+                    await asyncio.wait_for(job, 10)
+                assert not child.is_running()
+                assert await services.batch.is_locked()
+                with pytest.raises(ShillwatchError, match="the batch lock was lost"):
+                    await lost.commit(services.archive)
+            assert read_manifest(services.archive.folder) is None
+
+    asyncio.run(scenario())

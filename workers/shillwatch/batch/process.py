@@ -21,6 +21,7 @@ async def _run(name: str, token: str) -> str:
     async with connect(settings) as services, frame_producer(settings) as producer:
         lock = Lock(services.batch, token)
         jobs = Jobs(services, lock, producer)
+        # The supervisor renews it too, so it lasts while either of the two gets the CPU.
         async with lock.renewing():
             by_name = {
                 job.__name__: job

@@ -11,7 +11,7 @@ from typing import Literal
 import psutil
 
 from shillwatch.batch.catch_up import wait_for_intake
-from shillwatch.batch.lock import LOCK_WAIT, locked
+from shillwatch.batch.lock import LOCK_WAIT, Lock, LockLostError, locked
 from shillwatch.config import Settings, variable
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.services import Services, connect
@@ -22,6 +22,8 @@ WATCH_INTERVAL = 0.1
 """Seconds between checks of the limits. Short, since a job can allocate memory quickly."""
 NICENESS = 10
 """The live path goes first where the two share cores."""
+JOB_FAILED = "the batch job failed; the last generation stands"
+"""What a worker logs, with the cause."""
 
 
 async def run_now(settings: Settings, job: Job) -> str:
@@ -45,16 +47,16 @@ async def run_job(services: Services, job: Job, lock_wait: float = 0.0) -> str:
     """Run the job in a child process under the batch lock, and return its summary."""
     async with locked(services.batch, lock_wait) as lock:
         try:
-            return await _supervise(services.settings, job, lock.token)
+            return await _supervise(services.settings, job, lock)
         except ShillwatchError:
             await services.batch.count_failure()
             raise
 
 
-async def _supervise(settings: Settings, job: Job, token: str) -> str:
+async def _supervise(settings: Settings, job: Job, lock: Lock) -> str:
     pipe = asyncio.subprocess.PIPE
     # -P keeps the working folder out of the import path. A session of its own keeps Ctrl-C away.
-    command = sys.executable, "-P", "-m", "shillwatch.batch.process", job, token
+    command = sys.executable, "-P", "-m", "shillwatch.batch.process", job, lock.token
     process = await asyncio.create_subprocess_exec(
         *command, stdin=pipe, stdout=pipe, start_new_session=True
     )
@@ -65,6 +67,8 @@ async def _supervise(settings: Settings, job: Job, token: str) -> str:
     deadline = time.monotonic() + settings.batch_timeout
     try:
         while not (await asyncio.wait([output], timeout=WATCH_INTERVAL))[0]:
+            if lock.lost.is_set():
+                raise LockLostError
             if time.monotonic() > deadline:
                 raise _over_limit(f"{settings.batch_timeout:g} seconds", "batch_timeout")
             if _resident_mb(process.pid) > settings.batch_memory_mb:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shillwatch.batch.supervisor import Job, run_job
+from shillwatch.batch.supervisor import JOB_FAILED, Job, run_job
 from shillwatch.batch.upkeep import needs_refill
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config.logs import log
@@ -85,7 +85,7 @@ class Leader:
         try:
             log.info(await run_job(self._services, job), job=job)
         except (ShillwatchError, *OUTAGES) as error:
-            log.error("the batch job failed; the last generation stands", job=job, cause=str(error))
+            log.error(JOB_FAILED, job=job, cause=str(error))
 
     async def _send_ticks(self) -> None:
         services, now = self._services, time.time()

@@ -51,7 +51,6 @@ async def rebuild(settings: Settings, accept_loss: bool) -> str:
         async with (
             connect_redis(settings) as redis,
             locked(BatchState(redis, names.prefix)) as lock,
-            lock.renewing(),
         ):
             # 1. Make the archive whole, or have intake read again what it lacks.
             archive = await _open_archive(settings, kafka, lock, accept_loss)
