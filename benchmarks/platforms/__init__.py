@@ -1,0 +1,1 @@
+"""Measure `scan` on real platforms' ratings, for docs/evidence/platforms.md."""
