@@ -15,7 +15,6 @@ from tests.support.data import amazon, amazon_labels, movielens, movietweetings
 from shillwatch.commands.lab.tables import table_of
 from shillwatch.commands.scan.table_scan import Scan, scan_table
 from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user.record import USER
 from shillwatch_models.assessment.fusion import judge_accounts
 from shillwatch_models.core.arrays import Mask, Records
 from shillwatch_models.core.dataset import Ratings
@@ -104,9 +103,12 @@ COLUMNS = ["AUC", "recall at 1%", "attackers accused", "honest accused", "AUC of
 
 
 def records(scan: Scan) -> Records:
-    users = np.zeros(scan.snapshot.dataset.n_users, USER)
-    for name in USER.names or ():
-        users[name] = scan.engine.users.column(name, scan.snapshot.dataset.user_keys)
+    accounts = scan.generation.assessment.accounts
+    users = np.zeros(len(accounts), [*accounts.dtype.descr, ("ratings", "<f8")])
+    users[list(accounts.dtype.names)], users["ratings"] = (
+        accounts,
+        scan.snapshot.dataset.user_counts,
+    )
     return users
 
 

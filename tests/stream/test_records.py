@@ -75,7 +75,7 @@ def test_an_unreadable_optional_value_is_counted_and_its_rating_applied(shared):
     eventually(lambda: shared.worker.metric("shillwatch_unreadable_values_total") == 1)
 
 
-def test_retries_count_once_and_a_generation_nets_out_edits_and_deletes(shared):
+def test_retries_count_once_and_edits_and_deletes_apply_at_once(shared):
     shared.produce([rating("retrier", "r", 5, event_id="e-1")] * 3)
     eventually(lambda: shared.worker.metric("shillwatch_retries_total") == 2)
     wait_for(shared, "retrier", 1)
@@ -96,11 +96,14 @@ def test_retries_count_once_and_a_generation_nets_out_edits_and_deletes(shared):
     ]
     values = [*(json.dumps(change).encode() for change in changes), None]
     shared.produce_keyed([(b'{"id": 7}', value) for value in values])
-    wait_for(shared, "editor", 4)
+    eventually(lambda: shared.worker.record("items", "row").get("ratings") == 0)
+    eventually(lambda: shared.worker.record("items", "removed").get("ratings") == 0)
+    wait_for(shared, "editor", 1)
 
     shared.batch()
-    wait_for(shared, "editor", 1)
-    eventually(lambda: shared.worker.record("items", "row")["ratings"] == 0)
+    assert (
+        eventually(lambda: (e := shared.worker.user("editor"))["generation"] and e)["ratings"] == 1
+    )
     assert shared.worker.record("items", "edited")["raw_mean"] == 2
     assert shared.worker.record("items", "removed")["raw_mean"] is None
     assert shared.worker.user("retrier")["ratings"] == 1

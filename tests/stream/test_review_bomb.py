@@ -1,6 +1,7 @@
 """A review bomb on real Kafka and Redis, from its first rating to the generation after it."""
 
 import json
+from operator import itemgetter
 
 import pytest
 from tests.support.deployment import eventually, rating
@@ -55,5 +56,6 @@ def test_a_bomb_opens_an_incident_with_no_batch_marks_its_raters_and_closes(depl
     assert deployment.run("batch").returncode == 0
     eventually(lambda: film()["generation"] == 1)
     assert film() == worker.record("items", "film")
-    assert film()["incidents"] == closed["incidents"]
+    figures = itemgetter("state", "start", "end", "size", "raters")
+    assert list(map(figures, film()["incidents"])) == list(map(figures, closed["incidents"]))
     assert film()["trusted_mean"] == pytest.approx(4, abs=0.05)

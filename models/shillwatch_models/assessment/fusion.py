@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,34 +11,45 @@ from shillwatch_models.core.arrays import Counts, Floats, Mask, Records
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.core.evidence import INCIDENT, MIN_REASON_EVIDENCE, Evidence, Reason, Wording
-from shillwatch_models.live import account, verdict
+from shillwatch_models.live import checks, verdict
 from shillwatch_models.live.verdict import CORROBORATED, FRAUD, HONEST, bar_of, judge
 from shillwatch_models.papers.propagation import Propagation, propagate
 from shillwatch_models.signals.catalogue import SIGNALS
 from shillwatch_models.signals.declaration import Overlap
-from shillwatch_models.signals.incident_raters import coincidental_raters
 from shillwatch_models.summaries.shared import Summaries
 
 EVIDENCE_FLOOR = 0.01
 """Added before the learned model takes logarithms, so that no evidence is a finite input."""
 
 ACCOUNT = np.dtype(
-    account.HISTORY_FIELDS
-    + account.LIVE_EVIDENCE_FIELDS
-    + verdict.BATCH_FIELDS
-    + verdict.VERDICT_FIELDS
-    + verdict.HINDSIGHT_FIELDS
+    [
+        *checks.USER_FIELDS,
+        ("allowed", "<f4"),
+        ("chart_status", "u1"),
+        *verdict.BATCH_FIELDS,
+        *verdict.VERDICT_FIELDS,
+    ]
 )
+
+
+class Withdrawn(NamedTuple):
+    """The accounts whose verdict rests on ratings that have since been deleted."""
+
+    counts: Counts
+    """Per user, how many were deleted; or 0 if their verdict does not rest on them."""
+    assessment: "Assessment"
+    """As if no rating had been."""
 
 
 @dataclass(frozen=True)
 class Assessment:
     accounts: Records
-    """ACCOUNT rows, judged on the batch's own evidence and the labels."""
+    """ACCOUNT rows, judged on all evidence and the labels. These are the verdicts."""
     evidence: dict[str, Evidence]
     """By code, from each signal that ran and had something to go on."""
     propagation: Propagation
     learned: LearnedModel | None
+    withdrawn: Withdrawn | None = None
 
     def worth_explaining(self, budget: float) -> Mask:
         """The accounts that are accused, or that live evidence or an earlier verdict may accuse."""
@@ -47,6 +59,7 @@ class Assessment:
             evidence + accounts["other_evidence"], np.log1p(accounts["learned_odds"])
         )
         worth: Mask = evidence >= verdict.RELEASE * bar_of(budget)
+        worth |= accounts["machine_status"] >= verdict.SUSPECT
         if incident := self.evidence.get(INCIDENT):
             # Live evidence may add to theirs, and their live reason has an early size.
             worth |= incident.per_user >= MIN_REASON_EVIDENCE
@@ -54,6 +67,10 @@ class Assessment:
 
     def reasons(self, user: int, wording: Wording) -> list[Reason]:
         """The strongest first."""
+        if self.withdrawn and (count := int(self.withdrawn.counts[user])):
+            text = f"This counts {count} deleted {'rating' if count == 1 else 'ratings'}."
+            deleted = Reason("withdrawn", text, {"deleted": count})
+            return [*self.withdrawn.assessment.reasons(user, wording), deleted]
         ranked = sorted(self.evidence.items(), key=lambda pair: -pair[1].per_user[user])
         reasons = [
             Reason(code, *each.explain(user, wording))
@@ -123,12 +140,11 @@ def _run_signals(
 
 
 def _new_accounts(summaries: Summaries) -> Records:
-    """ACCOUNT rows with no evidence yet."""
-    accounts = np.zeros(summaries.dataset.n_users, ACCOUNT)
-    for name, _ in account.HISTORY_FIELDS:
-        accounts[name] = summaries.histories[name]
-    cleared = coincidental_raters(summaries) | summaries.opinion_changes.cleared
-    accounts["bystander_until"] = np.where(cleared, accounts["last_time"], np.nan)
+    """ACCOUNT rows with the live checks' results, and no other evidence yet."""
+    accounts, checked = np.zeros(summaries.dataset.n_users, ACCOUNT), summaries.live_checks.accounts
+    for name in checked.dtype.names or ():
+        accounts[name] = checked[name]
+    accounts["chart_status"] = checked["machine_status"]
     return accounts
 
 
@@ -138,6 +154,8 @@ def judge_accounts(
     """Replace the accounts' batch evidence with this, by signal code, and judge them afresh."""
     habit, impact, other, accusing = np.zeros((4, len(accounts)))
     for code, each in evidence.items():
+        if live_field := SIGNALS[code].live_field:
+            accounts[live_field] = each.per_user
         if SIGNALS[code].overlap is Overlap.HABIT:
             habit += each.per_user
         elif SIGNALS[code].overlap is Overlap.IMPACT:
@@ -147,11 +165,13 @@ def judge_accounts(
             accusing += each.per_user >= bar_of(budget)
     accounts["habit_evidence"], accounts["impact_evidence"] = habit, impact
     accounts["other_evidence"], accounts["other_witnesses"] = other, accusing
-    accounts["machine_status"] = verdict.UNKNOWN
+    # An account that its chart once accused is released as slowly as it would be live.
+    accounts["machine_status"] = accounts["chart_status"] * (accounts["chart_evidence"] > 0)
     _judge_all(accounts, ratings.astype(np.int64), budget)
 
 
 @compiled
 def _judge_all(accounts: Records, ratings: Counts, budget: float) -> None:
     for user in range(len(accounts)):
-        judge(accounts[user], ratings[user], False, budget)
+        over_limit = accounts[user]["peak_count"] > accounts[user]["allowed"]
+        judge(accounts[user], ratings[user], over_limit, budget)

@@ -161,6 +161,19 @@ class Dataset:
             _add, self._runner.results(partial(function, **kwargs), self._item_shards, *args)
         )
 
+    def with_ratings(self, more: Ratings) -> "Dataset":
+        """A dataset that also has these, wherever their user has no rating of their item."""
+        ends = np.maximum.accumulate(self.map_users(_end_of_users))
+        ends[-1] = self.n_users
+        parts = [
+            self._runner.hold(
+                _with_ratings, [shard], more.take((more.user >= a) & (more.user < b))
+            )[0]
+            for shard, (a, b) in zip(self._user_shards, pairwise([0, *ends]), strict=True)
+        ]
+        shards = Shards(parts, sum(self._runner.results(len, parts)), self.timed, self.fields)
+        return Dataset(shards, self.user_keys, self.item_keys, runner=self._runner)
+
     @cached_property
     def user_counts(self) -> Floats:
         return self.sum_users(Ratings.sum_by_user)
@@ -209,6 +222,17 @@ def _even_bounds(counts: Floats, shards: int) -> Counts:
 def _cut(ratings: Ratings, owner: Indices, bounds: Counts) -> list[Ratings]:
     rows = np.searchsorted(owner, bounds.astype(owner.dtype))
     return [ratings.take(slice(first, end)) for first, end in pairwise(rows)]
+
+
+def _end_of_users(shard: Ratings) -> int:
+    return int(shard.user[-1]) + 1 if len(shard) else 0
+
+
+def _with_ratings(shard: Ratings, more: Ratings) -> Ratings:
+    ratings = joined([shard, more])
+    pairs = ratings.user.astype(np.int64) * ratings.n_items + ratings.item
+    ratings = ratings.take(np.unique(pairs, return_index=True)[1])
+    return ratings.take(order_by(ratings.user, ratings.time, ratings.item))
 
 
 def _cut_by_item(shard: Ratings, bounds: Counts) -> list[Ratings]:

@@ -2,10 +2,12 @@
 
 Evidence is in nats: -log of the chance that chance alone explains what was seen. It fades as the
 account goes on rating honestly, and never with time alone. The batch replays the same steps (see
-`summaries/history.py`).
+`summaries/live_checks.py`).
 """
 
 import math
+
+import numpy as np
 
 from shillwatch_models.core.arrays import Record
 from shillwatch_models.core.compiled import compiled
@@ -107,6 +109,11 @@ def add_rating(user: Record, time: float, honest: bool) -> bool:
 
 
 @compiled
+def chart_evidence(chart_sum: float) -> float:
+    return math.log1p(CHART_PRIOR * math.expm1(min(chart_sum, MOST_CHART_SUM)))
+
+
+@compiled
 def follow_chart(
     user: Record, value: float, expected: float, usual_gap: float, alarm: bool, accused: bool
 ) -> None:
@@ -125,7 +132,7 @@ def follow_chart(
     step = min(max(NATS_PER_UNIT * (distance - FAR), fall), STEEPEST_RISE if alarm else 0.0)
     if step > 0 or user["chart_sum"] > 0:
         user["chart_sum"] = min(max(user["chart_sum"] + step, 0.0), MOST_CHART_SUM)
-        user["chart_evidence"] = math.log1p(CHART_PRIOR * math.expm1(user["chart_sum"]))
+        user["chart_evidence"] = chart_evidence(np.float64(user["chart_sum"]))
     user["leaning"] += (gap - user["leaning"]) / min(user["charted"], LEANING_MEMORY)
 
 

@@ -72,9 +72,6 @@ BATCH_FIELDS = [
     ("other_witnesses", "u1"),  # How many of the other signals would accuse on their own.
     ("learned_odds", "<f4"),  # 0 where no learned model is in use.
 ]
-HINDSIGHT_FIELDS = [("bystander_until", "<f8")]
-"""For an account that only rated alongside a ring, or shared in a lasting change of opinion, the
-time of its last rating; else NaN."""
 VERDICT_FIELDS = [
     ("reputation", "<f8"),
     ("status", "u1"),

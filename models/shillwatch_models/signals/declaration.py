@@ -55,7 +55,7 @@ class Signal:
     live_field: str | None = None
     """The field of an account's record in which the stream keeps this signal's evidence."""
     measure: Measure | None = None
-    """None for a signal that only the stream computes."""
+    """None for one of the live checks, which the batch replays as the stream runs them."""
 
     def __call__(self, measure: Measure) -> "Signal":
         return replace(self, measure=measure)

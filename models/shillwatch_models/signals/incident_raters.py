@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shillwatch_models.core.arrays import Counts, Floats, Mask
+from shillwatch_models.core.arrays import Counts, Floats
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.core.evidence import (
@@ -73,17 +73,6 @@ def incident_raters(summaries: Summaries) -> Evidence | None:
         return text, figures
 
     return Evidence(evidence * summaries.opinion_changes.kept, explain)
-
-
-def coincidental_raters(summaries: Summaries) -> Mask:
-    """Accounts outside any ring, all of whose incidents were mostly caused by a ring."""
-    raters, n_users = summaries.incidents.raters, summaries.dataset.n_users
-    sizes = summaries.incidents.incidents["size"]
-    by_rings = np.bincount(raters["incident"], summaries.in_ring[raters["user"]], len(sizes))
-    unexplained = (by_rings < sizes / 2)[raters["incident"]]
-    coincidental = np.bincount(raters["user"], minlength=n_users) > 0
-    coincidental[raters["user"][unexplained]] = False
-    return coincidental & ~summaries.in_ring
 
 
 def _evidence(shard: Ratings, pairs: Counts, honest: Floats, starts: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The signals that only the stream computes, rating by rating. Their steps are in `live/`."""
+"""The signals that an account's own record keeps, rating by rating. See `live/checks.py`."""
 
 from shillwatch_models.signals.declaration import Overlap, Signal
 

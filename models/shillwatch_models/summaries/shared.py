@@ -9,9 +9,11 @@ import numpy as np
 from shillwatch_models.core.arrays import Keys, Mask, Records
 from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.incidents.replay import IncidentHistory, find_incidents
+from shillwatch_models.live.checks import CheckSettings
 from shillwatch_models.summaries.excess import Excess, find_excess
 from shillwatch_models.summaries.expectation import Expectation
 from shillwatch_models.summaries.history import account_histories
+from shillwatch_models.summaries.live_checks import LiveChecks, replay_checks
 from shillwatch_models.summaries.opinion_changes import OpinionChanges, find_opinion_changes
 from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.rings.cells import Cells, sample_cells
@@ -25,6 +27,7 @@ class Summaries:
     dataset: Dataset
     earlier_rings: Mapping[str, Keys] = field(default_factory=dict)
     """The members' keys of each ring of the generation before, by its id."""
+    check_settings: CheckSettings = field(default_factory=CheckSettings)
 
     @cached_property
     def rating_counts(self) -> RatingCounts:
@@ -55,6 +58,11 @@ class Summaries:
     def histories(self) -> Records:
         """Per user, `live.account.HISTORY_FIELDS`."""
         return account_histories(self.dataset)
+
+    @cached_property
+    def live_checks(self) -> LiveChecks:
+        """Each account's control chart and rating frequency, as the stream would keep them."""
+        return replay_checks(self.dataset, self.check_settings)
 
     @cached_property
     def opinion_changes(self) -> OpinionChanges:

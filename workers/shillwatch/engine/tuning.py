@@ -1,17 +1,13 @@
 """The settings that steps read, in a form that compiled code takes."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
-from shillwatch_models.live import ewma, frequency, verdict
+from shillwatch_models.live.checks import CheckSettings
 
 
-class Tuning(NamedTuple):
-    false_alarm_budget: float = verdict.FALSE_ALARM_BUDGET
-    ewma_weight: float = ewma.WEIGHT
-    ewma_width: float = ewma.WIDTH
-    frequency_period: float = frequency.PERIOD
-    frequency_multiple: float = frequency.MULTIPLE
+class Tuning(CheckSettings):
+    __slots__ = ()
 
     @classmethod
     def of(cls, settings: Iterable[tuple[str, Any]]) -> "Tuning":

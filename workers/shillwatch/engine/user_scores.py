@@ -3,9 +3,13 @@
 import numpy as np
 
 from shillwatch.core.events import Scores
-from shillwatch_models.live.verdict import BATCH_FIELDS, HINDSIGHT_FIELDS
+from shillwatch_models.live import checks
+from shillwatch_models.live.verdict import BATCH_FIELDS
 
 BATCH_SCORES = Scores.__struct_fields__[2:]
+
+REPLACED_FIELDS = ["ratings", "machine_status", *(np.dtype(checks.USER_FIELDS).names or ())]
+"""The stream keeps these too, and a generation replaces them."""
 
 USER_SCORES = np.dtype(
     [
@@ -13,6 +17,7 @@ USER_SCORES = np.dtype(
         ("ratings", "<u4"),
         ("scores", "<f4", (len(BATCH_SCORES),)),
         *BATCH_FIELDS,
-        *HINDSIGHT_FIELDS,
+        *checks.USER_FIELDS,
+        ("machine_status", "u1"),
     ]
 )

@@ -13,16 +13,14 @@ from shillwatch.engine.user_scores import BATCH_SCORES
 from shillwatch.scoring.items import item_scores
 from shillwatch.scoring.snapshot import Snapshot
 from shillwatch.scoring.users import Explainer, UserScores
-from shillwatch_models.assessment.fusion import Assessment, assess
+from shillwatch_models.assessment.fusion import ACCOUNT, Assessment, assess
 from shillwatch_models.assessment.trusted_mean import Verdicts, Weights, weigh
-from shillwatch_models.core import item_means
+from shillwatch_models.assessment.withdrawn import with_withdrawn
 from shillwatch_models.core.arrays import Floats, Keys, Mask
 from shillwatch_models.core.averages import ratio
-from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.core.evidence import Wording
 from shillwatch_models.incidents.replay import IncidentHistory
-from shillwatch_models.live import ewma, verdict
-from shillwatch_models.live.frequency import platform_frequency
+from shillwatch_models.live import verdict
 from shillwatch_models.papers.deviation_ranking import deviation_ranking
 from shillwatch_models.papers.group_ranking import group_ranking
 from shillwatch_models.papers.relationship_clustering import spam_cluster
@@ -38,7 +36,7 @@ class Generation:
     users: UserScores
     items: ItemScoreFrame
     suspect: Mask
-    """Per user, by the batch's own evidence and the labels. These three drive the cleaning."""
+    """Per user, as consumers are told. These three drive the cleaning."""
     malicious: Mask
     weights: Weights
     history: IncidentHistory
@@ -71,10 +69,8 @@ def score(
     `number` is the generation's. `announce` is called with each stage's name as it begins.
     """
     dataset = snapshot.dataset
-    summaries, budget = (
-        Summaries(dataset, _decode_rings(snapshot.previous)),
-        tuning.false_alarm_budget,
-    )
+    summaries = Summaries(dataset, _decode_rings(snapshot.previous), tuning)
+    budget, labels = tuning.false_alarm_budget, (snapshot.fraud, snapshot.honest)
     # Fitting SVD++ and searching for rings each use one core, so they go side by side.
     with ThreadPoolExecutor(1) as aside:
         svdpp = aside.submit(svdpp_reputation, dataset, seed=seed)
@@ -87,8 +83,9 @@ def score(
         announce("SVD++")
         scores = {"svdpp": svdpp.result(), "gr": gr, "dr": dr, "cluster": cluster}
     announce("lone accounts")
-    assessment = assess(
-        summaries, scores, snapshot.fraud, snapshot.honest, budget=budget, seed=seed
+    assessment = assess(summaries, scores, *labels, budget=budget, seed=seed)
+    assessment = with_withdrawn(
+        assessment, summaries, snapshot.withdrawn, scores, *labels, budget=budget, seed=seed
     )
     scores["propagation"] = assessment.propagation.users
 
@@ -99,7 +96,7 @@ def score(
     rows["key"] = dataset.user_keys
     rows["ratings"] = dataset.user_counts
     rows["scores"] = _storable(np.column_stack([scores[name] for name in BATCH_SCORES]))
-    for field, _ in verdict.BATCH_FIELDS + verdict.HINDSIGHT_FIELDS:
+    for field in set(rows.dtype.names or ()).intersection(ACCOUNT.names or ()):
         rows[field] = assessment.accounts[field]
     explainer = Explainer(
         assessment,
@@ -108,7 +105,7 @@ def score(
         ring_ids=[ring.id for ring in rings],
         ring_of=verdicts.ring,
     )
-    platform = _platform(dataset, tuning)
+    platform = summaries.live_checks.platform
     users = UserScores(
         rows, snapshot.user_ids, number, snapshot.number, snapshot.as_of, platform, explainer
     )
@@ -156,12 +153,3 @@ def _decode_rings(memory: bytes) -> dict[str, Keys]:
 def _storable(scores: Floats) -> Floats:
     largest = float(np.finfo(np.float32).max)
     return np.clip(scores, -largest, largest)
-
-
-def _platform(dataset: Dataset, tuning: Tuning) -> dict[str, float]:
-    mean, variance = item_means.distance_moments(dataset, item_means.item_sums(dataset))
-    return platform_frequency(dataset, tuning.frequency_period) | {
-        "distances": min(dataset.n_ratings, ewma.PLATFORM_MEMORY),
-        "distance_mean": mean,
-        "distance_variance": variance,
-    }

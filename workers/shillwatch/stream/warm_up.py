@@ -19,6 +19,7 @@ from shillwatch.engine.rater_flags import EVIDENCE
 from shillwatch.engine.tuning import Tuning
 from shillwatch_models.core.scale import Scale
 from shillwatch_models.incidents.state import bin_of
+from shillwatch_models.live.account import chart_evidence
 
 
 def warm_up() -> None:
@@ -43,6 +44,7 @@ def warm_up() -> None:
         send(TickFrame(data=_row(TickFrame), time=0.0))
     list(engine.items.describe(np.zeros(1, np.uint64)))
     bin_of(0.0)
+    chart_evidence(0.0)
 
 
 def _row(kind: type[Frame]) -> bytes:

@@ -1,7 +1,7 @@
 """Runs the worker's own steps and one generation over a table of ratings."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
@@ -17,7 +17,6 @@ from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.generation import Generation, score
 from shillwatch.scoring.snapshot import Snapshot
 from shillwatch_models.core.ordering import order_by
-from shillwatch_models.live.verdict import MALICIOUS, SUSPECT
 
 
 @dataclass
@@ -82,7 +81,4 @@ def scan_table(
     engine.to_items(generation.items)
     for frame in generation.users.frames():
         engine.to_users(frame)
-    # The final statuses also know the live evidence, and the cleaned ratings must match them.
-    status = engine.users.column("status", snapshot.dataset.user_keys)
-    generation = replace(generation, suspect=status == SUSPECT, malicious=status == MALICIOUS)
     return Scan(snapshot, generation, engine)

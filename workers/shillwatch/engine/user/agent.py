@@ -25,6 +25,7 @@ from shillwatch.engine.user import record
 from shillwatch.engine.user.events import STATUSES, user_events
 from shillwatch.engine.user.history import note_change, note_points
 from shillwatch.engine.user.notes import BatchNotes, Cause, IncidentNote, OpenNotes, UserNotes
+from shillwatch.engine.user.rebase import rebase
 from shillwatch.engine.user.record import (
     ALARM,
     APPLIED,
@@ -142,7 +143,9 @@ class _Step:
         rows = np.flatnonzero(frame.rows["flags"] & EVIDENCE)
         if not len(rows):
             return {}, incidents, known
-        figures = (frame.rows[name][rows] for name in ("direction", "start", "time", "size"))
+        figures = (
+            frame.rows[name][rows] for name in ("direction", "start", "time", "size", "snapshot")
+        )
         by_row = {
             row: IncidentNote(frame.ids[row], *rest) for row, *rest in _zipped(rows, *figures)
         }
@@ -159,23 +162,36 @@ class _Step:
 
     def _apply_scores(self, frame: UserScoreFrame, slots: Counts, version: int) -> None:
         reseed(self._header, self.platform, frame)
+        users = self._users.records
+        is_erased_since = (users["erased_at"] != 0) & (users["erased_mark"] >= frame.snapshot)
+        applied = ((users["generation"] < frame.generation) & ~is_erased_since)[slots]
+        own, forced = slots[applied], np.zeros(len(frame), bool)
+        record.touch_all(users, self.platform, own, version, frame.as_of)
+        rebased = _take(users, own)
+        rebase(rebased, frame.rows[applied], frame.snapshot)
+        forced[applied] = rebased["ratings"] != users["ratings"][own]
+        users[own] = rebased
+
+        for row, slot in _zipped(np.flatnonzero(applied), own):
+            self._users.ids[slot], note = frame.ids[row], frame.notes[row]
+            if note or self.notes.if_any(slot):
+                notes = self.notes[slot]
+                had_reasons = bool(notes.batch or notes.incidents)
+                notes.batch = _decode_batch(note) if note else None
+                notes.incidents = [n for n in notes.incidents if n.snapshot >= frame.snapshot]
+                forced[row] |= had_reasons and not (notes.batch or notes.incidents)
         copies = np.empty(len(frame), USER)
         outcomes = record.apply_scores(
-            self._users.records,
+            users,
             self.platform,
             slots,
-            frame.rows,
+            applied,
+            forced,
             frame.generation,
-            frame.snapshot,
-            frame.as_of,
             version,
             self._tuning,
             copies,
         )
-        self._name(slots, frame.ids, outcomes)
-        for slot, note, outcome in zip(slots.tolist(), frame.notes, outcomes.tolist(), strict=True):
-            if outcome and (note or self.notes.if_any(slot)):
-                self.notes[slot].batch = _decode_batch(note) if note else None
         self._publish(copies, slots, outcomes, "generation", np.full(len(frame), frame.as_of))
 
     def _apply_label(self, label: Label, slot: int, version: int, snapshot: int) -> None:

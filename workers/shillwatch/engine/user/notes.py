@@ -32,6 +32,8 @@ class IncidentNote(msgspec.Struct, array_like=True, gc=False):
     start: float
     end: float
     size: int
+    snapshot: int = 0
+    """The latest that was taken before then. A generation of a later one replaces this note."""
 
 
 Cause = Literal["rating", "incident", "generation", "label", "expiry"]

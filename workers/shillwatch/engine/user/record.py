@@ -1,18 +1,16 @@
 """A user's live record, and the compiled steps over it."""
 
-import math
-
 import numpy as np
 
 from shillwatch.core.events import Scores
 from shillwatch.engine.rater_flags import EVIDENCE, IMPORTED, REPEATED, RESTORED, WITHDRAWN
 from shillwatch.engine.tuning import Tuning
-from shillwatch_models.core.arrays import Counts, Record, Records
+from shillwatch_models.core.arrays import Counts, Mask, Record, Records
 from shillwatch_models.core.compiled import compiled
-from shillwatch_models.live import account, ewma, frequency, verdict
-from shillwatch_models.live.account import add_incident, add_rating, follow_chart
-from shillwatch_models.live.ewma import chart
-from shillwatch_models.live.frequency import allowance, count_rating, penalty
+from shillwatch_models.live import checks, verdict
+from shillwatch_models.live.account import add_incident
+from shillwatch_models.live.checks import check_rating
+from shillwatch_models.live.frequency import allowance, penalty
 from shillwatch_models.live.verdict import SUSPECT, UNKNOWN, judge
 
 SCORES = len(Scores.__struct_fields__)
@@ -21,6 +19,13 @@ MATERIAL_MOVE = 0.1
 """How far a score moves from the last one published, before an event is sent. Scores above 1 (GR
 has no upper bound) move by this share of themselves."""
 
+AT_MARK = np.dtype(
+    [
+        *((name, "<u4") for name in ("ratings", "honest_ratings", "charted", "alarms")),
+        ("chart_sum", "<f4"),
+        ("incident_evidence", "<f4"),
+    ]
+)
 USER = np.dtype(
     [
         # These two come first, since they are all that an erased user's record holds.
@@ -34,26 +39,21 @@ USER = np.dtype(
         ("published_status", "u1"),
         ("published_reputation", "<f4"),
         ("published_scores", "<f4", (SCORES,)),
-        *ewma.USER_FIELDS,
-        *frequency.USER_FIELDS,
+        *checks.USER_FIELDS,
         ("allowed", "<f4"),
-        *account.HISTORY_FIELDS,
-        *account.LIVE_FIELDS,
         ("generation", "<u4"),
         *verdict.BATCH_FIELDS,
-        *account.LIVE_EVIDENCE_FIELDS,
+        ("label_time", "<f8"),
         # Snapshots are numbered. A generation replaces what the record held when its own was taken.
         ("covered", "<u4"),  # The snapshot of the user's latest generation.
         ("marked", "<u4"),  # The latest snapshot after which the record changed,
-        ("later_ratings", "<i4"),  # and by how much.
-        ("label_time", "<f8"),
+        ("at_mark", AT_MARK),  # and what it held when that one was taken.
     ]
 )
 PLATFORM = np.dtype(
     [
         ("statuses", "<i8", (4,)),
-        *ewma.PLATFORM_FIELDS,
-        *frequency.PLATFORM_FIELDS,
+        *checks.PLATFORM_FIELDS,
     ]
 )
 
@@ -91,25 +91,28 @@ def apply_raters(
     for index in range(len(rows)):
         row, slot = rows[index], slots[index]
         user = users[slot]
+        is_covered = row["snapshot"] < user["covered"]  # A generation has overtaken it.
         if row["flags"] & EVIDENCE:
             is_first = known[slot, 0] == 0
-            if not (_concerns(user, row) and _add_if_new(known[slot], incidents[index])):
+            if is_covered or not (
+                _concerns(user, row) and _add_if_new(known[slot], incidents[index])
+            ):
                 continue
+            _mark(user, row["snapshot"])
             user["version"] = version + index
             add_incident(user, np.float64(row["strength"]), row["start"])
             # The first gives the user a new reason. Later ones need to move the verdict.
             outcome = IN_INCIDENT | rejudge(user, platform, tuning, is_first, False)
         elif _was_erased(user, row["sent"]):
             continue
-        elif row["flags"] & REPEATED or (row["flags"] & WITHDRAWN and not user["version"]):
+        elif is_covered or row["flags"] & (REPEATED if user["version"] else REPEATED | WITHDRAWN):
             outcome = APPLIED
         else:
+            _mark(user, row["snapshot"])
             touch(user, platform, version + index, row["time"])
-            is_withdrawn, is_new = (
-                row["flags"] & WITHDRAWN,
-                not row["flags"] & (WITHDRAWN | RESTORED),
-            )
-            _count(user, -1 if is_withdrawn else 1, row["snapshot"])
+            is_withdrawn = row["flags"] & WITHDRAWN
+            is_new = not row["flags"] & (WITHDRAWN | RESTORED)
+            user["ratings"] = max(user["ratings"] + (-1 if is_withdrawn else 1), 0)
             outcome = APPLIED
             if is_new:
                 outcome |= _check(user, platform, row, tuning)
@@ -129,45 +132,32 @@ def apply_scores(
     users: Records,
     platforms: Records,
     slots: Counts,
-    rows: Records,
+    applied: Mask,
+    forced: Mask,
     generation: int,
-    snapshot: int,
-    as_of: float,
     version: int,
     tuning: Tuning,
     copies: Records,
 ) -> Counts:
-    platform = platforms[0]
-    outcomes = np.zeros(len(rows), np.int64)
+    """Judge the users who were `applied` a generation's row. The `forced` ones get an event."""
+    outcomes = np.zeros(len(slots), np.int64)
     count = 0
-    for index in range(len(rows)):
-        row, user = rows[index], users[slots[index]]
-        is_erased_since = user["erased_at"] != 0.0 and snapshot <= user["erased_mark"]
-        if generation <= user["generation"] or is_erased_since:
+    for index in range(len(slots)):
+        if not applied[index]:
             continue
-        touch(user, platform, version + index, as_of)
-        before = user["ratings"]
-        if snapshot and user["marked"] <= snapshot:
-            later = user["later_ratings"] if user["marked"] == snapshot else 0
-            user["ratings"], user["covered"] = max(row["ratings"] + later, 0), snapshot
-            user["marked"] = user["later_ratings"] = 0
-        recounted = user["ratings"] != before
-        user["generation"] = generation
-        for place in range(SCORES - FIRST_BATCH_SCORE):
-            user["scores"][FIRST_BATCH_SCORE + place] = row["scores"][place]
-        user["habit_evidence"] = row["habit_evidence"]
-        user["impact_evidence"] = row["impact_evidence"]
-        user["other_evidence"] = row["other_evidence"]
-        user["other_witnesses"] = row["other_witnesses"]
-        user["learned_odds"] = row["learned_odds"]
-        if user["last_time"] <= row["bystander_until"]:
-            # The generation saw all of its ratings, and knows who was behind those incidents.
-            user["incident_evidence"] = min(user["incident_evidence"], row["impact_evidence"])
-        outcomes[index] = APPLIED | rejudge(user, platform, tuning, recounted, False)
+        user = users[slots[index]]
+        user["version"], user["generation"] = version + index, generation
+        outcomes[index] = APPLIED | rejudge(user, platforms[0], tuning, forced[index], False)
         if outcomes[index] & PUBLISH:
             copies[count] = user
             count += 1
     return outcomes
+
+
+@compiled
+def touch_all(users: Records, platforms: Records, slots: Counts, version: int, time: float) -> None:
+    for slot in slots:
+        touch(users[slot], platforms[0], version, time)
 
 
 @compiled
@@ -222,15 +212,14 @@ def rejudge(user: Record, platform: Record, tuning: Tuning, force: bool, quiet: 
 
 
 @compiled
-def _count(user: Record, change: int, snapshot: int) -> None:
-    """`snapshot` is the latest that was taken before the change."""
-    if snapshot < user["covered"]:  # A generation that counted it has overtaken it.
-        return
-    user["ratings"] = max(user["ratings"] + change, 0)
+def _mark(user: Record, snapshot: int) -> None:
+    """Call this before a change, with the latest snapshot, which will not include that change."""
     if snapshot > max(user["covered"], user["marked"]):
-        user["marked"], user["later_ratings"] = snapshot, 0
-    if snapshot == user["marked"] != 0:
-        user["later_ratings"] += change
+        user["marked"], at_mark = snapshot, user["at_mark"]
+        at_mark["ratings"], at_mark["honest_ratings"] = user["ratings"], user["honest_ratings"]
+        at_mark["charted"], at_mark["alarms"] = user["charted"], user["alarms"]
+        at_mark["chart_sum"] = user["chart_sum"]
+        at_mark["incident_evidence"] = user["incident_evidence"]
 
 
 @compiled
@@ -241,7 +230,7 @@ def _was_erased(user: Record, time: float) -> bool:
 @compiled
 def _concerns(user: Record, evidence: Record) -> bool:
     erased_since = user["erased_at"] != 0.0 and user["first_time"] > evidence["time"]
-    return bool(user["charted"] != 0 and not erased_since and evidence["strength"] != 0.0)
+    return bool(user["version"] != 0 and not erased_since and evidence["strength"] != 0.0)
 
 
 @compiled
@@ -259,16 +248,10 @@ def _add_if_new(known: Counts, incident: int) -> bool:
 @compiled
 def _check(user: Record, platform: Record, row: Record, tuning: Tuning) -> int:
     value, expected = np.float64(row["value"]), np.float64(row["expected"])
-    alarm = chart(user, platform, abs(value - expected), tuning.ewma_weight, tuning.ewma_width)
-    usual_gap = math.sqrt(platform["distance_mean"] ** 2 + platform["distance_variance"])
-    follow_chart(user, value, expected, usual_gap, alarm, user["machine_status"] >= SUSPECT)
-    add_rating(user, row["time"], not alarm)
-    outcome = ALARM * alarm
+    is_live = not row["flags"] & IMPORTED
+    alarm, violation = check_rating(user, platform, value, expected, row["time"], is_live, tuning)
     user["scores"][EWMA] = user["alarms"] / user["charted"]
-    if not (np.isnan(row["time"]) or row["flags"] & IMPORTED):
-        period, multiple = tuning.frequency_period, tuning.frequency_multiple
-        outcome |= VIOLATION * count_rating(user, platform, row["time"], period, multiple)
-    return outcome
+    return ALARM * alarm | VIOLATION * violation
 
 
 @compiled
