@@ -103,23 +103,24 @@ COLUMNS = ["AUC", "recall at 1%", "attackers accused", "honest accused", "AUC of
 
 
 def records(scan: Scan) -> Records:
+    """In the order of the table's ids."""
     accounts = scan.generation.assessment.accounts
     users = np.zeros(len(accounts), [*accounts.dtype.descr, ("ratings", "<f8")])
     users[list(accounts.dtype.names)], users["ratings"] = (
         accounts,
         scan.snapshot.dataset.user_counts,
     )
-    return users
+    return users[scan.user_places]
 
 
 def without(signal: str, users: Records, scan: Scan) -> Records:
     """The final records judged afresh, with one signal's evidence left out."""
-    users = users.copy()
+    users = users[np.argsort(scan.user_places)]
     if signal in SIGNALS and (live_field := SIGNALS[signal].live_field):
         users[live_field] = 0
     evidence = {k: v for k, v in scan.generation.assessment.evidence.items() if k != signal}
     judge_accounts(users, evidence, scan.snapshot.dataset.user_counts, Tuning().false_alarm_budget)
-    return users
+    return users[scan.user_places]
 
 
 def measure(scan: Scan, fraud: Mask, scored: Mask) -> Results:

@@ -28,7 +28,7 @@ HEADER = "user_id,item_id,rating,timestamp,weight,adjusted\n"
 
 def write(folder, rows, scale=None, suspect=(), malicious=(), weights=None, shards=1, ring=()):
     """Both forms: cleaned.csv, and the Parquet table in `table`. `ring` targets the first item."""
-    table = table_of(rows, scale)
+    table = table_of(rows, scale).by_key()
     snapshot = Snapshot.of(table, {}, 0.0)
     keys = snapshot.dataset.user_keys, snapshot.dataset.item_keys
     snapshot = replace(snapshot, dataset=Dataset(table.current(), *keys, shards=shards))

@@ -78,7 +78,7 @@ def test_a_few_accounts_stand_for_a_ring_or_a_bomb(book):
 def test_by_reputation_the_labelled_accounts_come_last():
     known = [*LIARS[:2], *RING[:5]]
     scan = scan_table(TABLE, labels=dict.fromkeys(known, "fraud"))
-    reputation = np.array([user.reputation for user in scan.users])
+    reputation = np.array([user.reputation for user in scan.users])[np.argsort(scan.user_places)]
     book = build_casebook(scan.snapshot, scan.generation, Tuning(), None, reputation)
     assert len(book.accounts) > len(known)
     assert {case.key for case in book.accounts[-len(known) :]} == set(map(key_of, known))
@@ -92,7 +92,7 @@ def test_limits_cut_the_lists_and_not_the_counts(scan, book):
 
 def test_shards_change_nothing(scan, book):
     whole = scan.snapshot.dataset
-    dataset = Dataset(TABLE.current(), whole.user_keys, whole.item_keys, shards=7)
+    dataset = Dataset(TABLE.by_key().current(), whole.user_keys, whole.item_keys, shards=7)
     sharded = build_casebook(replace(scan.snapshot, dataset=dataset), scan.generation, Tuning())
     assert sharded.encode() == book.encode()
 

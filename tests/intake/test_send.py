@@ -23,3 +23,9 @@ def test_records_follow_the_deployments_mapping(read, mapping):
     decoded = stars(mapping=mapping).decode(records)
     assert rows(decoded) == [*ROWS[:3], ("NA", "a3", None, ROWS[3][3])]
     assert decoded.event_ids == ["e0", "e1", "e2", "e3"]
+
+
+def test_no_time_is_made_up_for_a_row_without_one(read):
+    file = read("user_id,item_id,rating,timestamp\na,x,1,1700000000\nb,x,5,\n")
+    records = [value for _, value in rating_records(file, field_paths({}))]
+    assert [b"timestamp" in value for value in records] == [True, False]

@@ -21,6 +21,10 @@ def test_order_by_is_lexsort(rows, chosen, count):
     assert order_by(*columns, None).tolist() == np.lexsort(columns[::-1]).tolist()
 
 
+def test_nan_goes_first():
+    assert order_by(np.array([2.0, np.nan, -1.0, -np.nan])).tolist() == [1, 3, 2, 0]
+
+
 def rows_of(shard):
     return list(zip(shard.user.tolist(), shard.time.tolist(), shard.item.tolist(), strict=True))
 

@@ -51,6 +51,8 @@ def columns(rows):
 SHAPES = {
     "attacked": lambda r: r,
     "untimed": lambda r: replace(r, time=None),
+    "partly dated": lambda r: replace(r, time=np.where(r.item % 5 < 2, np.nan, r.time)),
+    "one dated": lambda r: replace(r, time=np.where(np.arange(len(r)), np.nan, r.time)),
     "no optional fields": lambda r: replace(r, columns={}),
     "empty": lambda r: replace(r.take(slice(0)), n_users=0, n_items=0),
     "one rating": lambda r: r.take(slice(1)),

@@ -44,8 +44,6 @@ def archive_of(folder, files):
 
 def current_ratings(rows):
     """Per user and item, the share of the scale and the time."""
-    rated = [row["time"] for row in rows if not row["flags"] & DELETED]
-    before_all = min((time - 1 for time in rated if not math.isnan(time)), default=None)
     current = {}
     for row in rows:
         pair, time = (row["user_id"], row["item_id"]), row["time"]
@@ -55,9 +53,7 @@ def current_ratings(rows):
         elif not time < latest and not (math.isnan(time) and rating == row["rating"]):
             current[pair] = row["rating"], 0.0 if math.isnan(time) else time
     return {
-        pair: ((rating - 1) / 4, time or before_all)
-        for pair, (rating, time) in current.items()
-        if rating
+        pair: ((rating - 1) / 4, time or None) for pair, (rating, time) in current.items() if rating
     }
 
 
@@ -65,7 +61,7 @@ def ratings_in(snapshot):
     return {
         (snapshot.user_ids[shard.user[row]], snapshot.item_ids[shard.item[row]]): (
             shard.value[row],
-            None if shard.time is None else shard.time[row],
+            None if shard.time is None or math.isnan(shard.time[row]) else shard.time[row],
         )
         for shard in snapshot.dataset.map_users(lambda shard: shard)
         for row in range(len(shard))

@@ -41,7 +41,11 @@ class Ratings:
     value: Floats
     """From 0 (the lowest rating of the scale) to 1 (the highest)."""
     time: Floats | None
-    """Seconds since 1970, or None where the data has no times."""
+    """Seconds since 1970: NaN for an undated rating, and None where no rating has a time.
+
+    Undated ratings sort before the others, which says nothing of their age. Whatever needs a time
+    reads `dated()` or `Dataset.dated`.
+    """
     n_users: int
     n_items: int
     columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
@@ -70,6 +74,13 @@ class Ratings:
             time=None if self.time is None else self.time[rows],
             columns={name: column[rows] for name, column in self.columns.items()},
         )
+
+    def dated(self) -> "Ratings":
+        """Those that have a time, in the same order."""
+        if self.time is None:
+            return replace(self.take(slice(0)), time=np.zeros(0))
+        undated = np.isnan(self.time)
+        return self.take(~undated) if undated.any() else self
 
     def sum_by_user(self, weights: Floats | Mask | None = None) -> Floats:
         return np.bincount(self.user, weights, self.n_users).astype(np.float64, copy=False)
@@ -171,8 +182,31 @@ class Dataset:
             )[0]
             for shard, (a, b) in zip(self._user_shards, pairwise([0, *ends]), strict=True)
         ]
+        return self._of_parts(parts)
+
+    def rewritten(
+        self, function: Callable[Concatenate[Ratings, Arguments], Ratings], *args: Any
+    ) -> "Dataset":
+        """The dataset of what `function` makes of each shard of `map_users`, sorted likewise."""
+        return self._of_parts(self._runner.hold(function, self._user_shards, *args))
+
+    def _of_parts(self, parts: list[Part]) -> "Dataset":
         shards = Shards(parts, sum(self._runner.results(len, parts)), self.timed, self.fields)
         return Dataset(shards, self.user_keys, self.item_keys, runner=self._runner)
+
+    @property
+    def dated(self) -> "Dataset":
+        """Only the ratings that have a time. Users and items keep their indices."""
+        return self._dated or self
+
+    @cached_property
+    def _dated(self) -> "Dataset | None":
+        """None in place of this dataset, which a reference to itself would keep in memory."""
+        return self.rewritten(Ratings.dated) if self.n_undated else None
+
+    @cached_property
+    def n_undated(self) -> int:
+        return self.sum_users(_count_undated) if self.timed else self.n_ratings
 
     @cached_property
     def user_counts(self) -> Floats:
@@ -222,6 +256,10 @@ def _even_bounds(counts: Floats, shards: int) -> Counts:
 def _cut(ratings: Ratings, owner: Indices, bounds: Counts) -> list[Ratings]:
     rows = np.searchsorted(owner, bounds.astype(owner.dtype))
     return [ratings.take(slice(first, end)) for first, end in pairwise(rows)]
+
+
+def _count_undated(shard: Ratings) -> int:
+    return len(shard) if shard.time is None else int(np.isnan(shard.time).sum())
 
 
 def _end_of_users(shard: Ratings) -> int:

@@ -18,7 +18,7 @@ SIGN = np.uint64(1 << 63)
 def order_by(*columns: NDArray[Any] | None) -> Counts:
     """The stable order by the first column, then the second, and so on. None is no column.
 
-    The columns hold numbers, and no NaN.
+    The columns hold numbers. NaN goes first, with minus infinity.
     """
     given = [column for column in columns if column is not None]
     rows = len(given[0])
@@ -59,8 +59,9 @@ def _unsigned(column: NDArray[Any]) -> Keys:
     result: Keys
     if column.dtype.kind == "f":
         # Adding 0 turns -0 into 0. Negative numbers sort backwards by their bits.
-        result = np.add(column, 0.0, dtype=np.float64).view(np.uint64)
-        np.invert(result, out=result, where=(negative := column < 0))
+        numbers = np.fmax(column, -np.inf, dtype=np.float64)
+        negative, result = numbers < 0, np.add(numbers, 0.0, out=numbers).view(np.uint64)
+        np.invert(result, out=result, where=negative)
         np.bitwise_or(result, SIGN, out=result, where=~negative)
         result -= result.min()
         used = int(np.bitwise_or.reduce(result))

@@ -57,7 +57,7 @@ def _later_ratings(
     dataset: Dataset, history: IncidentHistory, trusted: Mask, after: float
 ) -> Floats:
     eligible = trusted & (np.bincount(history.raters["user"], minlength=dataset.n_users) <= 1)
-    return dataset.sum_items(_count_later, history.incidents, eligible, after)
+    return dataset.dated.sum_items(_count_later, history.incidents, eligible, after)
 
 
 def _count_later(shard: Ratings, incidents: Records, eligible: Mask, after: float) -> Floats:

@@ -42,7 +42,8 @@ class IncidentHistory:
 
 
 def find_incidents(dataset: Dataset) -> IncidentHistory:
-    """There are none in data without times."""
+    """Undated ratings are in no incident, and in no baseline."""
+    dataset = dataset.dated
     if not (dataset.timed and dataset.n_ratings):
         empty = np.zeros(0, ITEM_INCIDENT), np.zeros(0, INCIDENT_RATER)
         return IncidentHistory(*empty, np.zeros(BINS), np.nan)

@@ -80,6 +80,7 @@ def penalty(count: float, allowed: float, busiest: float) -> float:
 
 def platform_frequency(dataset: Dataset, period: float) -> dict[str, float]:
     """The platform's fields, worked out from all ratings."""
+    dataset = dataset.dated
     parts = dataset.map_users(_activity, period)
     active = sum(active for active, _ in parts)
     kept = min(active, PLATFORM_MEMORY)

@@ -32,10 +32,11 @@ def linked_reputation(
     their lifetime count, as in the paper's figures. f_min always applies to the lifetime count.
     """
     counts = dataset.user_counts
-    frequency, active = counts, counts > 0
+    frequency, active, counted = counts, counts > 0, dataset
     if period is not None and dataset.timed:
-        frequency, active = dataset.sum_users(_peak_and_active_periods, period)
-    allowed = MULTIPLE * dataset.n_ratings / max(float(active.sum()), 1.0)
+        counted = dataset.dated
+        frequency, active = counted.sum_users(_peak_and_active_periods, period)
+    allowed = MULTIPLE * counted.n_ratings / max(float(active.sum()), 1.0)
     over = frequency > allowed
     busiest = frequency.max(initial=0.0)
     linked = reputation.copy()

@@ -51,7 +51,7 @@ LIST_QUALITY, LIST_SPREAD = 0.3, 0.4
 
 @Signal("own_past", "Account age and takeovers", needs_times=True)
 def own_past(summaries: Summaries) -> Evidence:
-    runs = summaries.dataset.sum_users(_worst_runs, summaries.expectation)
+    runs = summaries.dataset.dated.sum_users(_worst_runs, summaries.expectation)
 
     def explain(user: int, wording: Wording) -> Explanation:
         _, length, value, start, before, alike = runs[user]

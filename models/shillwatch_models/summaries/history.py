@@ -21,18 +21,20 @@ class Replay(NamedTuple):
     active_days: Floats
     """Per rating, the days on which its user had been active by then."""
     remaining: Floats
-    """Per rating, the share of its evidence that has not decayed. All of it, without times."""
+    """Per rating, the share of its evidence that has not decayed. All of it, if undated."""
 
 
 def replay_accounts(shard: Ratings) -> Replay:
     """Replay a shard of `Dataset.map_users`, or some whole users of it, with no rating alarming."""
     replay = Replay(np.zeros(shard.n_users, ACCOUNT_STATE), *np.zeros((2, len(shard))))
-    _replay(shard.user, np.full(len(shard), np.nan) if shard.time is None else shard.time, *replay)
+    time = np.full(len(shard), np.nan) if shard.time is None else shard.time
+    _replay(shard.user, time, *replay)
+    replay.remaining[np.isnan(time)] = 1.0
     return replay
 
 
 def account_histories(dataset: Dataset) -> Records:
-    """HISTORY_FIELDS per user. Days and times are 0 where the data has no times."""
+    """HISTORY_FIELDS per user. Days and times are 0 where a user has no dated rating."""
     histories = np.zeros(dataset.n_users, account.HISTORY_FIELDS)
     for users, own in dataset.each_user_shard(_histories):
         histories[users] = own

@@ -41,6 +41,7 @@ def send_file(settings: Settings, file: Path, options: FileOptions) -> None:
     print(*ratings.notes, f"Sent {count:,} ratings to {topic}.", sep="\n")
     print_rejected(ratings.rejected)
     _warn_of_scale(settings, ratings.table)
+    _warn_of_undated(ratings.table)
 
 
 def send_records(settings: Settings, topic: str, records: Iterable[tuple[bytes, bytes]]) -> None:
@@ -62,14 +63,14 @@ def rating_records(
 ) -> Iterator[tuple[bytes, bytes]]:
     """In the shape that the workers expect. Keyed by user, so that edits stay in order."""
     table, encode = ratings.table, msgspec.json.Encoder().encode
-    time = table.filled_time()
-    for row in range(len(table)) if time is None else np.argsort(time, kind="stable"):
+    time = table.time
+    for row in table.loading_order():
         user_id = table.user_ids[table.user[row]]
         fields = {
             "user_id": user_id,
             "item_id": table.item_ids[table.item[row]],
             "rating": float(table.rating[row]),
-            "timestamp": None if time is None else float(time[row]),
+            "timestamp": None if time is None or np.isnan(time[row]) else float(time[row]),
             "event_id": ratings.event_ids[row] if ratings.event_ids else None,
             "deleted": bool(table.deleted[row]) or None,
         } | {name: column[row].as_py() for name, column in table.columns.items() if name in paths}
@@ -94,5 +95,14 @@ def _warn_of_scale(settings: Settings, table: RatingTable) -> None:
         print(
             f"{outside.sum():,} ratings are outside {scale}, and a worker on that scale refuses "
             f"them. For this file, it needs {variable('scale')}={table.scale}.",
+            file=sys.stderr,
+        )
+
+
+def _warn_of_undated(table: RatingTable) -> None:
+    if table.time is not None and (undated := np.isnan(table.time).sum()):
+        print(
+            f"{undated:,} rows have no time, so a worker takes them as given just now. "
+            "`shillwatch backfill` loads history and leaves such rows undated.",
             file=sys.stderr,
         )

@@ -1,7 +1,8 @@
 """A file's ratings, edits and deletes in memory."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from shillwatch.core.field_columns import model_column
 from shillwatch.core.fields import Kind, Value, optional_fields
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Keys, Mask, Records
 from shillwatch_models.core.dataset import Dataset, Ratings, keys_of
+from shillwatch_models.core.ordering import order_by
 from shillwatch_models.core.scale import Scale
 
 if TYPE_CHECKING:
@@ -40,12 +42,42 @@ class RatingTable:
     def __len__(self) -> int:
         return len(self.rating)
 
-    def filled_time(self) -> Floats | None:
-        """Times with no gaps: a row without one happened when the latest row before it did."""
+    @cached_property
+    def user_keys(self) -> Keys:
+        return keys_of(self.user_ids)
+
+    @cached_property
+    def item_keys(self) -> Keys:
+        return keys_of(self.item_ids)
+
+    def by_key(self) -> "RatingTable":
+        """The same rows, with users and items numbered in order of key, as the archive has them."""
+        users, items = np.argsort(self.user_keys), np.argsort(self.item_keys)
+        return replace(
+            self,
+            user_ids=[self.user_ids[user] for user in users.tolist()],
+            item_ids=[self.item_ids[item] for item in items.tolist()],
+            user=np.argsort(users).astype(np.int32)[self.user],
+            item=np.argsort(items).astype(np.int32)[self.item],
+        )
+
+    def latest_time(self) -> float:
+        """NaN if no row has one."""
+        return np.nan if self.time is None else float(np.fmax.reduce(self.time, initial=np.nan))
+
+    def loading_times(self) -> Floats | None:
+        """When each row is taken to have reached us, which is no rating's time.
+
+        An undated row comes after all rows above it, so that it can edit or delete any of them.
+        """
         if self.time is None or not np.isnan(self.time).any():
             return self.time
         latest = np.fmax(np.fmax.accumulate(self.time), np.fmin.reduce(self.time))
         return np.where(np.isnan(self.time), latest, self.time)
+
+    def loading_order(self) -> Counts:
+        times = self.loading_times()
+        return np.arange(len(self)) if times is None else order_by(times)
 
     def row_keys(self, rows: Counts) -> Keys:
         """The key of each of these rows' `review_id`, or 0."""
@@ -55,10 +87,15 @@ class RatingTable:
 
     def fates(self) -> Records:
         """What has become of each row, after the edits and deletes."""
-        return fates(self.user, self.item, ~self.deleted, self._changes)[0]
+        if self.time is None or not np.isnan(self.time).any():
+            return fates(self.user, self.item, ~self.deleted, self._changes)[0]
+        # Against an undated change only the order decides, so it must be that of `backfill`.
+        order = self.loading_order()
+        columns = self.user[order], self.item[order], ~self.deleted[order]
+        return fates(*columns, lambda rows: self._changes(order[rows]))[0][np.argsort(order)]
 
     def _changes(self, rows: Counts) -> Records:
-        changes, time = np.zeros(len(rows), CHANGE), self.filled_time()
+        changes, time = np.zeros(len(rows), CHANGE), self.time
         changes["item"], changes["user"] = self.item[rows], self.user[rows]
         changes["value"] = self.scale.to_unit(self.rating[rows])
         changes["time"], changes["changed"] = np.nan if time is None else time[rows], np.nan
@@ -73,7 +110,7 @@ class RatingTable:
     def current(self, rows: Counts | None = None) -> Ratings:
         """The ratings of `current_rows`, in that order, as the models take them."""
         rows = self.current_rows() if rows is None else rows
-        time, fields = self.filled_time(), optional_fields()
+        time, fields = self.time, optional_fields()
         return Ratings(
             user=self.user[rows],
             item=self.item[rows],
@@ -93,4 +130,4 @@ class RatingTable:
         return {name: c.to_pylist() for name, c in taken.items() if c.null_count < len(c)}
 
     def dataset(self) -> Dataset:
-        return Dataset(self.current(), keys_of(self.user_ids), keys_of(self.item_ids))
+        return Dataset(self.current(), self.user_keys, self.item_keys)

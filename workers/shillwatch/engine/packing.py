@@ -17,23 +17,21 @@ class TablePacker:
         self._table = table
         self._sender = sender
         self._flags = flags
-        self._user_keys = keys_of(table.user_ids)
-        self._item_keys = keys_of(table.item_ids)
-        self._time = table.filled_time()
+        self._sent = table.loading_times()
         self._packed = 0
 
     def pack(self, index: Counts) -> RatingFrame:
         table = self._table
         user, item = table.user[index], table.item[index]
         rows = np.zeros(len(index), RatingFrame.ROW)
-        rows["key"] = self._item_keys[item]
+        rows["key"] = table.item_keys[item]
         rows["position"] = self._packed + np.arange(len(index))
-        rows["user"] = self._user_keys[user]
+        rows["user"] = table.user_keys[user]
         rows["rating"] = table.rating[index]
-        rows["time"] = np.nan if self._time is None else self._time[index]
+        rows["time"] = np.nan if table.time is None else table.time[index]
         rows["changed"], rows["row_key"] = np.nan, table.row_keys(index)
         # Not the time of loading, which would let a second load bring an erased user back.
-        rows["sent"] = np.nan_to_num(rows["time"])
+        rows["sent"] = 0 if self._sent is None else self._sent[index]
         rows["flags"] = table.deleted[index] * DELETED | self._flags
         self._packed += len(index)
         return RatingFrame(

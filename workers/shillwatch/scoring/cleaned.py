@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,9 @@ from shillwatch.core.csv_output import escape_formula
 from shillwatch.scoring.generation import Generation
 from shillwatch.scoring.snapshot import Snapshot
 from shillwatch_models.assessment.trusted_mean import Weights
-from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.arrays import Counts
+from shillwatch_models.core.dataset import Ratings, joined
+from shillwatch_models.core.ordering import order_by
 from shillwatch_models.core.scale import Scale
 from shillwatch_models.recommend.prevention import Plan, clean_shard, plan_prevention
 
@@ -47,8 +49,14 @@ class _Cleaning:
     scale: Scale
 
 
-def write_cleaned_csv(path: Path, snapshot: Snapshot, generation: Generation, seed: int) -> None:
-    """One file. `adjusted` is 0 or 1."""
+def write_cleaned_csv(
+    path: Path,
+    snapshot: Snapshot,
+    generation: Generation,
+    seed: int,
+    numbered: Callable[[Ratings], Ratings] = lambda ratings: ratings,
+) -> None:
+    """One file, by user, time and item, as `numbered` has them. `adjusted` is 0 or 1."""
     cleaning = _prepare(snapshot, generation, seed, escape_formula)
     # Arrow quotes either all text or none of it.
     quoted = any(
@@ -59,10 +67,13 @@ def write_cleaned_csv(path: Path, snapshot: Snapshot, generation: Generation, se
         include_header=False, quoting_style="needed" if quoted else "none"
     )
     schema = SCHEMA.set(SCHEMA.get_field_index("adjusted"), pa.field("adjusted", pa.int8()))
+    ratings = joined(snapshot.dataset.map_users(_cleaned, cleaning))
+    shown = numbered(ratings)
+    order = order_by(shown.user, shown.time, shown.item)
     with path.open("wb") as file:
         file.write(f"{','.join(SCHEMA.names)}\n".encode())
-        for text in snapshot.dataset.each_user_shard(_csv_rows, cleaning, schema, options):
-            file.writelines(text)
+        for table in _tables(ratings, order, cleaning):
+            pyarrow.csv.write_csv(table.cast(schema), file, options)
 
 
 def write_cleaned_parquet(
@@ -98,16 +109,6 @@ def _id_array(ids: list[str], escape: Callable[[str], str]) -> pa.Array:
     return pa.chunked_array(encoded, pa.large_string()).combine_chunks()
 
 
-def _csv_rows(
-    shard: Ratings, cleaning: _Cleaning, schema: pa.Schema, options: pyarrow.csv.WriteOptions
-) -> list[pa.Buffer]:
-    parts = []
-    for table in _tables(shard, cleaning):
-        pyarrow.csv.write_csv(table.cast(schema), text := pa.BufferOutputStream(), options)
-        parts.append(text.getvalue())
-    return parts
-
-
 def _write_part(
     shard: Ratings, cleaning: _Cleaning, filesystem: pyarrow.fs.FileSystem, folder: str
 ) -> None:
@@ -116,26 +117,32 @@ def _write_part(
     # A user is in one shard only, so the first names it, and a retried shard overwrites itself.
     path = f"{folder}/part-{shard.user[0]}.parquet"
     with pyarrow.parquet.ParquetWriter(path, SCHEMA, filesystem=filesystem) as writer:
-        for table in _tables(shard, cleaning):
+        ratings = _cleaned(shard, cleaning)
+        for table in _tables(ratings, np.arange(len(ratings)), cleaning):
             writer.write_table(table)
 
 
-def _tables(shard: Ratings, cleaning: _Cleaning) -> Iterator[pa.Table]:
-    cleaned, scale = clean_shard(shard, cleaning.plan), cleaning.scale
-    ratings = cleaned.ratings
+def _cleaned(shard: Ratings, cleaning: _Cleaning) -> Ratings:
+    """With the columns `weight` and `adjusted`."""
+    cleaned = clean_shard(shard, cleaning.plan)
     # As in the trusted mean: less than the user's own weight on a ring's target or in an incident.
-    weight = cleaning.weights.of(ratings).round(WEIGHT_DIGITS)
+    weight = cleaning.weights.of(cleaned.ratings).round(WEIGHT_DIGITS)
+    return replace(cleaned.ratings, columns={"weight": weight, "adjusted": cleaned.adjusted})
+
+
+def _tables(ratings: Ratings, order: Counts, cleaning: _Cleaning) -> Iterator[pa.Table]:
+    scale = cleaning.scale
     digits = EXACT_DIGITS - math.ceil(math.log10(scale.span))
-    for first in range(0, len(ratings), ROWS_AT_ONCE):
-        rows = slice(first, first + ROWS_AT_ONCE)
+    for first in range(0, len(order), ROWS_AT_ONCE):
+        part = ratings.take(order[first : first + ROWS_AT_ONCE])
         # Adding 0 turns a rounded -0 into 0.
-        rating = np.round(scale.from_unit(ratings.value[rows]), digits) + 0.0
+        rating = np.round(scale.from_unit(part.value), digits) + 0.0
         columns = [
-            cleaning.user_ids.take(ratings.user[rows]),
-            cleaning.item_ids.take(ratings.item[rows]),
+            cleaning.user_ids.take(part.user),
+            cleaning.item_ids.take(part.item),
             rating.clip(scale.low, scale.high),
-            pa.nulls(len(rating)) if ratings.time is None else ratings.time[rows],
-            weight[rows],
-            cleaned.adjusted[rows],
+            pa.nulls(len(part)) if part.time is None else pa.array(part.time, from_pandas=True),
+            part.columns["weight"],
+            part.columns["adjusted"],
         ]
         yield pa.table(columns, names=SCHEMA.names).cast(SCHEMA)

@@ -48,8 +48,8 @@ class Bundle:
 class Extent:
     """What a bundle's rows cover."""
 
-    first_time: float
-    """NaN if no rating has one."""
+    timed: bool
+    """Any rating has a time."""
     last_sent: float
     has_row_keys: bool
     has_claims: bool
@@ -64,7 +64,7 @@ class Layout:
     item_keys: Keys
     scale: Scale
     shards: int
-    first_time: float
+    timed: bool
     has_row_keys: bool
     has_claims: bool
     fields: dict[str, Kind]
@@ -75,15 +75,11 @@ class Layout:
             item_keys,
             scale,
             shards,
-            first_time=np.fmin.reduce([extent.first_time for extent in extents]),
+            timed=any(extent.timed for extent in extents),
             has_row_keys=any(extent.has_row_keys for extent in extents),
             has_claims=any(extent.has_claims for extent in extents),
             fields={name: kind for extent in extents for name, kind in extent.fields.items()},
         )
-
-    @property
-    def timed(self) -> bool:
-        return not np.isnan(self.first_time)
 
 
 @dataclass(frozen=True)
@@ -92,7 +88,7 @@ class _Shard:
     """By key: `user` and `user_id`."""
     ratings: Ratings
     withdrawn: Ratings
-    """In both, a user's index is their row in `users`, and a missing time is minus infinity."""
+    """In both, a user's index is their row in `users`."""
 
     def __sizeof__(self) -> int:
         return int(self.users.nbytes) + self.ratings.__sizeof__() + self.withdrawn.__sizeof__()
@@ -106,7 +102,7 @@ def items_and_extent(bundle: Bundle, fields: dict[str, Kind]) -> tuple[pa.Table,
     items.add(ratings.select(RETIRED_ITEMS.names))
     keys = {name: rows[name].to_numpy() for name in keyed}
     return items.table(), Extent(
-        first_time=np.fmin.reduce(ratings["time"].to_numpy(), initial=np.nan),
+        timed=not np.isnan(ratings["time"].to_numpy()).all(),
         last_sent=float(np.nanmax(rows["sent"].to_numpy())),
         has_row_keys=bool(keys["row_key"].any() or keys["source_row"].any()),
         has_claims=bool(are_claims(keys).any()),
@@ -140,9 +136,7 @@ def withdrawn(shard: _Shard, user_keys: Keys, layout: Layout) -> Ratings:
 def _numbered(shard: _Shard, ratings: Ratings, user_keys: Keys, layout: Layout) -> Ratings:
     own = shard.users["user"].to_numpy()
     first = int(np.searchsorted(user_keys, own[0])) if len(own) else 0
-    assert ratings.time is not None
-    # Only loaded history lacks times. Put among live ratings, all of it would look like one attack.
-    time = np.maximum(ratings.time, layout.first_time - 1) if layout.timed else None
+    time = ratings.time if layout.timed else None
     sizes = len(user_keys), len(layout.item_keys)
     return Ratings(ratings.user + first, ratings.item, ratings.value, time, *sizes, ratings.columns)
 
@@ -207,7 +201,6 @@ def _current(layout: Layout, pieces: list[pa.Table]) -> _Shard:
 
     user, item = _places(keys[first], keys), rows["item"].to_numpy()
     value: Floats = layout.scale.to_unit(rows["rating"].to_numpy())
-    time = np.where(np.isnan(time), -np.inf, time)
     columns = {n: model_column(kind, rows[_OPTIONAL + n]) for n, kind in layout.fields.items()}
     ratings = Ratings(user, item, value, time, len(users), 0, columns)
 

@@ -9,7 +9,7 @@ from shillwatch.core.changes.ledger import CURRENT, WITHDRAWN
 from shillwatch.core.table import RatingTable
 from shillwatch.scoring.runners.threads import Threads
 from shillwatch_models.core.arrays import Mask, Records
-from shillwatch_models.core.dataset import Dataset, Ratings, keys_of, shard_count
+from shillwatch_models.core.dataset import Dataset, Ratings, shard_count
 from shillwatch_models.core.scale import Scale
 
 
@@ -40,10 +40,12 @@ class Snapshot:
         *,
         fates: Records | None = None,
     ) -> "Snapshot":
-        """`fates` are the table's, if they are known already."""
+        """Numbered by key, as the archive's is. `fates` are the table's, if they are known."""
+        keys = np.sort(table.user_keys), np.sort(table.item_keys)
+        table = table.by_key()
         fates = table.fates() if fates is None else fates
         rows = np.flatnonzero(fates == CURRENT)
-        keys, shards = (keys_of(table.user_ids), keys_of(table.item_ids)), shard_count(len(table))
+        shards = shard_count(len(table))
         return cls(
             dataset=Dataset(table.current(rows), *keys, shards=shards, runner=Threads()),
             user_ids=table.user_ids,

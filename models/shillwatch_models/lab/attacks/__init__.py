@@ -7,6 +7,7 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Counts, Indices, Mask
 from shillwatch_models.core.dataset import Ratings
+from shillwatch_models.core.ordering import order_by
 from shillwatch_models.lab.attacks import campaigns, copy_groups, lone, profile_injection
 from shillwatch_models.lab.attacks.plan import MIXED, PUSH, SINK, Plan, Profile
 from shillwatch_models.lab.attacks.population import AttackError, Population
@@ -112,7 +113,7 @@ def _merge(real: Ratings, profiles: list[Profile], plan: Plan) -> Attacked:
     time = None
     if real.time is not None:
         time = np.concatenate([real.time, *(plan.population.snap_time(p.time) for p in profiles)])
-        order = order[np.argsort(time[order], kind="stable")]
+        order = order[order_by(time[order])]
     before = np.argsort(renumbered)
     return Attacked(
         ratings=Ratings(renumbered[user], item, value, time, n_users, real.n_items).take(order),

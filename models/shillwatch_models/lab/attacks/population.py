@@ -63,14 +63,15 @@ class Pool:
 
 
 class Population:
-    """The real ratings. Where they have no times, everything happens at time 0."""
+    """The real ratings. An attack is planned as if undated ones came with the first, or at 0."""
 
     def __init__(self, ratings: Ratings) -> None:
         self.levels = np.unique(ratings.value)
         if len(self.levels) < 2:
             raise AttackError("the ratings must use at least two different values")
         self.ratings = ratings
-        self.time = np.zeros(len(ratings)) if ratings.time is None else ratings.time
+        time = np.zeros(len(ratings)) if ratings.time is None else ratings.time
+        self.time = np.fmax(time, np.nan_to_num(np.fmin.reduce(time)))
         self.begin, self.end = float(self.time.min()), float(self.time.max())
         self.mean, self.spread = float(ratings.value.mean()), float(ratings.value.std())
         self.user_counts = np.bincount(ratings.user, minlength=ratings.n_users)

@@ -43,7 +43,7 @@ class Ring:
     holders: Counts
     """Per target: how many members gave that rating."""
     window: tuple[float, float] | None
-    """When they did; None where the data has no times."""
+    """When they did; None if none of those ratings has a time."""
 
 
 class _Group(NamedTuple):
@@ -132,7 +132,7 @@ def _hits(
     level = np.where(loose[ring_of[shard.user]], rating_counts.folded[given], given)
     cell = shard.item.astype(np.int64) * len(rating_counts.levels) + level
     hit = np.isin(ring_of[shard.user] * rating_counts.by_item.size + cell, ring_cells)
-    time = np.zeros(len(shard)) if shard.time is None else shard.time
+    time: Floats = np.full(len(shard), np.nan) if shard.time is None else shard.time
     distance = rating_counts.levels.values[given] - rating_counts.levels.values[level]
     return np.column_stack([shard.user, cell, time, replay_accounts(shard).remaining, distance])[
         hit
@@ -170,7 +170,8 @@ def _ring(
     items, level = np.divmod(cells.astype(np.int64), len(levels))
     values = levels.values[level] + np.bincount(cell, hits[:, 4]) / holders
     first = np.lexsort((dataset.item_keys[items], -holders))
-    window = (float(hits[:, 2].min()), float(hits[:, 2].max())) if dataset.timed else None
+    times = hits[~np.isnan(hits[:, 2]), 2]
+    window = (float(times.min()), float(times.max())) if len(times) else None
     return Ring(
         name, members[surest], evidence[surest], count[surest],
         items[first], values[first], holders[first], window,

@@ -34,16 +34,17 @@ def suspicions(
     scan: Scan, fraud_seeds: Mask, as_published: bool, relationships: tuple[str, ...], seed: int
 ) -> dict[str, Floats]:
     """Each method's scores. Where the options allow, they are read from the scan's columns."""
-    dataset = scan.snapshot.dataset
+    dataset, in_table = scan.snapshot.dataset, np.argsort(scan.user_places)
+    users = [scan.users[user] for user in in_table]
 
     def column(name: str) -> Floats:
-        return np.array([getattr(user.scores, name) for user in scan.users], dtype=float)
+        return np.array([getattr(user.scores, name) for user in users], dtype=float)
 
     if as_published:
         svdpp = svdpp_reputation(dataset, as_published=True, seed=seed)
         ewma = own_baseline_share(dataset)
         seeds = fraud_seeds if fraud_seeds.any() else has_status(scan, "malicious")
-        propagation = propagate(dataset, seeds, as_published=True).users
+        propagation = propagate(dataset, seeds[in_table], as_published=True).users
     else:
         svdpp, ewma, propagation = map(column, ("svdpp", "ewma", "propagation"))
     cluster = column("cluster")
@@ -51,8 +52,8 @@ def suspicions(
         cluster = spam_cluster(
             dataset, relationships=relationships, as_published=as_published, seed=seed
         )
-    return {
-        FINAL: -np.array([user.reputation for user in scan.users]),
+    scores = {
+        FINAL: -np.array([user.reputation for user in users]),
         "svdpp": -svdpp,
         "svdpp+link": -linked_reputation(dataset, svdpp, as_published=as_published),
         "frequency": column("frequency"),
@@ -66,3 +67,4 @@ def suspicions(
         "propagation": propagation,
         CONTROL: dataset.user_counts,
     }
+    return {name: score[scan.user_places] for name, score in scores.items()}

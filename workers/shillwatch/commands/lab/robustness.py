@@ -96,6 +96,7 @@ class Robustness:
         weighted = partial(wikcf, clean, weight=weight)
         if published:
             spam = spam_cluster(scan.snapshot.dataset, as_published=True, seed=self._seed)
+            spam = spam[scan.user_places]
             weighted = partial(wikcf, train, weight=1 - spam[train.user], as_published=True)
         return {
             "item-knn": partial(item_knn, train, as_published=published),
@@ -131,9 +132,8 @@ def _cleaned(scan: Scan, as_published: bool, seed: int) -> Cleaned:
         dataset, suspect, malicious, weight, as_published=as_published, seed=seed
     )
     (cleaned,) = dataset.map_users(clean_shard, plan)
-    if as_published:
-        return cleaned
-    return replace(cleaned, weight=verdicts.weights.of(cleaned.ratings))
+    weight = cleaned.weight if as_published else verdicts.weights.of(cleaned.ratings)
+    return replace(cleaned, ratings=scan.in_table_numbers(cleaned.ratings), weight=weight)
 
 
 def _draw(counts: Floats, size: int, rng: np.random.Generator) -> Indices:

@@ -11,7 +11,7 @@ import numpy as np
 from shillwatch.commands.lab.attack_settings import AttackSettings
 from shillwatch.commands.lab.source import Source
 from shillwatch.core.csv_output import write_csv
-from shillwatch_models.core.arrays import Counts
+from shillwatch_models.core.arrays import Counts, Floats
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.lab.attacks import PUSH, Attacked
 
@@ -87,9 +87,13 @@ def _rating_rows(ratings: Ratings, source: Source) -> Iterator[tuple[object, ...
             [f"u{user}" for user in ratings.user[rows].tolist()],
             [source.table.item_ids[item] for item in ratings.item[rows].tolist()],
             values[rows].tolist(),
-            *([] if ratings.time is None else [ratings.time[rows].tolist()]),
+            *([] if ratings.time is None else [_blank_if_nan(ratings.time[rows])]),
             strict=True,
         )
+
+
+def _blank_if_nan(times: Floats) -> list[float | None]:
+    return [time if time == time else None for time in times.tolist()]
 
 
 def summary(simulation: Simulation, out: Path) -> Iterator[str]:

@@ -52,7 +52,9 @@ def write_results(
             progress("writing", None)
             statuses = files.write_users(out / "users.csv", scan)
             files.write_items(out / "items.csv", scan)
-            write_cleaned_csv(out / "cleaned.csv", scan.snapshot, scan.generation, seed)
+            write_cleaned_csv(
+                out / "cleaned.csv", scan.snapshot, scan.generation, seed, scan.in_table_numbers
+            )
             notes = [*ratings.notes, *_summary(ratings, labels, scan, statuses)]
             write_report(out / "report.html", scan, tuning, file.name, statuses, notes)
         except OSError as error:
@@ -77,6 +79,10 @@ def _summary(
     ]
     if not dataset.timed:
         lines.append("Without times, the time-based checks are off.")
+    elif dataset.n_undated:
+        lines.append(
+            f"Ratings without a time, which the time-based checks leave out: {dataset.n_undated:,}"
+        )
     if replaced := len(ratings.table) - dataset.n_ratings:
         lines.append(f"Rows that were replaced by a later one, or deleted: {replaced:,}")
     if ratings.unrated:

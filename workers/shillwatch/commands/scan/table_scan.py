@@ -1,7 +1,7 @@
 """Runs the worker's own steps and one generation over a table of ratings."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -16,6 +16,8 @@ from shillwatch.engine.packing import TablePacker, pack_labels
 from shillwatch.engine.tuning import Tuning
 from shillwatch.scoring.generation import Generation, score
 from shillwatch.scoring.snapshot import Snapshot
+from shillwatch_models.core.arrays import Indices
+from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.core.ordering import order_by
 
 
@@ -24,6 +26,9 @@ class Scan:
     snapshot: Snapshot
     generation: Generation
     engine: LocalEngine
+    user_places: Indices
+    """For each of the table's users, their index in the snapshot and the generation."""
+    item_places: Indices
 
     def users_by_reputation(self) -> Iterator[UserEvent]:
         """Every user's final record, the least trusted first."""
@@ -31,14 +36,22 @@ class Scan:
         order = order_by(self.engine.users.column("reputation", keys), keys)
         return cast(Iterator[UserEvent], self.engine.users.describe(keys[order]))
 
+    def in_table_numbers(self, ratings: Ratings) -> Ratings:
+        """Ratings from the snapshot, with users and items numbered as in the table."""
+        users, items = (
+            np.argsort(p).astype(np.int32) for p in (self.user_places, self.item_places)
+        )
+        return replace(ratings, user=users[ratings.user], item=items[ratings.item])
+
     def each_item(self) -> Iterator[ItemEvent]:
-        events = self.engine.items.describe(self.snapshot.dataset.item_keys)
+        """Every item's final record, in the order of the table's ids."""
+        events = self.engine.items.describe(self.snapshot.dataset.item_keys[self.item_places])
         return cast(Iterator[ItemEvent], events)
 
     @cached_property
     def users(self) -> list[UserEvent]:
         """Every user's final record, in the order of the table's ids."""
-        events = self.engine.users.describe(self.snapshot.dataset.user_keys)
+        events = self.engine.users.describe(self.snapshot.dataset.user_keys[self.user_places])
         return cast(list[UserEvent], list(events))
 
     @cached_property
@@ -58,21 +71,23 @@ def scan_table(
     """Labels of users who have no rating in the table are left out."""
     tuning = tuning or Tuning()
     labels = {user: labels[user] for user in table.user_ids if user in labels} if labels else {}
-    fates, time = table.fates(), table.filled_time()
-    rows = np.flatnonzero(fates == CURRENT)
-    if time is not None:
-        rows = rows[order_by(time[rows])]
+    fates = table.fates()
 
     # Scoring comes first, so that its temporary arrays are gone before the agents' state grows.
-    as_of = np.nan if time is None else float(time.max())
-    snapshot = Snapshot.of(table, labels, as_of, fates=fates)
+    snapshot = Snapshot.of(table, labels, table.latest_time(), fates=fates)
     generation = score(snapshot, 1, tuning, seed=seed, announce=lambda stage: progress(stage, None))
 
     engine = LocalEngine(table.scale, tuning, publish, snapshot.dataset.user_keys)
     given = [Label(user, cast(LabelKind, label)) for user, label in labels.items()]
     if given:
         engine.to_items(pack_labels(given, list(range(len(given))), "labels"))
-    packer = TablePacker(table)
+    user_places, item_places = (
+        np.argsort(np.argsort(keys)).astype(np.int32) for keys in (table.user_keys, table.item_keys)
+    )
+    packer, rows = TablePacker(table), np.flatnonzero(fates == CURRENT)
+    # Equal times go by key, so that the order of the file's rows changes nothing.
+    time = None if table.time is None else table.time[rows]
+    rows = rows[order_by(time, user_places[table.user[rows]], item_places[table.item[rows]])]
     for start in range(0, len(rows), ROWS_PER_STEP):
         progress("live checks", start / len(rows))
         engine.to_items(packer.pack(rows[start : start + ROWS_PER_STEP]))
@@ -81,4 +96,4 @@ def scan_table(
     engine.to_items(generation.items)
     for frame in generation.users.frames():
         engine.to_users(frame)
-    return Scan(snapshot, generation, engine)
+    return Scan(snapshot, generation, engine, user_places, item_places)

@@ -5,8 +5,6 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from shillwatch.broker.frame_producer import frame_producer
 from shillwatch.commands.rejected_rows import print_rejected
 from shillwatch.config import Settings, variable
@@ -34,15 +32,15 @@ async def backfill(settings: Settings, file: Path, options: FileOptions) -> None
         with progress_bar() as progress:
             options = replace(options, scale=settings.scale)
             ratings = read_ratings(file, options, lambda done: progress("reading", done))
-            table, times = ratings.table, ratings.table.filled_time()
-            if times is not None and times.max() > time.time() + (settings.max_ahead or MAX_AHEAD):
+            table, latest = ratings.table, ratings.table.latest_time()
+            if latest > time.time() + (settings.max_ahead or MAX_AHEAD):
                 raise ShillwatchError(
-                    f"{file} has a rating from {iso_time(times.max())}, which is not history. "
+                    f"{file} has a rating from {iso_time(latest)}, which is not history. "
                     "Correct or remove the rows from the future."
                 )
-            if times is None:
+            if table.time is None:
                 _refuse_if_retention_is_on(settings, file)
-            order = np.arange(len(table)) if times is None else np.argsort(times, kind="stable")
+            order = table.loading_order()
             packer = TablePacker(table, f"backfill:{_fingerprint(table)}", IMPORTED)
             for start in range(0, len(order), ROWS_AT_ONCE):
                 progress("loading", start / len(order))
@@ -65,6 +63,6 @@ def _refuse_if_retention_is_on(settings: Settings, file: Path) -> None:
 def _fingerprint(table: RatingTable) -> str:
     """The same rows have the same sender, so loading them again, whole or in part, adds nothing."""
     digest = hashlib.blake2b("\0".join(table.user_ids + table.item_ids).encode(), digest_size=8)
-    for column in (table.user, table.item, table.rating, table.deleted, table.filled_time()):
+    for column in (table.user, table.item, table.rating, table.deleted, table.loading_times()):
         digest.update(b"" if column is None else column.tobytes())
     return digest.hexdigest()

@@ -84,7 +84,7 @@ def _details_in_shard(
     for item, first, count in zip(*np.unique(shard.item, True, False, True), strict=True):
         rows = np.arange(first, first + count)
         own = shard.take(rows)
-        if own.time is None:
+        if own.time is None or np.isnan(own.time[-1]):
             bars = _histogram(own.value, doubt[rows])
         else:
             bars = _timeline(own.time, own.value, weight[rows], doubt[rows], attacks[item])
@@ -115,7 +115,9 @@ def _histogram(value: Floats, doubt: Floats) -> Bars:
 def _timeline(
     time: Floats, value: Floats, weight: Floats, doubt: Floats, attacks: list[float]
 ) -> Bars:
-    start, end = float(time[0]), float(time[-1])
+    """Undated ratings come first. They are in the running means, and in no bar."""
+    start, end = float(np.nanmin(time)), float(time[-1])
+    time = np.fmax(time, -np.inf)
     if attacks:
         margin = max(MARGIN * (max(attacks) - min(attacks)), LEAST_MARGIN)
         start, end = max(start, min(attacks) - margin), min(end, max(attacks) + margin)
