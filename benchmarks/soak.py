@@ -3,7 +3,8 @@
     .venv/bin/python -m benchmarks.soak DATA
 
 DATA is the test data folder. Two workers read MovieTweetings, enlarged, mixed with one account and
-one item that each get --hot ratings. One worker is frozen at times but never restarted, and its
+one item that each get --hot ratings, the item's from as many raters. A tenth of the real ratings are
+later edited, repeated or deleted. One worker is frozen at times but never restarted, and its
 memory is followed. The servers are this script's own, on loopback.
 """
 
@@ -13,9 +14,10 @@ import signal
 import statistics
 import subprocess
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain, count, islice
+from contextlib import suppress
+from itertools import count, islice
 
 import psutil
 from benchmarks.rig import Sender, encoded, movietweetings, rig
@@ -122,7 +124,24 @@ class Faults:
 def hot_ratings():
     for n in count():
         yield rating("hot-account", f"hot-{n % 5000}", 7, 1_400_000_000 + n)
-        yield rating(f"fan-{n % 5000}", "hot-item", 7, 1_400_000_000 + n)
+        yield rating(f"fan-{n}", "hot-item", 7, 1_400_000_000 + n)
+
+
+def changes_to(rows, chance):
+    """An edit, a repeat or a delete for a tenth of these ratings."""
+    for row in chance.sample(rows, len(rows) // 10):
+        later = row | {"timestamp": row["timestamp"] + 1}
+        yield chance.choice(
+            [row, later | {"rating": 10 - row["rating"]}, later | {"deleted": True}]
+        )
+
+
+def apply(table, rows):
+    """Each user's and item's latest row."""
+    for row in rows:
+        pair = row["user_id"], row["item_id"]
+        if pair not in table or row["timestamp"] >= table[pair][0]:
+            table[pair] = row["timestamp"], None if row.get("deleted") else row["rating"]
 
 
 def trickle(sender, topic, records):
@@ -141,7 +160,7 @@ def main():
     parser.add_argument("--faults", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    chance, sent, memory = random.Random(options.seed), Counter(), []
+    chance, table, earlier, total, memory = random.Random(options.seed), {}, [], 0, []
     real, hot = movietweetings(options.data, options.copies), hot_ratings()
     shares = -(-options.copies * 100_000 // options.faults), 2 * options.hot // options.faults
 
@@ -151,9 +170,11 @@ def main():
         plan = (faults.kinds() * options.faults)[: options.faults]
         chance.shuffle(plan)
         for number, fault in enumerate(plan, 1):
-            rows = list(chain(islice(real, shares[0]), islice(hot, shares[1])))
+            new = list(islice(real, shares[0]))
+            rows, earlier = [*new, *changes_to(earlier, chance), *islice(hot, shares[1])], new
             chance.shuffle(rows)
-            sent.update(row["user_id"] for row in rows)
+            apply(table, rows)
+            total += len(rows)
             sending = pool.submit(trickle, sender, deployment.names.ratings, encoded(rows))
             time.sleep(chance.uniform(0.3, 1.5))
             fault()
@@ -162,14 +183,27 @@ def main():
             memory.append(psutil.Process(faults.veteran.process.pid).memory_info().rss / 2**20)
             print(f"{number:>3} {fault.__name__:<16} {memory[-1]:.0f} MB", flush=True)
 
-        sent += faults.probed
-        eventually(lambda: sum(deployment.counts(sent).values()) >= sent.total(), PATIENCE)
-        counted = Counter(deployment.counts(sent))
+        faults.probe()
+        current = {pair: value for pair, (_, value) in table.items() if value is not None}
+        sent = Counter(user for user, _ in current) + faults.probed
+        users = {user for user, _ in table} | set(faults.probed)
+        with suppress(AssertionError):  # What is still wrong then is counted below.
+            eventually(lambda: Counter(deployment.counts(users)) == sent, PATIENCE)
+        counted, by_item = Counter(deployment.counts(users)), defaultdict(list)
+        for (_, item), value in current.items():
+            by_item[item].append(value)
+        items = deployment.described("item", by_item)
+        wrong = sum(
+            items[item].ratings != len(values)
+            or abs(items[item].raw_mean - statistics.fmean(values)) > 1e-5
+            for item, values in by_item.items()
+        )
         for topic in (deployment.names.reputation, deployment.names.item_reputation):
             assert_events_agree(deployment.records(topic))
 
     lost, doubled, fifth = (sent - counted).total(), (counted - sent).total(), len(memory) // 5 or 1
-    print(f"{sent.total():,} ratings, {len(plan)} faults: {lost} lost, {doubled} counted twice.")
+    print(f"{total:,} records left {sent.total():,} ratings, under {len(plan)} faults.")
+    print(f"{lost} lost, {doubled} counted twice, and {wrong} items with a wrong count or mean.")
     print("No version has two contents, and each key's last event is its newest.")
     peaks = [f"{max(memory[at : at + fifth]):.0f}" for at in range(0, len(memory), fifth)]
     print(f"The long-lived worker's highest memory in each fifth of the run: {', '.join(peaks)} MB")
@@ -177,7 +211,7 @@ def main():
         f"After kill -9, all partitions flowed in {statistics.median(faults.recoveries):.1f} s "
         f"(median of {len(faults.recoveries)}; at worst {max(faults.recoveries):.1f} s)."
     )
-    raise SystemExit(bool(lost or doubled))
+    raise SystemExit(bool(lost or doubled or wrong))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import uuid
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import numpy as np
 from deploy.local.server import free_port
 from kafka import KafkaAdminClient, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
@@ -26,10 +27,9 @@ from shillwatch.commands.tail import read_topic
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.engine.agent import RECORDS
+from shillwatch.engine.agents import agent_for
 from shillwatch.engine.frame_codec import route
 from shillwatch.engine.state import Table
-from shillwatch.engine.tuning import Tuning
-from shillwatch.engine.user.agent import UserAgent
 from shillwatch.services import connect
 from shillwatch_models.core.dataset import keys_of
 
@@ -237,18 +237,22 @@ class Deployment:
 
     def counts(self, user_ids):
         """Each user's count of ratings, straight from Redis."""
-        return asyncio.run(self._counts(user_ids))
+        return {user: event.ratings for user, event in self.described("user", user_ids).items()}
 
-    async def _counts(self, user_ids):
-        agent, keys, counts = UserAgent(Tuning()), keys_of(user_ids).copy(), {}
-        keys.sort()
-        async with connect(self.settings, read_only=True) as services:
-            stores = services.stores("user")
+    def described(self, name, ids):
+        """The live record of each of these that the agent has seen, straight from Redis."""
+        return asyncio.run(self._described(name, ids))
+
+    async def _described(self, name, ids):
+        agent, keys, events = agent_for(self.settings, name), np.sort(keys_of(ids)), {}
+        async with connect(self.settings) as services:
+            stores = services.stores(name)
             for partition, store in enumerate(stores):
                 own = keys[keys % len(stores) == partition]
                 table = Table(agent.record, own, await store.load(RECORDS, own))
-                counts |= {e.user_id: e.ratings for e in agent.describe(table) if e}
-        return counts
+                described = zip(table.ids, agent.describe(table), strict=True)
+                events |= {its_id: event for its_id, event in described if event}
+        return events
 
 
 def assert_events_agree(records):

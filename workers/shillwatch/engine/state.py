@@ -94,9 +94,14 @@ class Table:
     def slots(self, keys: Keys) -> Counts:
         return np.searchsorted(self.keys, keys)
 
-    def name(self, slots: Counts, ids: Sequence[str]) -> None:
-        for slot, text in zip(slots.tolist(), ids, strict=True):
-            self.ids[slot] = text or self.ids[slot]
+    def name(self, slots: Counts, ids: Sequence[str], rows: Counts) -> None:
+        """Give each of these slots the id in its row, unless it has one."""
+        source = np.full(len(self.ids), -1)
+        source[slots] = rows
+        self.ids = [
+            known or (ids[row] if row >= 0 else "")
+            for known, row in zip(self.ids, source.tolist(), strict=True)
+        ]
 
     def dump(self) -> list[bytes]:
         """Each key's stored form. It is empty for a key with nothing to keep."""

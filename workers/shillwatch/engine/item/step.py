@@ -88,15 +88,11 @@ class Step:
     def _apply_ratings(self, frame: RatingFrame) -> None:
         header, items, rows = self._header, self._items, frame.rows
         own = changes.of_ratings(frame, items, self._scale)
-        ids = frame.item_ids
-        if len(own.rows) < len(ids):
-            ids = [ids[row] for row in own.rows.tolist()]
-
         displaced = erased = None
         if isinstance(frame, RefillFrame):
             own = own.take(~self._index.were_claimed(own.row_keys))
         else:
-            items.name(own.changes["item"], ids)
+            items.name(own.changes["item"], frame.item_ids, own.rows)
             if self._ledger:
                 displaced = changes.of_claims(frame, items, self._index, self._ledger)
             if header.needs_refill:
@@ -112,7 +108,10 @@ class Step:
         rows, items = frame.rows, self._items
         given = changes.of_forgetting(frame, items)
         given = given.take(~erasures.rated_since(self._header, rows["user"], rows["key"]))
-        self._apply_changes(given, np.full(len(given.rows), frame.time), [], frame.is_in_snapshot)
+        nameless = [""] * len(frame)
+        self._apply_changes(
+            given, np.full(len(given.rows), frame.time), nameless, frame.is_in_snapshot
+        )
         # A ledger that awaits its refill may not have known them. They stay in baselines, nameless.
         if frame.is_erasure:
             users, slots = items.records["watch"]["recent"]["user"], given.changes["item"]
@@ -147,14 +146,13 @@ class Step:
         self._publish(views[:viewed])
         passed_on, sources = passed_on[:passed], sources[:passed]
         evidence = passed_on["flags"] & rater_flags.EVIDENCE != 0
-        slots, is_row = given.changes["item"][sources], given.changes["action"][sources] == BY_FLAGS
-        ids = user_ids
-        if not (is_row.all() and np.array_equal(given.rows[sources], np.arange(len(ids)))):
-            columns = (part.tolist() for part in (evidence, slots, is_row, given.rows[sources]))
-            ids = [
-                items.ids[slot] if is_evidence else user_ids[row] if names_user else ""
-                for is_evidence, slot, names_user, row in zip(*columns, strict=True)
-            ]
+        slots = given.changes["item"][sources]
+        ids = list(map(user_ids.__getitem__, given.rows[sources].tolist()))
+        # A change that follows from another's row key is about another user than its row names.
+        for row in np.flatnonzero(
+            evidence | (given.changes["action"][sources] != BY_FLAGS)
+        ).tolist():
+            ids[row] = items.ids[slots[row]] if evidence[row] else ""
         self._ask_for_ticks(np.unique(slots[evidence]))
         if passed:
             self._pass_on(RaterFrame(data=b"", ids=ids), passed_on)
@@ -176,7 +174,7 @@ class Step:
         reseed(header, self.platform, frame)
         header.snapshot = max(header.snapshot, frame.snapshot)
         slots = items.slots(rows["key"])
-        items.name(slots, frame.ids)
+        items.name(slots, frame.ids, np.arange(len(rows)))
         new_incidents, findings = np.zeros(len(rows), bool), np.zeros(len(rows), np.int64)
         for row in np.flatnonzero(items.records["generation"][slots] < frame.generation).tolist():
             item, stored, found = (

@@ -108,7 +108,8 @@ class _Step:
             copies,
         )  # fmt: skip
         rated = np.where(rows["flags"] & WITHDRAWN, 0, outcomes & APPLIED)
-        self._name(slots, frame.ids, rated)
+        named = np.flatnonzero(rated)
+        users.name(slots[named], frame.ids, named)
 
         # An event shows the incidents counted against its user by then, and no later ones.
         notes_then = []
@@ -254,12 +255,6 @@ class _Step:
 
     def _wake_at(self, slot: int, label: Label | None) -> None:
         self.output.wake[int(self._users.keys[slot])] = label.expires if label else None
-
-    def _name(self, slots: Counts, ids: list[str], outcomes: Counts) -> None:
-        if np.count_nonzero(outcomes) < len(ids):
-            applied = np.flatnonzero(outcomes)
-            slots, ids = slots[applied], [ids[row] for row in applied.tolist()]
-        self._users.name(slots, ids)
 
     def _publish_one(
         self, slot: int, outcome: int, cause: Cause, time: float, label: Label | None = None
