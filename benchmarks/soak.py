@@ -3,8 +3,8 @@
     .venv/bin/python -m benchmarks.soak DATA
 
 DATA is the test data folder. Two workers read MovieTweetings, enlarged, mixed with one account and
-one item that each get --hot ratings, the item's from as many raters. A tenth of the real ratings are
-later edited, repeated or deleted. One worker is frozen at times but never restarted, and its
+one item that each get --hot ratings, the item's from as many raters. A tenth of the real ratings
+are later edited, repeated or deleted. One worker is frozen at times but never restarted, and its
 memory is followed. The servers are this script's own, on loopback.
 """
 

@@ -56,15 +56,17 @@ def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
     A row that claims a row key is copied to every partition, since any of them may hold that key.
     """
     destination = frame.rows["key"] % np.uint64(partitions)
-    claims = are_claims(frame.rows) if type(frame) is RatingFrame else np.zeros(len(frame), bool)
+    claims = are_claims(frame.rows) if type(frame) is RatingFrame else None
+    claims = claims if claims is not None and claims.any() else None
     for partition in range(partitions):
-        index = np.flatnonzero((destination == partition) | claims)
+        is_own = destination == partition
+        index = np.flatnonzero(is_own if claims is None else is_own | claims)
         for start in range(0, len(index), frame.MOST_ROWS):
             places = index[start : start + frame.MOST_ROWS]
             part = frame.take(places)
-            if (copies := destination[places] != partition).any():
+            if claims is not None:
                 rows = part.rows.copy()
-                rows["flags"][copies] |= COPY
+                rows["flags"][~is_own[places]] |= COPY
                 part.data = rows.tobytes()
             for value in _encode_within_limit(part):
                 yield partition, value

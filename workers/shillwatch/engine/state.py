@@ -95,9 +95,9 @@ class Table:
         return np.searchsorted(self.keys, keys)
 
     def name(self, slots: Counts, ids: Sequence[str], rows: Counts) -> None:
-        """Give each of these slots the id in its row, unless it has one."""
+        """Give each of these slots the id in its first row, unless it has one."""
         source = np.full(len(self.ids), -1)
-        source[slots] = rows
+        source[slots[::-1]] = rows[::-1]
         self.ids = [
             known or (ids[row] if row >= 0 else "")
             for known, row in zip(self.ids, source.tolist(), strict=True)
@@ -117,7 +117,7 @@ class Blobs:
 
     def replace(self, keys: Keys, values: list[bytes]) -> None:
         """Keep these, and delete the other keys that were loaded."""
-        emptied = self.keys[~np.isin(self.keys, keys, assume_unique=True)]
+        emptied = np.array(sorted(set(self.keys.tolist()).difference(keys.tolist())), np.uint64)
         self.keys, self.values = np.concatenate([keys, emptied]), values + [b""] * len(emptied)
 
     def dump(self) -> list[bytes]:

@@ -38,20 +38,21 @@ class ItemAgent:
     def step(self, header: Header, frames: Sequence[Frame]) -> Load[Output]:
         frames = list(merged(frames))
         events = [frame.rows["event"] for frame in frames if isinstance(frame, RatingFrame)]
-        seen_events = yield retries.TABLE, distinct(map(retries.buckets_of, events))
+        seen_events = None
+        if any(map(np.ndarray.any, events)):
+            seen_events = yield retries.TABLE, distinct(map(retries.buckets_of, events))
+        assert not isinstance(seen_events, Blobs)
 
         # Row keys lead to items, and an item's record says how its ledger is cut into buckets.
-        reach = Reach.of(frames)
-        if not self._has_ledger:
-            reach = reach._replace(row_keys=reach.row_keys[:0])
-        hints = yield row_index.TABLE, row_index.wanted_keys(header, reach.row_keys)
-        assert isinstance(hints, Blobs)
-        index = RowIndex(hints)
-        reach = reach.with_hints(index)
+        reach, index = Reach.of(frames), None
+        if self._has_ledger and len(reach.row_keys):
+            hints = yield row_index.TABLE, row_index.wanted_keys(header, reach.row_keys)
+            assert isinstance(hints, Blobs)
+            index = RowIndex(hints)
+            reach = reach.with_hints(index)
         others = [f.rows["key"] for f in frames if isinstance(f, ItemScoreFrame | TickFrame)]
         items = yield RECORDS, distinct([reach.items, *others])
         assert isinstance(items, Table)
-        assert isinstance(seen_events, Table)
         entries = None
         if self._has_ledger and (len(reach.items) or len(reach.claimed)):
             wanted = ledger.wanted_buckets(items, items.slots(reach.items), reach.users)
@@ -64,7 +65,7 @@ class ItemAgent:
             step.apply(frame)
         if entries:
             entries.store()
-        if len(hints.keys):
+        if index:
             index.store(header)
         header.platform = step.platform.tobytes()
         return step.output

@@ -5,12 +5,11 @@ into the ranges numbered `n` to `2n - 1` of a binary tree whose root is 1. This 
 to grow by one bucket, the list splits bucket `n` and leaves all others as they are.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shillwatch.engine.agent import distinct
 from shillwatch_models.core.arrays import Counts, Indices, Keys, Records
 from shillwatch_models.core.compiled import compiled
 
@@ -19,6 +18,9 @@ ENTRIES_PER_BUCKET = 48
 ROOT = 1
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 """2^64 over the golden ratio, so that the buckets of different lists do not share keys."""
+
+
+Places = NDArray[np.uint32]
 
 
 class Buckets(NamedTuple):
@@ -32,33 +34,33 @@ class Buckets(NamedTuple):
         return keys
 
 
-def enough_buckets(entries: NDArray[Any], before: NDArray[Any], most: int) -> Counts:
-    """Per list, how many buckets it has with so many entries. They are never joined again."""
-    needed = np.minimum(-(-entries.astype(np.int64) // ENTRIES_PER_BUCKET), most)
-    counts: Counts = np.maximum(np.maximum(needed, before), 1)
-    return counts
+def needed_buckets(lists: Counts, places: Places, sizes: Records, most: int) -> Buckets:
+    """Those that hold these places, and those that split if each place gains an entry.
 
-
-def needed_buckets(lists: Counts, places: Counts, counts: Counts, grown: Counts) -> Buckets:
-    """Those that hold these places, and those that split if the lists grow to `grown` buckets."""
-    splitting, numbers = ranges(counts, np.minimum(grown, 2 * counts))
-    lists = np.concatenate([lists, splitting])
-    numbers = np.concatenate([_numbers(places, counts[lists[: len(places)]]), numbers])
-    level = _level(numbers)
-    starts = distinct([(lists << 32 | (numbers - (1 << level)) << (32 - level)).view(np.uint64)])
-    lists, places = np.divmod(starts.view(np.int64), 2**32)
-    return Buckets(lists, _numbers(places, counts[lists]))
+    `sizes` has each list's `entries` and `buckets`, and no list gets more than `most` buckets.
+    """
+    entries, counts = sizes["entries"].astype(np.int64), sizes["buckets"].astype(np.int64)
+    starts = np.empty(2 * len(lists) + 1, np.int64)
+    starts = np.sort(starts[: _bucket_starts(lists, places, entries, counts, most, starts)])
+    numbers = np.empty(len(starts), np.int64)
+    found = _distinct_buckets(starts, counts, numbers)
+    return Buckets(starts[:found], numbers[:found])
 
 
 def cut(
-    lists: Indices, places: NDArray[np.uint32], entries: Records, counts: Counts
+    lists: Indices, places: Places, entries: Records, sizes: Records, loaded: Counts, most: int
 ) -> tuple[Buckets, list[bytes]]:
-    """The buckets that these sorted entries fill, and the bytes of each."""
-    numbers, bounds = np.empty(len(entries), np.int64), np.empty(len(entries) + 1, np.int64)
-    found = _cut(lists, places, counts, numbers, bounds)
+    """The buckets that these sorted entries fill, and the bytes of each.
+
+    They replace so many `loaded` ones of each list, and `sizes` is brought up to date.
+    """
+    held, counts = sizes["entries"] - loaded, sizes["buckets"].astype(np.int64)
+    owners, numbers, bounds = np.empty((3, len(entries) + 1), np.int64)
+    found = _cut(lists, places, held, counts, most, owners, numbers, bounds)
+    sizes["entries"], sizes["buckets"] = held, counts
     packed, ends = entries.tobytes(), (bounds[: found + 1] * entries.itemsize).tolist()
     values = list(map(packed.__getitem__, map(slice, ends, ends[1:])))
-    return Buckets(lists[bounds[:found]].astype(np.int64), numbers[:found]), values
+    return Buckets(owners[:found], numbers[:found]), values
 
 
 def ranges(starts: Counts, ends: Counts) -> tuple[Counts, Counts]:
@@ -68,28 +70,79 @@ def ranges(starts: Counts, ends: Counts) -> tuple[Counts, Counts]:
     return index, np.arange(len(index)) + (starts - np.cumsum(sizes) + sizes)[index]
 
 
-def _level(numbers: Counts) -> Counts:
-    return np.frexp(numbers)[1].astype(np.int64) - 1
+@compiled
+def _enough(entries: int, count: int, most: int) -> int:
+    """How many buckets a list has with so many entries. They are never joined again."""
+    return max(min(-(-entries // ENTRIES_PER_BUCKET), most), count)
 
 
-def _numbers(places: Counts, counts: Counts) -> Counts:
-    deeper = (places | 1 << 32) >> (31 - _level(counts))
-    return np.where(deeper < 2 * counts, deeper, deeper >> 1)
+@compiled
+def _bucket(place: int, count: int) -> tuple[int, int]:
+    """The number of the bucket that holds a place, and how many low bits of its places vary."""
+    number, bits = ROOT, 32
+    while number < count:
+        bits -= 1
+        number = 2 * number + (place >> bits & 1)
+    return number, bits
+
+
+@compiled
+def _bucket_starts(
+    lists: Counts, places: Places, entries: Counts, counts: Counts, most: int, starts: Counts
+) -> int:
+    """Fill `starts` with a list and the first place of a bucket, as one number each."""
+    found = 0
+    for row in range(len(lists)):
+        owner = lists[row]
+        count = max(counts[owner], 1)
+        bits = _bucket(places[row], count)[1]
+        starts[found] = owner << 32 | places[row] >> bits << bits
+        found += 1
+        before = _enough(entries[owner], count, most)
+        entries[owner] += 1
+        if before < _enough(entries[owner], count, most) and before < 2 * count:
+            bits = 32
+            while before >> (33 - bits):
+                bits -= 1
+            starts[found] = owner << 32 | (before << bits) & (2**32 - 1)
+            found += 1
+    return found
+
+
+@compiled
+def _distinct_buckets(starts: Counts, counts: Counts, numbers: Counts) -> int:
+    """Replace the sorted `starts` by each distinct bucket's list."""
+    found, previous = 0, -1
+    for row in range(len(starts)):
+        if starts[row] != previous:
+            previous = starts[row]
+            starts[found] = previous >> 32
+            numbers[found] = _bucket(previous & (2**32 - 1), counts[previous >> 32])[0]
+            found += 1
+    return found
 
 
 @compiled
 def _cut(
-    lists: Indices, places: NDArray[np.uint32], counts: Counts, numbers: Counts, bounds: Counts
+    lists: Indices,
+    places: Places,
+    entries: Counts,
+    counts: Counts,
+    most: int,
+    owners: Counts,
+    numbers: Counts,
+    bounds: Counts,
 ) -> int:
+    for owner in lists:
+        entries[owner] += 1
     found = end = 0
     for row in range(len(lists)):
-        if row == 0 or lists[row] != lists[row - 1] or places[row] >= end:
-            number, shift = ROOT, 32
-            while number < counts[lists[row]]:
-                shift -= 1
-                number = 2 * number + (places[row] >> shift & 1)
-            end = ((places[row] >> shift) + 1) << shift
-            numbers[found], bounds[found] = number, row
+        owner = lists[row]
+        if row == 0 or owner != lists[row - 1] or places[row] >= end:
+            counts[owner] = _enough(entries[owner], counts[owner], most)
+            number, bits = _bucket(places[row], counts[owner])
+            end = ((places[row] >> bits) + 1) << bits
+            owners[found], numbers[found], bounds[found] = owner, number, row
             found += 1
     bounds[found] = len(lists)
     return found

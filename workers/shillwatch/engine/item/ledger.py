@@ -24,11 +24,8 @@ splitting at about three million raters, and grow from there."""
 
 def wanted_buckets(items: Table, slots: Counts, users: Keys) -> Buckets:
     """The buckets for changes by these users, if each of them adds an entry."""
-    records = items.records
-    counts = np.maximum(records["buckets"].astype(np.int64), 1)
-    most_entries = records["entries"] + np.bincount(slots, minlength=len(records))
-    grown = buckets.enough_buckets(most_entries, counts, 2**USER_BITS)
-    return buckets.needed_buckets(slots, (users >> np.uint64(32)).view(np.int64), counts, grown)
+    places = (users >> np.uint64(32)).astype(np.uint32)
+    return buckets.needed_buckets(slots, places, items.records, 2**USER_BITS)
 
 
 def stored_keys(items: Table, wanted: Buckets) -> Keys:
@@ -68,12 +65,10 @@ class Ledger:
         return guess[right], self._entries["user"][row[right]]
 
     def store(self) -> None:
-        items, records = self._items, self._items.records
-        held = np.diff(self._slots.searchsorted(np.arange(len(records) + 1, dtype=np.int32)))
-        records["entries"] = records["entries"] + held - self._loaded
-        counts = buckets.enough_buckets(records["entries"], records["buckets"], 2**USER_BITS)
-        records["buckets"] = np.where(counts > 1, counts, 0)
-        filled, values = buckets.cut(self._slots, _places(self._entries), self._entries, counts)
+        items, entries = self._items, self._entries
+        filled, values = buckets.cut(
+            self._slots, _places(entries), entries, items.records, self._loaded, 2**USER_BITS
+        )
 
         is_root = filled.numbers == ROOT
         for slot in self._roots:

@@ -17,15 +17,14 @@ HINT = np.dtype([("place", "<u4"), ("item", "<u8"), ("user_bits", "<u2")])
 MOST_HOLDERS = 256
 """Ratings that one key can reach: a product's variants. Past it, the key is a placeholder."""
 _MOST_BUCKETS = 2**30
+_SIZE = np.dtype([("entries", "<i8"), ("buckets", "<i8")])
 _ONE_LIST = np.zeros(1, np.uint64)
 
 
 def wanted_keys(header: Header, row_keys: Keys) -> Keys:
     """The keys of the buckets for these row keys, if each of them adds a hint."""
-    counts = np.array([max(header.hint_buckets, 1)])
-    grown = buckets.enough_buckets(np.array([header.hints + len(row_keys)]), counts, _MOST_BUCKETS)
     lists = np.zeros(len(row_keys), np.int64)
-    wanted = buckets.needed_buckets(lists, _places(row_keys).astype(np.int64), counts, grown)
+    wanted = buckets.needed_buckets(lists, _places(row_keys), _size(header), _MOST_BUCKETS)
     return wanted.keys(_ONE_LIST)
 
 
@@ -70,18 +69,19 @@ class RowIndex:
         return claimed
 
     def store(self, header: Header) -> None:
-        header.hints += len(self._hints) - self._loaded
-        counts = buckets.enough_buckets(
-            np.array([header.hints]), np.array([header.hint_buckets]), _MOST_BUCKETS
-        )
-        header.hint_buckets = int(counts[0])
         lists, places = np.zeros(len(self._hints), np.int32), self._hints["place"].copy()
-        filled, values = buckets.cut(lists, places, self._hints, counts)
+        size, loaded = _size(header), np.array([self._loaded])
+        filled, values = buckets.cut(lists, places, self._hints, size, loaded, _MOST_BUCKETS)
+        header.hints, header.hint_buckets = size[0].tolist()
         self._stored.replace(filled.keys(_ONE_LIST), values)
 
     def _matches(self, places: Records) -> tuple[Counts, Counts]:
         known = self._hints["place"].copy()
         return buckets.ranges(known.searchsorted(places), known.searchsorted(places, "right"))
+
+
+def _size(header: Header) -> Records:
+    return np.array([(header.hints, header.hint_buckets)], _SIZE)
 
 
 def _places(row_keys: Keys) -> Records:

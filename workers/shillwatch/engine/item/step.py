@@ -39,12 +39,13 @@ class Step:
         self,
         header: Header,
         items: Table,
-        seen_events: Table,
+        seen_events: Table | None,
         ledger: Ledger | None,
-        index: RowIndex,
+        index: RowIndex | None,
         scale: Scale,
         sender: str,
     ) -> None:
+        """A table is None if no frame of the step needs it."""
         self.output = Output()
         self.platform = header.platform_record(PLATFORM)
         self._header = header
@@ -80,6 +81,8 @@ class Step:
 
     def _without_retries(self, frame: RatingFrame) -> RatingFrame:
         events, buckets = frame.rows["event"].copy(), self._seen_events
+        if buckets is None:
+            return frame
         slots = buckets.slots(retries.buckets_of(events))
         retried = retries.find_retries(buckets.records, slots, events)
         self.output.counts["retries",] += int(np.sum(retried & (frame.rows["flags"] & COPY == 0)))
@@ -89,14 +92,14 @@ class Step:
         header, items, rows = self._header, self._items, frame.rows
         own = changes.of_ratings(frame, items, self._scale)
         displaced = erased = None
-        if isinstance(frame, RefillFrame):
-            own = own.take(~self._index.were_claimed(own.row_keys))
-        else:
+        if not isinstance(frame, RefillFrame):
             items.name(own.changes["item"], frame.item_ids, own.rows)
-            if self._ledger:
+            if self._index and self._ledger:
                 displaced = changes.of_claims(frame, items, self._index, self._ledger)
-            if header.needs_refill:
+            if self._index and header.needs_refill:
                 self._index.note_claims(changes.claimed_keys(rows))
+        elif self._index:
+            own = own.take(~self._index.were_claimed(own.row_keys))
         if header.erasures:
             columns = (rows[name][own.rows] for name in ("user", "key", "sent"))
             covered, first = erasures.screen(header, *columns)
@@ -153,7 +156,8 @@ class Step:
             evidence | (given.changes["action"][sources] != BY_FLAGS)
         ).tolist():
             ids[row] = items.ids[slots[row]] if evidence[row] else ""
-        self._ask_for_ticks(np.unique(slots[evidence]))
+        if evidence.any():
+            self._ask_for_ticks(np.unique(slots[evidence]))
         if passed:
             self._pass_on(RaterFrame(data=b"", ids=ids), passed_on)
 
@@ -161,7 +165,7 @@ class Step:
         if not self._ledger:
             return changes.all_new(given.changes)
         effects = self._ledger.apply(given.changes)
-        if len(keyed := np.flatnonzero(given.row_keys)):
+        if self._index and len(keyed := np.flatnonzero(given.row_keys)):
             items = self._items.keys[given.changes["item"][keyed]]
             users, held = given.changes["user"][keyed], effects["holds_tag"][keyed]
             self._index.update(given.row_keys[keyed], items, users, held)
@@ -232,6 +236,8 @@ class Step:
 
     def _publish(self, views: Records) -> None:
         """Follow withdrawals and ended incidents in the items' notes, and send the events due."""
+        if not len(views):
+            return
         items, slots, notes = self._items, [], []
         columns = views[["slot", "is_due", "has_ended", "withdrawn", "withdrawn_time"]].tolist()
         for row, (slot, is_due, has_ended, withdrawn, time) in enumerate(columns):
