@@ -146,7 +146,8 @@ def contrary(user):
 def test_a_generation_clears_what_was_corrected_and_keeps_what_came_later(crowded):
     crowded.send(contrary("clumsy"))
     assert crowded.user("clumsy").status in FLAGGED
-    crowded.send(change("clumsy", item, stars) for item, stars in ITEMS.items())
+    meant = [stars if n % 3 else (stars + 3) / 2 for n, stars in enumerate(ITEMS.values())]
+    crowded.send(change("clumsy", *each) for each in zip(ITEMS, meant, strict=True))
     crowded.send([change("troll", "another", 4)])
     snapshot = crowded.snapshot()
     crowded.send(contrary("troll"))
