@@ -1,33 +1,12 @@
 """One Apache Kafka node, broker and KRaft controller in one, from the jars in pom.xml."""
 
-import hashlib
-import os
-import re
-import shutil
 import socket
 import struct
-import subprocess
-import tempfile
 import uuid
 from pathlib import Path
 
-from deploy.local.server import HOST, SERVICES, NotInstalledError, Server, ServerError, free_port
-
-POM = Path(__file__).with_name("pom.xml")
-# Named after the pom, so that a change of version fetches anew.
-JARS = SERVICES / f"jars-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
-OLDEST_JAVA = 17
-
-# The quick compiler and the serial collector start soonest and leave the cores to the worker.
-JVM_FLAGS = (
-    "-Xmx512m",
-    "-XX:+UseSerialGC",
-    "-XX:TieredStopAtLevel=1",
-    "-XX:-UsePerfData",
-    "-Djava.net.preferIPv4Stack=true",
-    "-Dorg.slf4j.simpleLogger.showDateTime=true",
-    "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd HH:mm:ss.SSS",
-)
+from deploy.local.java import JavaServer
+from deploy.local.server import HOST, ServerError, failure_of, free_port
 
 SINGLE_NODE = {
     "process.roles": "broker,controller",
@@ -54,29 +33,15 @@ METADATA_REQUEST = struct.pack(">hhihi?", 3, 4, 0, -1, 0, False)
 METADATA_ANSWER = struct.Struct(">iiii")
 
 
-class Kafka(Server):
+class Kafka(JavaServer):
     """Listeners named in `config` are opened beside the plain one and the controller's."""
 
     name = "Kafka"
-
-    def check_installed(self) -> None:
-        missing = []
-        if _java_version() < OLDEST_JAVA:
-            missing.append(
-                f"Java {OLDEST_JAVA} or newer (`apt-get install default-jre-headless` or "
-                "`brew install openjdk`; JAVA_HOME picks one of several)"
-            )
-        if not JARS.exists() and not shutil.which("mvn"):
-            missing.append("Maven (`apt-get install maven` or `brew install maven`)")
-        if missing:
-            raise NotInstalledError(f"Kafka needs {' and '.join(missing)}.")
+    pom = Path(__file__).with_name("pom.xml")
 
     def _prepare(self) -> list[str]:
-        if not JARS.exists():
-            _fetch_jars()
-        lines = (f"{key}={value}\n" for key, value in self._settings().items())
-        (self.folder / "server.properties").write_text("".join(lines))
-        java = [_java(), *JVM_FLAGS, "-cp", str(JARS / "*")]
+        self._write_properties("server.properties", self._settings())
+        java = self._java_command()
         if not (self.folder / "data/meta.properties").exists():
             self._format_storage(java)
         return [*java, "kafka.Kafka", "server.properties"]
@@ -96,7 +61,7 @@ class Kafka(Server):
     def _format_storage(self, java: list[str]) -> None:
         # Kafka wants 16 bytes in base64, and any 22 hex digits read as that.
         arguments = ["format", "-c", "server.properties", "-t", uuid.uuid4().hex[:22]]
-        if failure := _run([*java, "kafka.tools.StorageTool", *arguments], self.folder):
+        if failure := failure_of([*java, "kafka.tools.StorageTool", *arguments], self.folder):
             raise ServerError(f"Kafka could not format its storage in {self.folder}:\n{failure}")
 
     def _answers(self, connection: socket.socket) -> bool:
@@ -104,35 +69,3 @@ class Kafka(Server):
         with connection.makefile("rb") as stream:
             answer = stream.read(METADATA_ANSWER.size)
         return len(answer) == METADATA_ANSWER.size and METADATA_ANSWER.unpack(answer)[-1] > 0
-
-
-def _java() -> str:
-    home = os.environ.get("JAVA_HOME")
-    return str(Path(home, "bin/java")) if home else "java"
-
-
-def _java_version() -> int:
-    """0 if there is none. macOS has a `java` that only says so."""
-    if not shutil.which(_java()):
-        return 0
-    banner = subprocess.run([_java(), "-version"], capture_output=True, text=True).stderr
-    found = re.search(r'version "(\d+)', banner)
-    return int(found[1]) if found else 0
-
-
-def _fetch_jars() -> None:
-    SERVICES.mkdir(exist_ok=True)
-    # Renamed into place when complete, so that an interrupted download is not taken for Kafka.
-    with tempfile.TemporaryDirectory(dir=SERVICES) as scratch:
-        shutil.copy(POM, scratch)
-        command = ["mvn", "--batch-mode", "--quiet", "dependency:copy-dependencies"]
-        if failure := _run(command, Path(scratch)):
-            raise NotInstalledError(f"Maven could not fetch Kafka:\n{failure}")
-        if not JARS.exists():
-            Path(scratch, "target/dependency").rename(JARS)
-
-
-def _run(command: list[str], folder: Path) -> str | None:
-    """What the command printed, if it failed."""
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    return f"{done.stdout}{done.stderr}exit code {done.returncode}" if done.returncode else None

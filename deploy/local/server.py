@@ -38,6 +38,8 @@ class Server(ABC):
     """
 
     name: str
+    user: str | None = None
+    """The account to run as, if not the caller's."""
 
     def __init__(self, folder: Path, port: int, config: Mapping[str, object] | None = None) -> None:
         self.folder = folder
@@ -120,6 +122,7 @@ class Server(ABC):
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 start_new_session=detach,
+                user=self.user,
             )
         self._pid_file.write_text(f"{self._child.pid} {_birth(self._child.pid)}")
 
@@ -141,6 +144,14 @@ class Server(ABC):
     def _failure(self, what: str) -> ServerError:
         last_lines = "\n".join(self.log.read_text(errors="replace").splitlines()[-20:])
         return ServerError(f"{self.name} {what}. The end of {self.log}:\n{last_lines}")
+
+
+def failure_of(command: list[str], folder: Path, user: str | None = None) -> str | None:
+    """Run a command, and return what it printed if it failed."""
+    done = subprocess.run(
+        command, cwd=folder, user=user, capture_output=True, text=True, errors="replace"
+    )
+    return f"{done.stdout}{done.stderr}exit code {done.returncode}" if done.returncode else None
 
 
 def free_port() -> int:

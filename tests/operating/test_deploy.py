@@ -15,7 +15,7 @@ import yaml
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from deploy.environment import lock
 from deploy.environment.uv import ROOT, SetupError
-from deploy.local import kafka as local_kafka
+from deploy.local import java as local_java
 from deploy.local import server as local_server
 from deploy.local.__main__ import down, up
 from deploy.local.kafka import Kafka
@@ -118,7 +118,7 @@ def test_every_missing_program_is_named(tmp_path, monkeypatch, java):
         program(tmp_path, "java", java)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("JAVA_HOME", raising=False)
-    monkeypatch.setattr(local_kafka, "JARS", tmp_path / "jars")
+    monkeypatch.setattr(local_java, "SERVICES", tmp_path)
     with pytest.raises(ServerError, match=r"(?s)Java 17 or newer.*Maven.*redis-server"):
         up([Kafka(tmp_path / "kafka", free_port()), Redis(tmp_path / "redis", free_port())])
 
@@ -200,4 +200,4 @@ def test_a_compose_service_is_pinned_checked_kept_and_on_loopback(name):
 
 def test_compose_runs_the_kafka_that_the_tests_run():
     version = COMPOSE["kafka"]["image"].partition(":")[2]
-    assert f"<version>{version}</version>" in local_kafka.POM.read_text()
+    assert f"<version>{version}</version>" in Kafka.pom.read_text()
