@@ -6,7 +6,7 @@ Intake takes more spellings than these, and has no struct from which they could 
 from typing import get_args
 
 from schemas.structs import Schema
-from shillwatch.core.fields import Kind, optional_fields
+from shillwatch.core.fields import STATUS, Kind, optional_fields
 from shillwatch.core.labels import LabelKind
 from shillwatch.core.values import MAX_ID_LENGTH
 from shillwatch.intake.mapping import FIXED_FIELDS, REQUIRED
@@ -46,6 +46,8 @@ def rating() -> Schema:
         name: _BY_KIND[field.kind] | {"description": field.description}
         for name, field in optional_fields().items()
     }
+    optional[STATUS.name] = {"description": STATUS.description}
+    is_deleted = {"deleted": {"const": True}}
     return {
         "title": "Rating",
         "description": "A user's rating of an item. It replaces their earlier one.",
@@ -55,8 +57,9 @@ def rating() -> Schema:
             {"required": list(REQUIRED)},
             {
                 "required": ["deleted" if field == "rating" else field for field in REQUIRED],
-                "properties": {"deleted": {"const": True}},
+                "properties": is_deleted,
             },
+            {"required": ["review_id", "deleted"], "properties": is_deleted},
         ],
     }
 

@@ -50,5 +50,7 @@ def xlsx(**sheets):
     return out.getvalue()
 
 
-def record(value, key=None, offset=0, timestamp=NOW * 1000):
-    return SimpleNamespace(key=key, value=value, offset=offset, timestamp=timestamp, headers=())
+def record(value, key=None, offset=0, timestamp=NOW * 1000, headers=()):
+    return SimpleNamespace(
+        key=key, value=value, offset=offset, timestamp=timestamp, headers=headers
+    )

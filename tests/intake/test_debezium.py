@@ -30,21 +30,21 @@ def send(request):
         change("c", None, ROW),
         change("r", None, ROW),
         change("u", None, ROW),
-        change("u", ROW | {"rating": 1}, ROW),
+        change("u", ROW | {"rating": 1, "timestamp": T - 9}, ROW),
         change("u", ROW | {"timestamp": T}, ROW | {"timestamp": T - 50}),
         ROW | {"__deleted": "false"},
     ],
 )
 def test_inserts_snapshots_and_updates(send, event):
     decoded = send(event)
-    assert (rows(decoded), decoded.row_keys) == ([("u", "a", 4.5, T)], [ROW_KEY])
+    assert (rows(decoded), decoded.source_rows) == ([("u", "a", 4.5, T)], [ROW_KEY])
 
 
 @pytest.mark.parametrize(("moved", "to"), [({"user_id": "v"}, "va"), ({"item_id": "b"}, "ub")])
 def test_an_update_that_moves_a_rating_deletes_the_old_one(send, moved, to):
     decoded = send(change("u", ROW, ROW | moved))
     assert rows(decoded) == [("u", "a", None, T), (*to, 4.5, T)]
-    assert (decoded.offset.tolist(), decoded.row_keys) == ([0, 0], [ROW_KEY] * 2)
+    assert (decoded.offset.tolist(), decoded.source_rows) == ([0, 0], [ROW_KEY] * 2)
 
 
 def test_an_update_is_not_taken_for_a_retry(send):
@@ -78,20 +78,20 @@ def test_a_delete_with_its_row(send, event):
 )
 def test_a_delete_with_only_its_key(send, before):
     decoded = send(change("d", before))
-    assert (rows(decoded), decoded.row_keys) == ([("", "", None, CHANGED_AT)], [ROW_KEY])
+    assert (rows(decoded), decoded.source_rows) == ([("", "", None, CHANGED_AT)], [ROW_KEY])
 
 
 def test_a_key_of_user_and_item(send):
     pair = {"user_id": "u", "item_id": "a"}
     assert rows(send(change("d", pair), pair)) == [("u", "a", None, CHANGED_AT)]
     backwards = dict(reversed(pair.items()))
-    assert send(None, backwards).row_keys == send(change("c", None, RATING), pair).row_keys
+    assert send(None, backwards).source_rows == send(change("c", None, RATING), pair).source_rows
 
 
 @pytest.mark.parametrize("key", [None, b"u", {"user_id": "u"}])
 def test_a_key_that_many_rows_share_is_no_row_key(key):
-    assert decode(change("c", None, ROW), key).row_keys == [ROW_KEY]
-    assert decode(change("c", None, RATING), key).row_keys == [None]
+    assert decode(change("c", None, ROW), key).source_rows == [ROW_KEY]
+    assert decode(change("c", None, RATING), key).source_rows == [None]
 
 
 def test_a_delete_that_names_nothing_is_refused():
@@ -101,7 +101,7 @@ def test_a_delete_that_names_nothing_is_refused():
 @pytest.mark.parametrize("value", [None, {"schema": None, "payload": None}])
 def test_a_tombstone_deletes_its_row(value):
     decoded = decode(value, wrapped(KEY))
-    assert (rows(decoded), decoded.row_keys) == ([("", "", None, NOW)], [ROW_KEY])
+    assert (rows(decoded), decoded.source_rows) == ([("", "", None, NOW)], [ROW_KEY])
 
 
 @pytest.mark.parametrize(("value", "key"), [(None, None), (None, b"u"), (change("m"), KEY)])

@@ -22,6 +22,8 @@ SEEDS = [
     ROW | {"__deleted": "true", "__op": "d"},
     change("u", ROW, ROW | {"item_id": "b"}),
     change("d", KEY),
+    change("u", ROW | {"status": "pending"}, ROW | {"status": "ok", "rating": 1}),
+    ROW | {"status": "ok"},
     wrapped(change("c", None, ROW | {"rating": "LQ=="}), rating=1),
     {"user_id": "u", "label": "fraud", "reason": "paid", "expires": T},
 ]
@@ -67,12 +69,15 @@ def fuzzed_records(count, rng):
             ]
         )
         key = rng.choice([None, b"u", rng.randbytes(6), encoded(altered(wrapped(KEY), rng))])
+        key = rng.choice(
+            [key, key, encoded(altered(KEY, rng)), b"Struct{id=%c}" % rng.randrange(256)]
+        )
         yield record(value, key, offset, rng.choice([NOW * 1000] * 8 + [None, -1]))
 
 
 @pytest.mark.parametrize("mapping", [{}, {"user_id": "by.id", "timestamp": "by.at"}])
 def test_every_record_is_decoded_refused_or_skipped(mapping):
-    decoder = stars(mapping=mapping)
+    decoder = stars(mapping=mapping, published=["ok"] * bool(mapping))
     decoder.add_schema(1, Schema(json.dumps(AVRO_RATING)))
     records = list(fuzzed_records(2500, random.Random(0)))
     decoded = decoder.decode(records)
@@ -84,7 +89,7 @@ def test_every_record_is_decoded_refused_or_skipped(mapping):
     assert ((decoded.rating >= 1) & (decoded.rating <= 5)).all()
     assert ((decoded.time >= 0) & (decoded.time <= decoded.record_time + 86400)).all()
     for user, item, key, gone in zip(
-        decoded.user_ids, decoded.item_ids, decoded.row_keys, decoded.deleted, strict=True
+        decoded.user_ids, decoded.item_ids, decoded.source_rows, decoded.deleted, strict=True
     ):
         assert (user.encode() and item.encode()) or (key and gone)
     assert rows(decoded) == [row for item in records for row in rows(decoder.decode([item]))]

@@ -62,7 +62,7 @@ def test_debezium_in_avro():
     values = [avro(1, schema, change("c", None, RATING)), avro(1, schema, change("d")), None]
     decoded = decoder.decode([record(value, key) for value in values])
     assert decoded.user_ids == ["u", "", ""]
-    assert decoded.row_keys == ['{"id":42}'] * 3
+    assert decoded.source_rows == ['{"id":42}'] * 3
 
 
 def test_only_unknown_schemas_are_asked_for():

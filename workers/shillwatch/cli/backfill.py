@@ -8,6 +8,7 @@ import typer
 from shillwatch.cli.file_options import (
     DatesOption,
     MapOption,
+    PublishedOption,
     ScaleOption,
     UnratedOption,
     file_options,
@@ -23,6 +24,7 @@ def backfill(
     unrated: UnratedOption = None,
     map: MapOption = None,
     dates: DatesOption = None,
+    published: PublishedOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Load past ratings as history. They cause no live event or frequency penalty."""
@@ -32,4 +34,6 @@ def backfill(
 
     from shillwatch.commands.upkeep import backfill
 
-    asyncio.run(backfill.backfill(settings, file, file_options(scale, unrated, map, dates)))
+    asyncio.run(
+        backfill.backfill(settings, file, file_options(scale, unrated, map, dates, published))
+    )

@@ -9,6 +9,7 @@ from shillwatch.cli import lab_options as lab
 from shillwatch.cli.file_options import (
     DatesOption,
     MapOption,
+    PublishedOption,
     ScaleOption,
     UnratedOption,
     file_options,
@@ -73,6 +74,7 @@ def evaluate(
     unrated: UnratedOption = None,
     map: MapOption = None,
     dates: DatesOption = None,
+    published: PublishedOption = None,
 ) -> None:
     """Measure every method on labels or simulated attacks.
 
@@ -108,7 +110,7 @@ def evaluate(
     files = ["results.json", *plots.PLOTS]
     with writing_to(out, files, inputs=[file, labels]):
         sizes = {"users": users, "items": items, "ratings": ratings, "days": days}
-        source = load_source(file, file_options(scale, unrated, map, dates), sizes, seed)
+        source = load_source(file, file_options(scale, unrated, map, dates, published), sizes, seed)
         cases = (
             labelled_cases(source, labels) if labels else simulated_cases(source, kinds, settings)
         )

@@ -25,12 +25,21 @@ MapOption = Annotated[
         "--map",
         metavar="FIELD=COLUMN",
         help="The column of user_id, item_id, rating, timestamp, event_id, deleted or an optional "
-        "field such as review_id: a name, a dotted path or a position from 1. May be repeated.",
+        "field such as review_id or status: a name, a dotted path or a position from 1. May be "
+        "repeated.",
     ),
 ]
 DatesOption = Annotated[
     str | None,
     typer.Option("--dates", metavar="dmy|mdy|ymd", help="The order in dates like 01/02/03."),
+]
+PublishedOption = Annotated[
+    str | None,
+    typer.Option(
+        "--published",
+        metavar="VALUES",
+        help="The statuses that count, like published,approved. Any other withdraws the rating.",
+    ),
 ]
 
 
@@ -39,6 +48,7 @@ def file_options(
     unrated: str | None = None,
     map: list[str] | None = None,
     dates: str | None = None,
+    published: str | None = None,
 ) -> "FileOptions":
     from shillwatch.intake.files import FileOptions
     from shillwatch_models.core.scale import Scale
@@ -49,7 +59,12 @@ def file_options(
         raise ShillwatchError(f"--scale {scale!r}: {error}") from None
     if dates is not None and dates.lower() not in DATE_ORDERS:
         raise ShillwatchError(f"--dates {dates!r}: use dmy (day first), mdy (month first) or ymd")
-    return FileOptions(parsed_scale, unrated, _mapping(map or []), dates and dates.lower())
+    statuses = () if published is None else tuple(part.strip() for part in published.split(","))
+    if not all(statuses):
+        raise ShillwatchError(f"--published {published!r}: write it like published,approved")
+    return FileOptions(
+        parsed_scale, unrated, _mapping(map or []), dates and dates.lower(), statuses
+    )
 
 
 def _mapping(pairs: list[str]) -> dict[str, str]:

@@ -8,6 +8,7 @@ import typer
 from shillwatch.cli.file_options import (
     DatesOption,
     MapOption,
+    PublishedOption,
     ScaleOption,
     UnratedOption,
     file_options,
@@ -26,6 +27,7 @@ def scan(
     unrated: UnratedOption = None,
     map: MapOption = None,
     dates: DatesOption = None,
+    published: PublishedOption = None,
     seed: Annotated[
         int, typer.Option(min=0, max=2**31 - 1, metavar="N", help="For sampled methods.")
     ] = 0,
@@ -33,4 +35,4 @@ def scan(
     """Score the users and items of a ratings file. Needs no service."""
     from shillwatch.commands.scan.command import run_scan
 
-    run_scan(file, out, labels, file_options(scale, unrated, map, dates), seed)
+    run_scan(file, out, labels, file_options(scale, unrated, map, dates, published), seed)

@@ -8,6 +8,7 @@ import typer
 from shillwatch.cli.file_options import (
     DatesOption,
     MapOption,
+    PublishedOption,
     ScaleOption,
     UnratedOption,
     file_options,
@@ -23,6 +24,7 @@ def send(
     unrated: UnratedOption = None,
     map: MapOption = None,
     dates: DatesOption = None,
+    published: PublishedOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Write a file's ratings to the ratings topic, in time order."""
@@ -30,4 +32,4 @@ def send(
 
     from shillwatch.commands.send import send_file
 
-    send_file(settings, file, file_options(scale, unrated, map, dates))
+    send_file(settings, file, file_options(scale, unrated, map, dates, published))

@@ -6,6 +6,7 @@ from shillwatch.cli import lab_options as lab
 from shillwatch.cli.file_options import (
     DatesOption,
     MapOption,
+    PublishedOption,
     ScaleOption,
     UnratedOption,
     file_options,
@@ -31,6 +32,7 @@ def simulate(
     unrated: UnratedOption = None,
     map: MapOption = None,
     dates: DatesOption = None,
+    published: PublishedOption = None,
 ) -> None:
     """Add attacks to ratings, and write the true labels.
 
@@ -45,7 +47,7 @@ def simulate(
     settings = AttackSettings.parse(size, filler, targets, target, direction, evasive)
     with writing_to(out, simulation.FILES, inputs=[file]):
         sizes = {"users": users, "items": items, "ratings": ratings, "days": days}
-        source = load_source(file, file_options(scale, unrated, map, dates), sizes, seed)
+        source = load_source(file, file_options(scale, unrated, map, dates, published), sizes, seed)
         simulated = simulation.simulate(source, kinds, settings, seed)
         simulation.write(simulated, source, out)
     for line in [*source.notes, *simulation.summary(simulated, out)]:

@@ -26,6 +26,7 @@ RECORDS_PER_FLUSH = 10_000
 
 def send_file(settings: Settings, file: Path, options: FileOptions) -> None:
     topic, paths = Names.of(settings).ratings, field_paths(settings.map)
+    options = options.or_published(settings.published)
     ensure_topics(settings, only=[topic])
     with progress_bar() as progress:
         ratings = read_ratings(file, options, lambda done: progress("reading", done))

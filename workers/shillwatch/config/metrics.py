@@ -49,6 +49,8 @@ METRICS = (
     Metric("unreadable", "shillwatch_unreadable_values_total", "counter",
            "Values of optional fields that this process dropped. Their ratings were kept.",
            ("field",)),
+    Metric("lost_deletes", "shillwatch_unresolved_tombstones_total", "counter",
+           "Tombstones that this process read whose key does not plainly name a review."),
     Metric("retries", "shillwatch_retries_total", "counter",
            "Ratings that this process dropped because their event id was seen before."),
     Metric("lag", "shillwatch_lag_records", "gauge",

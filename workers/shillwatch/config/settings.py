@@ -56,6 +56,9 @@ class Settings(ConnectionSettings):
     log_format: Literal["json", "text"] = "json"
 
     map: Annotated[dict[str, str], NoDecode, BeforeValidator(_pairs)] = Field(default_factory=dict)
+    published: Annotated[list[Annotated[str, Field(min_length=1)]], NoDecode, Listed] = Field(
+        default_factory=list
+    )
     max_ahead: Positive | None = None
     decimal_scale: Annotated[int, Field(ge=0, le=18)] | None = None
     schema_registry_url: SecretStr | None = None

@@ -62,6 +62,14 @@ OPTIONAL_FIELDS = [
     ),
 ]
 
+STATUS = Field(
+    "status",
+    Kind.KEY,
+    "With the setting PUBLISHED, any other value withdraws the rating. Without, it is ignored.",
+    aliases=("review_status", "moderation_status", "review_state", "moderation_state"),
+)
+"""Found and mapped like the others, but never stored: intake turns it into a rating or a delete."""
+
 
 def optional_fields() -> dict[str, Field]:
     return {field.name: field for field in OPTIONAL_FIELDS}

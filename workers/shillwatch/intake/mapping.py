@@ -6,7 +6,7 @@ from itertools import permutations
 from typing import Any
 
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.core.fields import optional_fields
+from shillwatch.core.fields import STATUS, optional_fields
 
 REQUIRED = ("user_id", "item_id", "rating")
 FIXED_FIELDS = (*REQUIRED, "timestamp", "event_id", "deleted")
@@ -17,7 +17,7 @@ FieldPath = tuple[str, ...]
 
 def field_names() -> tuple[str, ...]:
     """Every field that can be mapped."""
-    return (*FIXED_FIELDS, *optional_fields())
+    return (*FIXED_FIELDS, *optional_fields(), STATUS.name)
 
 
 def field_paths(mapping: Mapping[str, str]) -> dict[str, FieldPath]:
@@ -32,7 +32,7 @@ def field_paths(mapping: Mapping[str, str]) -> dict[str, FieldPath]:
         if not all(path.split(".")) or re.search(r'["\\\x00-\x1f]', path):
             raise ShillwatchError(f"cannot map {field} to {path!r}: write a path like review.stars")
     paths = {field: tuple(mapping.get(field, field).split(".")) for field in names}
-    for field in optional_fields().keys() - mapping.keys():
+    for field in set(names) - {*FIXED_FIELDS, *mapping}:
         if any(paths[other][0] == field for other in mapping):
             del paths[field]
     for one, other in permutations(paths, 2):

@@ -65,7 +65,7 @@ class Intake:
     async def _forward(
         self, source: TopicPartition, sender: str, records: Sequence[KafkaRecord]
     ) -> None:
-        frame, refused, unreadable = await self._decoding.pack(source.topic, records, sender)
+        frame, refused, unreadable, lost = await self._decoding.pack(source.topic, records, sender)
         routed = list(route(frame, self._services.settings.partitions))
         backoff = Backoff()
         while True:
@@ -77,6 +77,7 @@ class Intake:
                 await _wait_out(error, backoff)
         self._metrics.add(Counter(("rejected", str(why.cause)) for _, why in refused))
         self._metrics.add({("unreadable", field): count for field, count in unreadable.items()})
+        self._metrics.add({("lost_deletes",): lost})
 
 
 def _origin(source: TopicPartition, record: KafkaRecord) -> Origin:

@@ -11,6 +11,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from shillwatch.broker.clients import aiokafka_options
 from shillwatch.broker.frame_producer import running
 from shillwatch.commands.doctor.report import Report
+from shillwatch.commands.doctor.rows import check_rows
 from shillwatch.commands.doctor.topics import Offsets
 from shillwatch.config import Settings, variable
 from shillwatch.config.names import Names
@@ -65,6 +66,7 @@ async def check_sample(settings: Settings, offsets: Offsets, size: int, report: 
         return
     _report_ratings(settings, decoded, len(records), report)
     _report_refused(decoded, len(records), report)
+    check_rows(settings, decoding.decoder, records, report)
 
 
 async def _check_registry(settings: Settings, report: Report) -> None:

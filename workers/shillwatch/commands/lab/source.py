@@ -40,7 +40,9 @@ def load_source(
     given = {name: size for name, size in sizes.items() if size is not None}
     if file is None:
         if options != FileOptions():
-            raise ShillwatchError("--scale, --unrated, --map and --dates describe a FILE; give one")
+            raise ShillwatchError(
+                "--scale, --unrated, --map, --dates and --published describe a FILE; give one"
+            )
         return _synthetic(given, seed)
     if given:
         raise ShillwatchError(

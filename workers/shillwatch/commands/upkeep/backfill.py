@@ -30,7 +30,7 @@ async def backfill(settings: Settings, file: Path, options: FileOptions) -> None
         )
     async with connect(settings) as services, frame_producer(settings) as producer:
         with progress_bar() as progress:
-            options = replace(options, scale=settings.scale)
+            options = replace(options, scale=settings.scale).or_published(settings.published)
             ratings = read_ratings(file, options, lambda done: progress("reading", done))
             table, latest = ratings.table, ratings.table.latest_time()
             if latest > time.time() + (settings.max_ahead or MAX_AHEAD):
@@ -65,4 +65,6 @@ def _fingerprint(table: RatingTable) -> str:
     digest = hashlib.blake2b("\0".join(table.user_ids + table.item_ids).encode(), digest_size=8)
     for column in (table.user, table.item, table.rating, table.deleted, table.loading_times()):
         digest.update(b"" if column is None else column.tobytes())
+    if "review_id" in table.columns:  # Loading them again with their ids lets deletes find them.
+        digest.update(table.row_keys(np.arange(len(table))).tobytes())
     return digest.hexdigest()

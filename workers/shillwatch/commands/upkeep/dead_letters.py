@@ -106,7 +106,7 @@ async def replay_dead_letters(settings: Settings) -> None:
             for topic in sorted({_origin(record).topic for record in whole}):
                 part = [record for record in whole if _origin(record).topic == topic]
                 sender = f"dead-letters:{log_id}:{tp.partition}:{topic}"
-                frame, rest, _ = await decoding.pack(topic, part, sender)
+                frame, rest, *_ = await decoding.pack(topic, part, sender)
                 await producer.send(names.by_item, route(frame, settings.partitions))
                 refused += rest
             await dead_letters.send([(record, why, _origin(record)) for record, why in refused])

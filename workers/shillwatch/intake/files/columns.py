@@ -1,10 +1,11 @@
 """Which column holds which field: as the person says, by its name, or by what it holds."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.fields import Field
 from shillwatch.core.values import number_in, show
 from shillwatch.intake.files.dates import is_clock, looks_like_time
 from shillwatch.intake.files.names import EDGE_ENDS, Wanted, optional_names, plain
@@ -62,13 +63,13 @@ def choose_columns(sheet: Sheet, wanted: Wanted) -> dict[str, int]:
 
 
 def optional_columns(
-    sheet: Sheet, taken: Places, mapping: Mapping[str, str]
+    sheet: Sheet, taken: Places, fields: Iterable[Field], mapping: Mapping[str, str]
 ) -> tuple[dict[str, int], list[str]]:
     """The optional fields' columns among those not `taken`, and a note for each that is in doubt.
 
     Without a header, only `mapping` finds them. A doubt leaves the field out, and is no error.
     """
-    wanted, notes = Wanted(optional_names(), (), mapping), []
+    wanted, notes = Wanted(optional_names(fields), (), mapping), []
     places = {f: _given(sheet, f, mapping[f]) for f in wanted.vocabulary if mapping.get(f)}
     for field in wanted.vocabulary:
         if field in mapping or sheet.names is None:

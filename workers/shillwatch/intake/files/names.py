@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from shillwatch.core.fields import optional_fields
+from shillwatch.core.fields import Field
 
 Vocabulary = Mapping[str, tuple[frozenset[str], ...]]
 """Per field, groups of plain names. An earlier group wins; two names of one group are a tie."""
@@ -97,11 +97,8 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name)
 
 
-def optional_names() -> Vocabulary:
-    return {
-        name: _groups(*map(plain, (name, *field.aliases)))
-        for name, field in optional_fields().items()
-    }
+def optional_names(fields: Iterable[Field]) -> Vocabulary:
+    return {field.name: _groups(*map(plain, (field.name, *field.aliases))) for field in fields}
 
 
 @lru_cache(maxsize=4096)

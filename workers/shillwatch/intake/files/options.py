@@ -1,7 +1,7 @@
 """What a person can say about a file that the file does not say itself."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from shillwatch_models.core.scale import Scale
 
@@ -16,3 +16,13 @@ class FileOptions:
     """From a field to its column: a name, a dotted path, or a position from 1."""
     dates: str | None = None
     """`dmy`, `mdy` or `ymd`: the order in dates like 01/02/03."""
+    published: tuple[str, ...] = ()
+    """If there are any, a row with another status is a delete."""
+    needs_status: bool = True
+    """Whether `published` is an error without a status column. A deployment's own is not."""
+
+    def or_published(self, statuses: Sequence[str]) -> "FileOptions":
+        """With a deployment's statuses, unless some were given for this file."""
+        if self.published:
+            return self
+        return replace(self, published=tuple(statuses), needs_status=False)

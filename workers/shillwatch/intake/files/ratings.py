@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.core.fields import optional_fields
+from shillwatch.core.fields import STATUS, optional_fields
 from shillwatch.core.table import RatingTable
 from shillwatch.core.values import Cause, parse_deleted, show
 from shillwatch.intake.files.cells import Faults, compact, distinct, doubtful_ids, read_ids
@@ -25,8 +25,10 @@ from shillwatch.intake.files.names import RATING_NAMES, Wanted
 from shillwatch.intake.files.optional_cells import read_optional_cells
 from shillwatch.intake.files.options import FileOptions
 from shillwatch.intake.files.rating_cells import read_rating_cells
+from shillwatch.intake.files.row_ids import BARE_ID, bare_id_column, with_row_ids
 from shillwatch.intake.files.sheet import SAMPLE_ROWS, Places, RejectedRow, Sheet
 from shillwatch.intake.files.source import open_source
+from shillwatch.intake.files.status_cells import unpublished_rows
 from shillwatch.intake.files.time_cells import doubtful_times, read_time_cells, with_clock
 from shillwatch.intake.mapping import REQUIRED
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
@@ -60,7 +62,9 @@ def read_ratings(
         places = choose_columns(sheet, wanted)
         if (clock := clock_column(sheet, places)) is not None:
             places["time of day"] = clock
-        optional, doubts = optional_columns(sheet, places, options.mapping)
+        fields = [*optional_fields().values(), *([STATUS] if options.published else [])]
+        optional, doubts = optional_columns(sheet, places, fields, options.mapping)
+        optional |= bare_id_column(sheet, places | optional, options.mapping)
         contents = read_contents(
             sheet, places | optional, lambda: report(READING_SHARE * source.share_read())
         )
@@ -99,10 +103,13 @@ def _judge(
     for field in set(absent) - set(REQUIRED):
         del cells[field]
     chosen = {**places, **optional_places}
-    columns = ", ".join(f"{f} is {column_name(sheet, chosen[f])}" for f in chosen if f in cells)
+    named = [field for field in chosen if field in cells and field != BARE_ID]
+    columns = ", ".join(f"{field} is {column_name(sheet, chosen[field])}" for field in named)
     user_ids, user = read_ids(cells.pop("user_id"), "user_id", sheet.exact_ids, faults)
     item_ids, item = read_ids(cells.pop("item_id"), "item_id", sheet.exact_ids, faults)
-    deleted = _deleted(cells, faults)
+    marked = _deleted(cells, faults)
+    unpublished, status_notes = unpublished_rows(cells.pop(STATUS.name, None), len(user), options)
+    deleted = marked | unpublished
     time, time_notes = _time(cells, options, faults)
     rating, unrated, scale = read_rating_cells(cells.pop("rating"), options, deleted, faults)
     event_ids, event = [""], np.zeros(len(user), np.int32)
@@ -122,10 +129,13 @@ def _judge(
     table = RatingTable(
         user_ids, item_ids, user, item, rating[kept], time, deleted[kept], scale, optional
     )
+    if BARE_ID in cells:
+        table, id_notes = with_row_ids(table, cells.pop(BARE_ID), kept, marked, sheet.exact_ids)
+        optional_notes += id_notes
     events = [event_ids[code] or None for code in event[kept].tolist()] if any(event_ids) else None
 
     notes = [*sheet.notes, *contents.notes, f"Columns: {columns}."]
-    notes += _scale_notes(table, rejected, options) + time_notes
+    notes += _scale_notes(table, rejected, options) + time_notes + status_notes
     if time is None:
         notes.append("There is no time column.")
         notes += [] if "timestamp" in options.mapping else unused_times(sheet, places)

@@ -1,24 +1,25 @@
 """Kafka records become columns of checked ratings. Pure: no I/O and no clock."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from shillwatch.core.fields import Value, optional_fields
+from shillwatch.core.changes.flags import DELETED
+from shillwatch.core.fields import STATUS, Value, optional_fields
 from shillwatch.core.labels import Label
 from shillwatch.core.values import LATEST_TIME, Cause, Rejected
 from shillwatch.intake.mapping import field_paths
-from shillwatch.intake.records import debezium
+from shillwatch.intake.records.forms import Form, RecordReader
 from shillwatch.intake.records.kafka_record import KafkaRecord, time_of
 from shillwatch.intake.records.labels import decode_label
 from shillwatch.intake.records.optional_values import check_columns
 from shillwatch.intake.records.plain_json import PlainReader
-from shillwatch.intake.records.rating_fields import Change, FieldRules, RatingFields
+from shillwatch.intake.records.rating_fields import Change, FieldRules
 from shillwatch.intake.records.schemas import Schema, Schemas, schema_id_of
+from shillwatch.intake.status import Published
 from shillwatch_models.core.arrays import Counts, Floats, Mask
 from shillwatch_models.core.scale import Scale
 
@@ -43,10 +44,14 @@ class Decoded:
     rating: Floats
     """On the platform's scale. A delete carries the scale's lowest, which means nothing."""
     time: Floats
-    deleted: Mask
+    changed: Floats
+    """When the database made the change, or else the record's time. A row without a time has it."""
+    flags: Counts
     event_ids: list[str | None]
     row_keys: list[str | None]
-    """The primary key of a change event's row. A later row with the same key replaces it."""
+    """A database row's primary key as plain text. A later row with the same key replaces it."""
+    source_rows: list[str | None]
+    """That key as JSON, with its columns' names."""
     record_time: Floats
     rejected: list[tuple[KafkaRecord, Rejected]]
     skipped: int
@@ -55,6 +60,12 @@ class Decoded:
     """The optional fields that any row has, by name. A row without a value has None."""
     unreadable: Counter[str] = field(default_factory=Counter)
     """Per optional field, how many values were dropped. Their ratings were kept."""
+    lost_deletes: int = 0
+    """How many tombstones had a key that does not plainly name a review."""
+
+    @property
+    def deleted(self) -> Mask:
+        return np.asarray(self.flags & DELETED != 0)
 
     def __len__(self) -> int:
         return len(self.offset)
@@ -70,18 +81,22 @@ class RatingDecoder:
         mapping: Mapping[str, str] | None = None,
         max_ahead: float = MAX_AHEAD,
         decimal_scale: int | None = None,
+        published: Collection[str] = (),
     ) -> None:
         """`mapping` gives a field's dotted path, where that is not the field's own name.
 
-        `decimal_scale` is for ratings in base64 that come without a schema.
+        `decimal_scale` is for ratings in base64 that come without a schema. With `published`,
+        any other status withdraws a rating.
         """
-        self._rules = FieldRules(
-            field_paths(mapping or {}), scale, decimal_scale, optional_fields()
-        )
-        self._row_rules = debezium.row_rules(self._rules)
+        paths = field_paths(mapping or {})
+        statuses = Published(published) if published and STATUS.name in paths else None
+        if not statuses:
+            paths.pop(STATUS.name, None)
+        self._rules = FieldRules(paths, scale, decimal_scale, optional_fields(), statuses)
         self._max_ahead = max_ahead
-        self._plain = PlainReader(self._rules.paths)
+        self._plain = PlainReader(paths, statuses)
         self._schemas = Schemas()
+        self.reader = RecordReader(self._rules, self._schemas)
 
     def missing_schemas(self, records: Sequence[KafkaRecord]) -> set[int]:
         """The ids to fetch and add before these records are decoded."""
@@ -103,15 +118,18 @@ class RatingDecoder:
             np.maximum(time, record_time) < LATEST_TIME
         )
         plain &= time <= record_time + self._max_ahead
+        plain[self.reader.row_keys.of(records)] = False
         decoded = Decoded(
             offset=np.fromiter([record.offset for record in records], np.int64, count),
             user_ids=users,
             item_ids=items,
             rating=rating,
             time=time,
-            deleted=np.zeros(count, bool),
+            changed=record_time,
+            flags=np.zeros(count, np.int64),
             event_ids=events,
             row_keys=[None] * count,
+            source_rows=[None] * count,
             record_time=record_time,
             rejected=[],
             skipped=0,
@@ -122,7 +140,9 @@ class RatingDecoder:
         if not decoded.fields:
             return decoded
         self._plain.expect(decoded.fields)
-        fields, unreadable = check_columns(self._rules.optional, decoded.fields)
+        fields, unreadable = check_columns(
+            {**self._rules.optional, STATUS.name: STATUS}, decoded.fields
+        )
         return replace(decoded, fields=fields, unreadable=unreadable)
 
     def _with_odd_records(
@@ -131,11 +151,16 @@ class RatingDecoder:
         """Replace each row that is not plain by what its record holds: none, one or two."""
         counts = np.ones(len(records), np.int64)
         changes: list[Change] = []
-        rejected = []
+        rejected, lost_deletes = [], 0
         for at in np.flatnonzero(~plain).tolist():
             record = records[at]
             try:
-                found = [self._timed(change, record) for change in self._changes(record)]
+                opened = self.reader.open(record)
+                found = self.reader.changes(record, opened)
+                for change in found:
+                    self._set_times(change, record)
+                if opened.form is Form.TOMBSTONE:
+                    lost_deletes += not any(delete.row_key or delete.user_id for delete in found)
             except Rejected as why:
                 found = []
                 rejected.append((record, Rejected(why.cause, why.detail)))  # Without its traceback.
@@ -164,54 +189,34 @@ class RatingDecoder:
             item_ids=merged(first.item_ids, "item_id"),
             rating=merged(first.rating, "rating"),
             time=time,
-            deleted=merged(first.deleted, "deleted"),
+            changed=merged(first.changed, "changed"),
+            flags=merged(first.flags, "flags"),
             event_ids=merged(first.event_ids, "event_id"),
             row_keys=merged(first.row_keys, "row_key"),
+            source_rows=merged(first.source_rows, "source_row"),
             record_time=np.where(
                 (record_time >= 0) & (record_time < LATEST_TIME), record_time, time
             ),
             rejected=rejected,
             skipped=int(np.count_nonzero(counts == 0)) - len(rejected),
             fields={name: merged_field(name) for name in sorted(names)},
+            lost_deletes=lost_deletes,
         )
 
-    def _changes(self, record: KafkaRecord) -> list[Change]:
-        if record.value is None:
-            return self._change_event(record).of_tombstone()
-        outer = self._schemas.read(record.value)
-        document, schema = debezium.without_wrapper(outer)
-        if document is None and outer is not None:
-            return self._change_event(record).of_tombstone()
-        if not isinstance(document, dict):
-            raise Rejected(Cause.NOT_JSON, "the record is not an object with fields")
-        if debezium.is_envelope(document):
-            return self._change_event(record).of_envelope(document, schema)
-        if debezium.is_flattened(document):
-            return self._change_event(record).of_flattened(document, schema)
-        rules = self._rules if document is outer else self._row_rules
-        typed = document is not outer or schema_id_of(record.value) is not None
-        return [RatingFields(rules, document, schema, typed).change()]
-
-    def _change_event(self, record: KafkaRecord) -> debezium.ChangeEvent:
-        key: Any = record.key
-        schema = None
-        # Beside a plain value, a key's schema is not fetched, so it may not be used either.
-        if key and (key[0] or not record.value or not record.value[0]):
-            with suppress(Rejected):  # Any bytes may be a key.
-                decoded, schema = debezium.without_wrapper(self._schemas.read(key))
-                key = decoded if isinstance(decoded, dict | None) else key
-        return debezium.ChangeEvent(self._row_rules, key, schema)
-
-    def _timed(self, change: Change, record: KafkaRecord) -> Change:
-        own = time_of(record)
+    def _set_times(self, change: Change, record: KafkaRecord) -> None:
+        sent = time_of(record)
         if change.time is None:
-            if own is None:
-                raise Rejected(Cause.MISSING_FIELD, "neither the rating nor its record has a time")
-            return change._replace(time=own)
-        if own is not None and change.time > own + self._max_ahead:
+            change.time = sent if change.changed is None else change.changed
+        if change.time is None:
+            raise Rejected(Cause.MISSING_FIELD, "neither the rating nor its record has a time")
+        if sent is None:
+            change.changed = change.changed or change.time
+            return
+        if change.time > sent + self._max_ahead:
             raise Rejected(
                 Cause.FUTURE_TIME,
-                f"timestamp is {change.time - own:,.0f} seconds ahead of the record's own time; "
+                f"timestamp is {change.time - sent:,.0f} seconds ahead of the record's own time; "
                 f"the limit is {self._max_ahead:,.0f}",
             )
-        return change
+        if change.changed is None or change.changed > sent + self._max_ahead:
+            change.changed = sent

@@ -26,6 +26,7 @@ class Packed(NamedTuple):
     refused: Refused
     unreadable: Counter[str]
     """Per optional field, how many values were dropped."""
+    lost_deletes: int = 0
 
 
 class Decoding:
@@ -37,6 +38,7 @@ class Decoding:
             mapping=settings.map,
             max_ahead=self._max_ahead,
             decimal_scale=settings.decimal_scale,
+            published=settings.published,
         )
         self._labels_topic = Names.of(settings).labels
 
@@ -59,7 +61,8 @@ class Decoding:
     async def pack(self, topic: str, records: Sequence[KafkaRecord], sender: str) -> Packed:
         if topic != self._labels_topic:
             decoded = await self.decode(records)
-            return Packed(pack_records(decoded, sender), decoded.rejected, decoded.unreadable)
+            frame = pack_records(decoded, sender)
+            return Packed(frame, decoded.rejected, decoded.unreadable, decoded.lost_deletes)
         records, refused = self._refuse_future(records)
         labels, offsets = [], []
         for record in records:

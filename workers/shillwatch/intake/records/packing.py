@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from shillwatch.core.changes.flags import DELETED
 from shillwatch.engine.frames import RatingFrame
 from shillwatch.intake.records.decoder import Decoded
 from shillwatch_models.core.arrays import Keys
@@ -36,12 +35,14 @@ def pack_records(decoded: Decoded, sender: str) -> RatingFrame:
     rows["user"] = _recurring_keys(decoded.user_ids)
     rows["rating"] = decoded.rating
     rows["time"] = decoded.time
-    rows["sent"] = rows["changed"] = decoded.record_time
+    rows["changed"], rows["sent"] = decoded.changed, decoded.record_time
     rows["event"] = _optional_keys(decoded.event_ids)
-    rows["source_row"] = _optional_keys(decoded.row_keys)
-    if review_ids := decoded.fields.get("review_id"):
-        rows["row_key"] = _optional_keys(cast("list[str | None]", review_ids))
-    rows["flags"] = decoded.deleted * DELETED
+    rows["source_row"] = _optional_keys(decoded.source_rows)
+    row_keys = decoded.row_keys
+    if review_ids := cast("list[str | None]", decoded.fields.get("review_id")):
+        origins = zip(decoded.source_rows, row_keys, review_ids, strict=True)
+        row_keys = [key if is_row else review_id for is_row, key, review_id in origins]
+    rows["row_key"], rows["flags"] = _optional_keys(row_keys), decoded.flags
     return RatingFrame(
         data=rows.tobytes(),
         sender=sender,

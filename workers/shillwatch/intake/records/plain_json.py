@@ -12,10 +12,12 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 import numpy as np
 
+from shillwatch.core.fields import STATUS
 from shillwatch.core.values import MAX_ID_LENGTH, Rejected, epoch_seconds
 from shillwatch.intake.json_text import SHALLOW_BYTES, check_limits
 from shillwatch.intake.mapping import FIXED_FIELDS, FieldPath
 from shillwatch.intake.records.kafka_record import KafkaRecord
+from shillwatch.intake.status import Published
 from shillwatch_models.core.arrays import Floats, Mask
 
 _Id = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_ID_LENGTH)] | int
@@ -27,6 +29,7 @@ _SPECS: dict[str, _Spec] = {
     "timestamp": (float | datetime | None, None),
     "event_id": (_Id | None, None),
     "deleted": (bool | None, False),
+    STATUS.name: (_Id | bool | None, None),
 }
 """Each field's type, and its default if it has one."""
 _ONLY_NULL: _Spec = (None, None)
@@ -69,9 +72,10 @@ class PlainReader:
     Until then, a record that has the field is not plain.
     """
 
-    def __init__(self, paths: Mapping[str, FieldPath]) -> None:
+    def __init__(self, paths: Mapping[str, FieldPath], published: Published | None) -> None:
         self._paths = paths
-        self._expected: list[str] = []
+        self._published = published
+        self._expected = [STATUS.name] if published else []
         self._decode, self._odd = _typed_decoder(paths, self._expected)
 
     def expect(self, fields: Iterable[str]) -> None:
@@ -106,7 +110,20 @@ class PlainReader:
                 plain &= ["\0" not in text and len(text) <= MAX_ID_LENGTH for text in column]
         time = _seconds([row.timestamp for row in rows])
         fields = {name: list(map(attrgetter(name), rows)) for name in self._expected}
+        if self._published:
+            statuses = fields.pop(STATUS.name)
+            # True equals 1, so a set would hide one of them.
+            kinds = set(zip(statuses, map(type, statuses), strict=True))
+            if odd_ones := {s for s, _ in kinds if not _plainly_counts(self._published, s)}:
+                plain &= [status not in odd_ones for status in statuses]
         return PlainColumns(users, items, events, rating, time, plain, fields)
+
+
+def _plainly_counts(published: Published, status: object) -> bool:
+    try:
+        return not published.withdraws(status)
+    except Rejected:
+        return False
 
 
 def _seconds(times: list[Any]) -> Floats:

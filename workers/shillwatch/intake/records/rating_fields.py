@@ -2,18 +2,23 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from shillwatch.core import values
-from shillwatch.core.fields import Field, Kind
+from shillwatch.core.changes.flags import DELETED
+from shillwatch.core.fields import STATUS, Field, Kind
 from shillwatch.core.values import Cause, Rejected
 from shillwatch.intake.mapping import FieldPath, value_at
 from shillwatch.intake.records.optional_values import UNREADABLE
 from shillwatch.intake.records.typed_values import decimal_of, declared_scale, schema_at, unwrapped
+from shillwatch.intake.status import Published
 from shillwatch_models.core.scale import Scale
 
+PAIR = ("user_id", "item_id")
+REVIEW_ID = "review_id"
 DAY_COUNTS = range(3_650, 50_000)
 """1980 to 2106 as Avro and Debezium write a date. As an epoch this is one day in 1970."""
 
@@ -22,18 +27,21 @@ _UNAVAILABLE = "__debezium_unavailable_value"
 _PADDED_BASE64 = re.compile(r"[A-Za-z0-9+/]{2,}={1,2}")
 
 
-class Change(NamedTuple):
+@dataclass(slots=True)
+class Change:
     """A rating or a delete. One with empty ids deletes whatever its row key last held."""
 
     user_id: str
     item_id: str
     rating: float
     time: float | None
-    deleted: bool
+    flags: int
+    fields: dict[str, Any]
+    """The optional fields that the record has, not yet checked."""
     event_id: str | None = None
     row_key: str | None = None
-    fields: Mapping[str, Any] = {}
-    """The optional fields that the record has, not yet checked."""
+    source_row: str | None = None
+    changed: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,8 @@ class FieldRules:
     decimal_scale: int | None
     optional: Mapping[str, Field]
     """By name. One that is not in `paths` is not looked for."""
+    published: Published | None = None
+    """With this, `paths` has the status."""
 
     @cached_property
     def optional_keys(self) -> frozenset[str]:
@@ -107,18 +117,38 @@ class RatingFields:
                 )
         return values.parse_rating(value, self.rules.scale)
 
-    def change(
-        self,
-        other_time: float | None = None,
-        row_key: str | None = None,
-        other_fields: Mapping[str, Any] | None = None,
-    ) -> Change:
-        """`other_time` and `other_fields` stand in for those that the document lacks."""
-        user, item = self.id("user_id"), self.id("item_id")
-        deleted = values.parse_deleted(self.value("deleted"))
+    def is_null(self, field: str) -> bool:
+        """Whether the field is there and null, as opposed to absent."""
+        *above, name = self.rules.paths[field]
+        parent = value_at(self.document, tuple(above))
+        return isinstance(parent, dict) and parent.get(name, "") is None
+
+    def is_withdrawn(self, fields: dict[str, Any]) -> bool:
+        """Whether it is marked as deleted or not published. A bad status is noted in `fields`."""
+        deleted = self.value("deleted")
+        if deleted is not None and values.parse_deleted(deleted):
+            return True
+        if self.rules.published:
+            # A list cannot be looked up among the known statuses.
+            with suppress(Rejected, TypeError):
+                return self.rules.published.withdraws(self.value(STATUS.name))
+            fields[STATUS.name] = UNREADABLE
+        return False
+
+    def change(self, null_withdraws: bool = False) -> Change:
+        fields = self.optional_values()
+        deleted = self.is_withdrawn(fields) or (null_withdraws and self.is_null("rating"))
+        if deleted and self._has_only_review_id(fields):
+            user = item = ""
+        else:
+            user, item = self.id("user_id"), self.id("item_id")
         rating = self.rules.scale.low if deleted else self.rating()
         event = None if self.value("event_id") in (None, "") else self.id("event_id")
-        time = self.time()
-        time = other_time if time is None else time
-        fields = {**(other_fields or {}), **self.optional_values()}
-        return Change(user, item, rating, time, deleted, event, row_key, fields)
+        return Change(user, item, rating, self.time(), DELETED * deleted, fields, event)
+
+    def _has_only_review_id(self, fields: Mapping[str, Any]) -> bool:
+        if all(self.value(field) not in (None, "") for field in PAIR):
+            return False
+        with suppress(Rejected):
+            return self.rules.optional[REVIEW_ID].parse(fields.get(REVIEW_ID)) is not None
+        return False
