@@ -5,6 +5,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from shillwatch.broker.frame_producer import frame_producer
 from shillwatch.commands.rejected_rows import print_rejected
 from shillwatch.config import Settings, variable

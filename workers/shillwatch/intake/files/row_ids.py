@@ -52,7 +52,7 @@ def _deletes_earlier_rows(table: RatingTable, marked: Mask) -> bool:
     """Then the file may be a log, whose ids number the changes and not the reviews."""
     if not marked.any():
         return False
-    time = table.filled_time()
+    time = table.loading_times()
     pairs = table.user.astype(np.int64) * len(table.item_ids) + table.item
     order = np.argsort(pairs, kind="stable") if time is None else np.lexsort((time, pairs))
     pairs, marked = pairs[order], marked[order]
