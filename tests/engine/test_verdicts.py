@@ -269,7 +269,7 @@ def test_a_learned_model_does_not_clear_a_bomb_that_the_labels_never_showed():
     table = table_of(ratings, Scale(1, 5))
     labels = {table.user_ids[u]: "fraud" if u in group else "honest" for u in [*range(80), *group]}
     scan = scan_table(table, labels=labels)
-    assert scan.generation.assessment.learned.odds is not None
+    assert scan.generation.assessment.learned.learned_auc > 0.95
     assert {scan.users[bot].status for bot in bots} == {"suspect"}
 
 

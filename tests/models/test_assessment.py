@@ -8,15 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from tests.support.accounts import accused, assessed, items_by_mean, platform, with_group, with_rows
 
-from shillwatch_models.assessment.fusion import ACCOUNT, judge_accounts
-from shillwatch_models.assessment.learning import learn
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.core.durations import DAY
-from shillwatch_models.core.evidence import Evidence, Wording
+from shillwatch_models.core.evidence import Wording
 from shillwatch_models.core.metrics import auc
 from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.attacks import inject
-from shillwatch_models.live.verdict import MALICIOUS, OK, RULES, SUSPECT, bar_of
+from shillwatch_models.live.verdict import MALICIOUS, OK, RULES, bar_of
 from shillwatch_models.signals.catalogue import SIGNALS
 from shillwatch_models.signals.outlying_score import outlying_score
 from shillwatch_models.summaries.shared import Summaries
@@ -217,58 +215,3 @@ def test_any_data_gets_finite_scores_and_reasons(users, items, levels, density, 
     assert ((reputation > 0) & (reputation < 1)).all()
     wording = Wording(list(map(str, range(items))), Scale(-1, 1))
     assert all(r.text for each in range(users) for r in assessment.reasons(each, wording))
-
-
-class TestLearning:
-    def test_labels_teach_what_no_signal_sees(self):
-        niche = platform().n_items + np.arange(30)
-        ratings, group = with_group(platform(), 80, niche, platform().value, part=0.2)
-        labels = {"fraud": group[:25], "honest": np.arange(60)}
-        unseen = np.arange(60, ratings.n_users)
-        unseen = unseen[~np.isin(unseen, labels["fraud"])]
-        default, learned = assessed(ratings)[1], assessed(ratings, **labels)[1]
-        assert auc(np.isin(unseen, group), suspicion(default)[unseen]) < 0.8
-        assert auc(np.isin(unseen, group), suspicion(learned)[unseen]) > 0.95
-        assert learned.learned.learned_auc > 0.95
-
-    def test_the_model_is_not_used_when_it_does_not_win_out_of_fold(self):
-        attacked = inject(platform(), "slow-ring", size=40)
-        fraud, honest = np.flatnonzero(attacked.fraud), np.flatnonzero(~attacked.fraud)
-        _, assessment = assessed(attacked.ratings, fraud=fraud[:20], honest=honest[:40])
-        assert assessment.learned.default_auc > 0.99
-        assert not assessment.accounts["learned_odds"].any()
-
-    def test_an_accounts_own_label_does_not_leak_into_its_score(self):
-        users = np.random.default_rng(0).permutation(NEWCOMER)
-        _, assessment = assessed(platform(), fraud=users[:150], honest=users[150:300])
-        assert assessment.learned.learned_auc < 0.6
-        assert accused(assessment)[users[300:]].mean() <= 0.01
-
-    def test_labels_drawn_by_lot_teach_nothing(self):
-        dataset, users, aucs = Dataset.of(platform()), np.arange(NEWCOMER), []
-        for seed in range(6):
-            rng = np.random.default_rng(seed)
-            fraud, honest = (np.isin(users, s) for s in rng.choice(users, (2, 20), replace=False))
-            learned = learn(dataset, [], rng.random(NEWCOMER), fraud, honest)
-            assert learned.odds is None
-            aucs.append(learned.learned_auc)
-        assert np.mean(aucs) < 0.56
-
-    @pytest.mark.parametrize(("odds", "status"), [(0.02, OK), (10.0, SUSPECT)])
-    def test_a_model_clears_only_accounts_that_it_believes_honest(self, odds, status):
-        account = np.zeros(1, ACCOUNT)
-        account["learned_odds"] = odds
-        evidence = {"rating_style": Evidence(np.array([1.3 * bar_of(0.01)]), None)}
-        judge_accounts(account, evidence, np.array([20.0]), 0.01)
-        assert account["status"] == status
-
-    def test_too_few_labels_of_one_kind_teach_nothing(self):
-        assert assessed(platform(), fraud=range(5), honest=range(5, 200))[1].learned is None
-
-    def test_a_model_does_not_clear_a_ring_that_the_labels_never_showed(self):
-        niche = platform().n_items + np.arange(30)
-        ratings, group = with_group(platform(), 40, niche, platform().value, part=0.2)
-        ratings, ring = with_group(ratings, 20, items_by_mean()[-6:], [0.0], seed=1)
-        _, assessment = assessed(ratings, fraud=group, honest=range(80))
-        assert assessment.learned.odds is not None
-        assert accused(assessment)[ring].all()

@@ -10,7 +10,7 @@ import pytest
 from tests.support.accounts import assessed, platform
 
 from shillwatch.core.fields import OPTIONAL_FIELDS, Kind
-from shillwatch_models.assessment import fusion
+from shillwatch_models.assessment import ranking
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.core.evidence import Evidence, Wording
 from shillwatch_models.core.scale import Scale
@@ -162,13 +162,14 @@ def test_a_signal_does_not_run_without_what_it_needs_and_says_why():
 def test_a_listed_signal_reaches_verdicts_reasons_and_the_learned_model(monkeypatch):
     monkeypatch.setitem(SIGNALS, toy.code, toy)
     features = []
-    monkeypatch.setattr(fusion, "learn", lambda _, given, *rest, seed: features.extend(given))
+    monkeypatch.setattr(ranking, "learn", lambda _, given, *rest, **more: features.extend(given))
     user = int(platform().sum_by_user().argmax())
     ratings = replace(platform(), columns={"refunded": 1.0 * (platform().user == user)})
-    _, assessment = assessed(ratings)
+    others = np.delete(np.arange(ratings.n_users), user)
+    _, assessment = assessed(ratings, fraud=others[:2], honest=others[2:4])
     assert assessment.accounts["status"][user] >= SUSPECT
     assert assessment.reasons(user, Wording([], Scale(1, 5)))[0] == ("toy", "Refunded.", {})
-    logged = np.log(assessment.evidence["toy"].per_user + fusion.EVIDENCE_FLOOR)
+    logged = np.log(assessment.evidence["toy"].per_user + ranking.EVIDENCE_FLOOR)
     assert any(np.array_equal(feature, logged) for feature in features)
-    # All but `near_fraud`, which comes from the labels; and an account's active days and age.
-    assert len(features) == len(assessment.evidence) - 1 + 2
+    # All but `near_fraud`, which comes from the labels; and an account's company.
+    assert len(features) == len(assessment.evidence) - 1 + 1

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shillwatch_models.assessment.learning import LearnedModel, learn
+from shillwatch_models.assessment.learning import LearnedModel
+from shillwatch_models.assessment.ranking import learn_from_labels, set_shifts
 from shillwatch_models.core.arrays import Counts, Floats, Mask, Records
 from shillwatch_models.core.compiled import compiled
-from shillwatch_models.core.durations import DAY
 from shillwatch_models.core.evidence import INCIDENT, MIN_REASON_EVIDENCE, Evidence, Reason, Wording
 from shillwatch_models.live import checks, verdict
 from shillwatch_models.live.verdict import CORROBORATED, FRAUD, HONEST, bar_of, judge
@@ -17,9 +17,6 @@ from shillwatch_models.papers.propagation import Propagation, propagate
 from shillwatch_models.signals.catalogue import SIGNALS
 from shillwatch_models.signals.declaration import Overlap
 from shillwatch_models.summaries.shared import Summaries
-
-EVIDENCE_FLOOR = 0.01
-"""Added before the learned model takes logarithms, so that no evidence is a finite input."""
 
 ACCOUNT = np.dtype(
     [
@@ -77,21 +74,7 @@ class Assessment:
             for code, each in ranked
             if each.per_user[user] >= MIN_REASON_EVIDENCE
         ]
-        odds = float(self.accounts["learned_odds"][user])
-        if self.learned and odds > 1:
-            chance, labels = odds / (1 + odds), self.learned.labels
-            text = (
-                f"A model learned from {labels} labelled accounts gives it a {chance:.1%} chance "
-                "of being fraudulent."
-            )
-            figures = {
-                "chance": round(chance, 4),
-                "labels": labels,
-                "auc": round(self.learned.learned_auc, 3),
-                "default_auc": round(self.learned.default_auc, 3),
-            }
-            reasons.append(Reason("learned", text, figures))
-        return reasons
+        return reasons + (self.learned.reasons(user) if self.learned else [])
 
 
 def assess(
@@ -113,18 +96,15 @@ def assess(
     accounts = _new_accounts(summaries)
     judge_accounts(accounts, evidence, dataset.user_counts, budget)
 
-    features = [np.log(each.per_user + EVIDENCE_FLOOR) for each in evidence.values()]
-    features += [np.log1p(accounts["active_days"], dtype=float)]
-    features += [np.log1p((accounts["last_time"] - accounts["first_time"]) / DAY)]
-    learned = learn(dataset, features, -accounts["reputation"], fraud, honest, seed=seed)
-    if learned and learned.odds is not None:
-        accounts["learned_odds"] = learned.odds
+    learned = learn_from_labels(dataset, accounts, evidence, fraud, honest, seed=seed)
 
     seeds = fraud if fraud.any() else (accounts["rule"] == CORROBORATED) & ~honest
     propagation = propagate(dataset, seeds, honest=honest & ~seeds)
     scores = {**scores, "propagation": propagation.users}
     evidence |= _run_signals(summaries, scores, uses_labels=True)
+    judge_accounts(accounts, evidence, dataset.user_counts, budget)
     accounts["label"] = np.where(fraud, FRAUD, honest * HONEST)
+    set_shifts(dataset, accounts, learned)
     judge_accounts(accounts, evidence, dataset.user_counts, budget)
     return Assessment(accounts, evidence, propagation, learned)
 

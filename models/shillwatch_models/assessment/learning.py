@@ -1,9 +1,11 @@
-"""Learning from people's labels: a small model over the signals, used only where it does better.
+"""Learning from people's labels: a few reorder the accounts, and hundreds may also accuse.
 
-The model is a regularised logistic regression. Besides the signals it sees each account's plain
-statistics, and how near it is to accounts labelled fraud and to those labelled honest. An
-account's own label never reaches its features, and a held-out fold's labels reach nobody's: the
-model would read them back from the neighbours, and seem to learn even labels drawn at random.
+The model (see `regression.py`) sees the signals, and the features of `features.py`. An account's
+own label never reaches its features, and a held-out fold's labels reach nobody's: the model would
+read them back from the neighbours, and seem to learn even labels drawn at random.
+
+Its chance of fraud holds only among accounts like the labelled ones, so it decides no status. What
+accuses is a score that hardly any account labelled honest reached while it was held out.
 """
 
 import math
@@ -11,173 +13,182 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
+from shillwatch_models.assessment.features import co_raters, statistics
+from shillwatch_models.assessment.regression import fit
 from shillwatch_models.core.arrays import Counts, Floats, Mask
-from shillwatch_models.core.averages import item_means, ratio
-from shillwatch_models.core.dataset import Dataset, Ratings, total
+from shillwatch_models.core.dataset import Dataset
+from shillwatch_models.core.evidence import Reason
 from shillwatch_models.core.metrics import auc
 from shillwatch_models.core.user_sample import random_keys
-from shillwatch_models.papers.propagation import propagate
+from shillwatch_models.live.verdict import ALL_PRIORS
 
-FEWEST_LABELS = 15
-"""Of each kind. With fewer, winning out of fold is too often luck."""
+FEWEST_LABELS = 2
+"""Of each kind, so that one is left when the other is held out."""
 FOLDS = 5
-"""More folds train on more of the few labels, and each costs two more propagations and a fit."""
-ROUNDS = 3
-"""Of propagation. The nearest labels say the most."""
+"""More folds train on more of the few labels, and each costs two passes over the ratings."""
+DEFAULT_RANGE = 6.0
+"""A soft cap on the default's log odds, so that one accused account labelled honest is no upset."""
+MOST_DEVIATIONS = 3.0
+"""A signal that is silent on nearly everyone must not be blown up where it is not."""
+LEAST_SPREAD = 0.01
+"""A feature that varies less than this holds little but rounding."""
+MOST_RELIEF = 2.0
+"""In log odds, for looking unlike the labelled fraud. About one fraudster in seven is taken to be
+of a kind that the labels hold no example of, so the default's order still counts among those."""
+WORTH_TELLING = 1.0
+"""A smaller rise in the log odds gets no reason."""
+
 LEAST_GAIN = 0.01
-"""In AUC, over the default. A smaller gain is not worth verdicts that are harder to explain."""
+"""In AUC over the default, before the model may accuse. Less is not worth verdicts that are harder
+to explain."""
 ABOVE_CHANCE = 4.0
 """Standard errors by which the AUC must also exceed a half. Careless labels put the default's near
 a half too, and noise would beat that every other time. Folds share their training data, which
 widens the error by about 1.4, so this is three true ones."""
-INVERSE_PENALTY = 0.2
-"""scikit-learn's C, on standardised features. Below its default of 1, since labels may be as few as
-the features."""
-UNREACHED = 1e-4
-"""Added to both kinds' reach, so that an account which no label reaches gets an even share."""
-MOST_LOG_ODDS = 30.0
-"""A soft cap, which keeps the stored odds within single precision."""
+BUDGET_SHARE = 0.5
+"""Of the false-alarm budget, for the model. The signals use much less than they are allowed."""
+FEWEST_FRAUD_ITEMS = 2
+"""An accused account must share so many items with labelled fraud. Resembling it is not enough,
+and one item may be chance."""
 
 
 @dataclass(frozen=True)
 class LearnedModel:
-    """The result of learning from labels, whether or not the model is used."""
-
-    labels: int
+    fraud_labels: int
+    honest_labels: int
     default_auc: float
     learned_auc: float
     """On the labelled accounts, out of fold."""
-    odds: Floats | None
-    """Of fraud, per user; None if the model did not beat the default."""
+    chance: Floats
+    """Of fraud, per user, among accounts like the labelled ones."""
+    shift: Floats
+    """Per user, what to add to the default's log odds."""
+    odds: Floats
+    """Per user, the evidence as odds; 0 where the model has none."""
+
+    def reasons(self, user: int) -> list[Reason]:
+        """One, if the model speaks against this account."""
+        chance, labels = float(self.chance[user]), self.fraud_labels + self.honest_labels
+        if not (self.odds[user] > 0 or (chance > 0.5 and self.shift[user] >= WORTH_TELLING)):
+            return []
+        shown = "over 99%" if chance > 0.99 else f"{chance:.0%}"
+        text = (
+            f"A model learned from {labels} labelled accounts, {self.fraud_labels} of them "
+            f"fraudulent, estimates its chance of fraud at {shown} in such a mix."
+        )
+        figures = {
+            "chance": round(chance, 4),
+            "labels": labels,
+            "fraud_labels": self.fraud_labels,
+            "auc": round(self.learned_auc, 3),
+            "default_auc": round(self.default_auc, 3),
+        }
+        return [Reason("learned", text, figures)]
+
+
+def too_few_labels(fraud: Mask, honest: Mask) -> bool:
+    return min(int(fraud.sum()), int(honest.sum())) < FEWEST_LABELS
 
 
 def learn(
     dataset: Dataset,
     features: Sequence[Floats],
-    default_suspicion: Floats,
+    default: Floats,
     fraud: Mask,
     honest: Mask,
     *,
+    histories: Sequence[Floats] = (),
     seed: int = 0,
 ) -> LearnedModel | None:
-    """None with too few labels. `features` and `default_suspicion` must owe nothing to labels."""
-    fraud, honest = (kind & (dataset.user_counts > 0) for kind in (fraud, honest))
-    if min(np.count_nonzero(fraud), np.count_nonzero(honest)) < FEWEST_LABELS:
+    """None with too few labels. `features` and the `default` log odds must owe nothing to labels.
+
+    `histories` are further features, which say how long each account's history is.
+    """
+    rated = dataset.user_counts > 0
+    fraud, honest = fraud & rated, honest & rated
+    if too_few_labels(fraud, honest):
         return None
+    n_fraud, n_honest = int(fraud.sum()), int(honest.sum())
+    default = DEFAULT_RANGE * np.tanh((default - np.median(default[rated])) / DEFAULT_RANGE)
+    plain = [
+        _beyond(default, each, rated) for each in (*features, *histories, *statistics(dataset))
+    ]
+
+    fold, labelled = _folds(dataset, fraud, honest, seed), fraud | honest
+    held_out = np.zeros(dataset.n_users)
+    for each in np.unique(fold[labelled]):
+        tested = fold == each
+        leanings = co_raters(dataset, fraud & ~tested, honest & ~tested).features
+        columns = plain + [_beyond(default, leaning, rated) for leaning in leanings]
+        trained = labelled & ~tested
+        model = fit(default[trained], _rows(columns, trained), fraud[trained])
+        weighted = _rows(columns, tested) @ model.weights
+        held_out[tested] = model.log_odds(default[tested], weighted)
+
+    leanings, fraud_items = co_raters(dataset, fraud, honest)
+    columns = plain + [_beyond(default, leaning, rated) for leaning in leanings]
+    model = fit(default[labelled], _rows(columns, labelled), fraud[labelled])
+    weighted = np.zeros(dataset.n_users)
+    for weight, column in zip(model.weights, columns, strict=True):
+        weighted += weight * column
+    log_odds, shift = model.log_odds(default, weighted), model.shift(weighted)
+    relief = math.exp(-MOST_RELIEF)
+    shift = np.log(relief + (1 - relief) * np.exp(shift - np.median(shift[honest])))
+
+    default_auc, learned_auc = (auc(fraud[labelled], s[labelled]) for s in (default, held_out))
+    # The standard deviation of a worthless score's AUC (Mann and Whitney).
+    error = math.sqrt((n_fraud + n_honest + 1) / (12 * n_fraud * n_honest))
+    odds = np.zeros(dataset.n_users)
+    if learned_auc >= max(default_auc + LEAST_GAIN, 0.5 + ABOVE_CHANCE * error):
+        strata = _strata([dataset.user_counts, *histories], rated)
+        rarity = honest_tail(log_odds, held_out, honest, strata, rated & ~fraud)
+        odds = ALL_PRIORS * BUDGET_SHARE / rarity
+        odds *= (odds > 1) & (fraud_items >= FEWEST_FRAUD_ITEMS)
+    return LearnedModel(n_fraud, n_honest, default_auc, learned_auc, expit(log_odds), shift, odds)
+
+
+def honest_tail(
+    score: Floats, held_out: Floats, honest: Mask, strata: Counts, population: Mask
+) -> Floats:
+    """Per user, the share of honest accounts that score as high: a weighted conformal p-value.
+
+    Reviewers vouch for some kinds of account more than others, so each label stands for its share
+    of the `population` in its stratum. Where labels are few, no account can be shown to be rare.
+    See Tibshirani and others, "Conformal Prediction Under Covariate Shift" (NeurIPS 2019).
+    """
+    accounts, labels = (np.bincount(strata, among) for among in (population, honest))
+    weight = (np.maximum(accounts, 1) / accounts.sum() / (labels + 1))[strata]
+    order = np.argsort(held_out[honest])
+    at_least = np.append(np.cumsum(weight[honest][order][::-1])[::-1], 0.0)
+    tail: Floats = weight + at_least[np.searchsorted(held_out[honest][order], score)]
+    return np.where(labels[strata] > 0, tail, 1.0)
+
+
+def _strata(histories: Sequence[Floats], rated: Mask) -> Counts:
+    """Each account's stratum: by how many measures its history is longer than the median."""
+    return np.asarray(np.sum([each > np.median(each[rated]) for each in histories], axis=0))
+
+
+def _folds(dataset: Dataset, fraud: Mask, honest: Mask, seed: int) -> Counts:
+    """Each kind of label is dealt evenly. An account with no label gets -1."""
     fold = np.full(dataset.n_users, -1)
     for kind in (fraud, honest):
         users = np.flatnonzero(kind)
-        fold[users[np.argsort(random_keys(dataset.user_keys[users], seed))]] = (
-            np.arange(len(users)) % FOLDS
-        )
-    labelled = np.flatnonzero(fold >= 0)
-    plain = [*features, *_statistics(dataset)]
-    reach, near = _reach(dataset, fraud, honest, fold)
-    is_fraud, held_out = fraud[labelled], np.zeros(len(labelled))
-    for each in range(FOLDS):
-        co_raters = _co_raters(dataset, fraud & (fold != each), honest & (fold != each))
-        nearness = _nearness(_from_other_folds(reach, fold[labelled], hidden=each))
-        known = np.column_stack([*(column[labelled] for column in plain + co_raters), *nearness])
-        tested = fold[labelled] == each
-        weights, intercept = _fit(known[~tested], is_fraud[~tested])
-        held_out[tested] = known[tested] @ weights + intercept
-    default, learned = auc(is_fraud, default_suspicion[labelled]), auc(is_fraud, held_out)
-    if learned < max(default + LEAST_GAIN, 0.5 + ABOVE_CHANCE * _chance_error(is_fraud)):
-        return LearnedModel(len(labelled), default, learned, None)
-
-    near[:, labelled] = _from_other_folds(reach, fold[labelled])
-    columns = [*plain, *_co_raters(dataset, fraud, honest), *_nearness(near)]
-    weights, intercept = _fit(np.column_stack([column[labelled] for column in columns]), is_fraud)
-    log_odds = total([weight * column for weight, column in zip(weights, columns, strict=True)])
-    odds = np.exp(MOST_LOG_ODDS * np.tanh((log_odds + intercept) / MOST_LOG_ODDS))
-    return LearnedModel(len(labelled), default, learned, odds)
+        order = np.argsort(random_keys(dataset.user_keys[users], seed))
+        fold[users[order]] = np.arange(len(users)) % FOLDS
+    return fold
 
 
-def _fit(features: Floats, is_fraud: Mask) -> tuple[Floats, float]:
-    # Importing scikit-learn takes a second, and most runs have no labels.
-    from sklearn.linear_model import LogisticRegression
-
-    mean, spread = features.mean(axis=0), features.std(axis=0)
-    # A signal that hardly varies among the labels must not be blown up where it does.
-    spread = np.maximum(spread, 0.05)
-    model = LogisticRegression(C=INVERSE_PENALTY, max_iter=500).fit(
-        (features - mean) / spread, is_fraud
-    )
-    weights = model.coef_[0] / spread
-    return weights, float(model.intercept_[0] - weights @ mean)
+def _beyond(default: Floats, feature: Floats, rated: Mask) -> Floats:
+    """The feature, standardised, less what the default already says. So it cannot undo that."""
+    spread = max(float(feature[rated].std()), LEAST_SPREAD)
+    standard = ((feature - feature[rated].mean()) / spread).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
+    centred = default[rated] - default[rated].mean()
+    slope = centred @ standard[rated] / max(centred @ centred, 1.0)
+    return np.asarray(standard - slope * default)
 
 
-def _chance_error(is_fraud: Mask) -> float:
-    """The standard deviation of a worthless score's AUC (Mann and Whitney)."""
-    pairs = np.count_nonzero(is_fraud) * np.count_nonzero(~is_fraud)
-    return math.sqrt((len(is_fraud) + 1) / (12 * pairs))
-
-
-def _reach(dataset: Dataset, fraud: Mask, honest: Mask, fold: Counts) -> tuple[Floats, Floats]:
-    """How much each fold's labels of each kind reach labelled accounts; and the mean, for all."""
-    reach, mean = np.zeros((FOLDS, 2, np.count_nonzero(fold >= 0))), np.zeros((2, dataset.n_users))
-    for each in range(FOLDS):
-        for row, seeds in enumerate((fraud, honest)):
-            reached = propagate(dataset, seeds & (fold == each), rounds=ROUNDS).users
-            reach[each, row] = reached[fold >= 0]
-            mean[row] += reached / FOLDS
-    return reach, mean
-
-
-def _from_other_folds(reach: Floats, fold: Counts, hidden: int = -1) -> Floats:
-    """The mean reach of the folds that are neither an account's own nor hidden."""
-    source = np.arange(FOLDS)[:, None, None]
-    usable = (source != fold) & (source != hidden)
-    mean: Floats = (reach * usable).sum(axis=0) / usable.sum(axis=0)
-    return mean
-
-
-def _nearness(mean_reach: Floats) -> list[Floats]:
-    near = FOLDS * mean_reach
-    share = (near[0] + UNREACHED) / (near.sum(axis=0) + 2 * UNREACHED)
-    return [*np.sqrt(near), share]
-
-
-def _co_raters(dataset: Dataset, fraud: Mask, honest: Mask) -> list[Floats]:
-    """How the other labelled raters of an account's items lean: in log odds, and as a share."""
-    usual = np.count_nonzero(fraud) / np.count_nonzero(fraud | honest)
-    by_item = dataset.sum_users(_labelled_raters, fraud, honest)
-    log_odds, share = dataset.sum_users(_leanings, fraud, honest, by_item, usual)
-    return [
-        ratio(log_odds, np.sqrt(dataset.user_counts), 0.0),
-        ratio(share, dataset.user_counts, 0.0),
-    ]
-
-
-def _labelled_raters(shard: Ratings, fraud: Mask, honest: Mask) -> Floats:
-    return np.stack([shard.sum_by_item(kind[shard.user]) for kind in (fraud, honest)])
-
-
-def _leanings(shard: Ratings, fraud: Mask, honest: Mask, by_item: Floats, usual: float) -> Floats:
-    bad, good = (
-        by_item[0, shard.item] - fraud[shard.user],
-        by_item[1, shard.item] - honest[shard.user],
-    )
-    log_odds = np.log1p(bad / usual) - np.log1p(good / (1 - usual))
-    share = (bad - good) / (bad + good + 0.5)
-    return np.stack([shard.sum_by_user(log_odds), shard.sum_by_user(share)])
-
-
-def _statistics(dataset: Dataset) -> list[Floats]:
-    counts = dataset.user_counts
-    sums = dataset.sum_users(_sums, np.nan_to_num(item_means(dataset)), dataset.item_counts)
-    return [np.log1p(counts), *(ratio(column, counts, 0.0) for column in sums)]
-
-
-def _sums(shard: Ratings, means: Floats, raters: Floats) -> Floats:
-    value, mean = shard.value, means[shard.item]
-    columns = (
-        value,
-        value == 1,
-        value == 0,
-        mean,
-        np.abs(value - mean),
-        np.log(raters[shard.item]),
-    )
-    return np.stack([shard.sum_by_user(column) for column in columns])
+def _rows(columns: Sequence[Floats], users: Mask) -> Floats:
+    return np.column_stack([column[users] for column in columns])

@@ -4,6 +4,7 @@
     reputation    = 1 / (1 + odds ** (1 / SOFTNESS))
 
 So history orders the accounts against which there is nothing, and does little for the others.
+A generation's `odds_shift` then moves the log odds, and changes no status.
 """
 
 import math
@@ -54,7 +55,7 @@ MIN_HISTORY = 5
 
 EVEN_EVIDENCE = 0.05
 """Evidence that is as bad a sign as having no history."""
-MAX_AGE_DISCOUNT = 20.0
+MAX_AGE_DISCOUNT = 100.0
 """Nobody keeps an account active for years in order to cheat, which divides the odds by this."""
 SOFTNESS = 3.0
 """Keeps a reputation usable as a weight: about 0.1 for a new suspect, 0.8 after a long history."""
@@ -70,7 +71,8 @@ BATCH_FIELDS = [
     ("impact_evidence", "<f4"),
     ("other_evidence", "<f4"),
     ("other_witnesses", "u1"),  # How many of the other signals would accuse on their own.
-    ("learned_odds", "<f4"),  # 0 where no learned model is in use.
+    ("learned_odds", "<f4"),  # The learned model's evidence, as odds. 0 where it has none.
+    ("odds_shift", "<f4"),  # What company and labels add to the log odds. It accuses nobody.
 ]
 VERDICT_FIELDS = [
     ("reputation", "<f8"),
@@ -101,13 +103,6 @@ def evidence_and_odds(user: Record, over_limit: bool, bar: float) -> tuple[float
     # One incident may not accuse an established account, which may only have changed its mind.
     # Yet such accounts are the first to review, so it counts twice in the odds.
     review = min(user["incident_evidence"], ONE_RATING)
-    if user["learned_odds"] > 0:
-        # The labels may hold no example of today's attack, so the model clears one bar of the
-        # evidence at most, as far as it believes the account honest, and no rater of an incident.
-        left = batch + live - bar / (1 + user["learned_odds"])
-        unexplained = max(left, user["incident_evidence"])
-        odds = user["learned_odds"] + _odds_of(max(batch + live + review - bar, 0.0))
-        return max(math.log1p(user["learned_odds"]), unexplained), odds
     # Time counts only as far as the account was active in it.
     later_days = max(user["active_days"] - 1.0, 0.0)
     age = (
@@ -117,7 +112,12 @@ def evidence_and_odds(user: Record, over_limit: bool, bar: float) -> tuple[float
     history = (1 + age) * (1 + later_days / DAYS_TO_HALVE)
     history *= 1 + max(user["honest_ratings"] - 1.0, 0.0) / RATINGS_TO_HALVE
     age_discount = min(1 + age**2, MAX_AGE_DISCOUNT)
-    return batch + live, 1 / history + _odds_of(batch + live + review) / age_discount
+    odds = 1 / history + _odds_of(batch + live + review) / age_discount
+    shift, learned = float(user["odds_shift"]), float(user["learned_odds"])
+    if shift < 0:
+        # The labels may hold no example of today's attack, so nothing vouches for the accused.
+        shift *= max(1 - ((batch + live + review) / bar) ** 2, 0.0)
+    return max(batch + live, math.log1p(learned)), odds * math.exp(shift) + learned
 
 
 @compiled
