@@ -7,7 +7,7 @@ import subprocess
 import sys
 import urllib.request
 
-from tests.support.deployment import environment, eventually
+from tests.support.deployment import environment, eventually, run
 
 
 def test_it_points_to_its_report_and_stays_up_with_the_console(tmp_path):
@@ -33,3 +33,10 @@ def test_it_points_to_its_report_and_stays_up_with_the_console(tmp_path):
             assert demo.wait(60) == 0
         finally:
             demo.terminate()
+
+
+def test_it_says_why_its_batch_job_failed(tmp_path):
+    demo = run("-m", "shillwatch.demo", command=sys.executable, cwd=tmp_path, batch_memory_mb=1)
+    assert demo.returncode == 1
+    assert "shillwatch: the batch job failed" in demo.stderr
+    assert "Raise SHILLWATCH_BATCH_MEMORY_MB" in demo.stderr

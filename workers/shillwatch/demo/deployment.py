@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from shillwatch.batch.supervisor import JOB_FAILED
 from shillwatch.broker.topics import ensure_topics, topic_configs
 from shillwatch.config import Settings, load_settings, variable
 from shillwatch.config.logs import start_logging
@@ -32,9 +33,15 @@ class DemoDeployment:
     """A reviewer's token, made for this run. Empty if the settings name reviewers."""
 
     def check_worker(self) -> None:
+        """Fail if the worker has stopped."""
         if self.worker.poll() is not None:
             last_line = self.log.read_text().strip().splitlines()[-1:]
             raise ShillwatchError(f"the worker stopped. {''.join(last_line)}")
+
+    def check_batch(self) -> None:
+        """Fail if a batch job has, since the worker would try again only a day later."""
+        if JOB_FAILED in (log := self.log.read_text()):
+            raise ShillwatchError(f"the batch job failed. The worker's log:\n{log.rstrip()}")
 
 
 @contextmanager

@@ -73,6 +73,7 @@ def _events(deployment: DemoDeployment, sending: Future[None]) -> Iterator[UserE
     # The embedded broker leaves the checksum of its transaction markers blank.
     for records in read_topic(deployment.settings, topic, follow=True, checksums=False):
         deployment.check_worker()
+        deployment.check_batch()
         if sending.done():
             sending.result()
         if time.monotonic() > deadline:
