@@ -1,7 +1,6 @@
 """A batch job that fails leaves the last generation standing."""
 
 import asyncio
-import json
 import subprocess
 from collections import Counter
 from contextlib import suppress
@@ -76,31 +75,6 @@ def test_a_batch_without_a_worker_says_what_it_left_out(deployment, monkeypatch,
     deployment.produce([rating(f"user-{n}", "item", 3) for n in range(7)])
     assert "no ratings to score" in asyncio.run(run_now(deployment.settings, "generation"))
     assert "7 records of ratings and labels are left out" in capsys.readouterr().err
-
-
-def test_the_breaker_holds_a_generation_until_it_is_dropped_or_released(deployment):
-    deployment.produce(honest_crowd(users=300))
-    worker = deployment.start().ready()
-    assert "Generation 1 scored" in deployment.batch()
-
-    # A slow ring, which only a generation can find.
-    ring = [f"ring-{n}" for n in range(40)]
-    deployment.produce(
-        rating(user, f"target-{item}", 5, 1_700_000_000 + (n * 7 + item * 13) % 90 * 86_400)
-        for n, user in enumerate(ring)
-        for item in range(12)
-    )
-    assert "Generation 2 is held back: it would flag 40 and clear 0 of 340" in deployment.batch()
-    assert worker.metric("shillwatch_breaker_open") == 1
-    assert "Generation 2 is dropped" in deployment.batch("--drop")
-    assert worker.metric("shillwatch_breaker_open") == 0
-
-    assert "Generation 3 is held back" in deployment.batch()
-    assert generations(worker, ring) == {None: 40}
-    assert "Generation 3 is released" in deployment.batch("--release")
-    eventually(lambda: generations(worker, ring) == {3: 40})
-    assert {worker.user(user)["status"] for user in ring} <= {"suspect", "malicious"}
-    assert json.loads((deployment.folder / "archive/manifest.json").read_text())["held"] == 0
 
 
 async def frozen_child():

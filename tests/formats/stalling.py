@@ -6,6 +6,7 @@ Each of its partitions then commits one more step, whose outbox stays in Redis, 
 import asyncio
 from pathlib import Path
 
+from shillwatch.batch import supervisor
 from shillwatch.cli import main
 from shillwatch.stream.outlet import KafkaOutlet
 
@@ -21,4 +22,5 @@ async def publish_unless_stalled(outlet, outbox):
 
 if __name__ == "__main__":
     KafkaOutlet.publish = publish_unless_stalled
+    supervisor.NICENESS = 0  # On a busy machine, the release's job would starve and lose its lock.
     main()

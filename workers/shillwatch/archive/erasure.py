@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from shillwatch.archive import cleaned_tables, generations
 from shillwatch.archive.archive import Archive
-from shillwatch.archive.casebook import Casebook
 from shillwatch.archive.retirement import take_out
 from shillwatch.archive.tables import ERASURES
 from shillwatch_models.core.arrays import Mask
@@ -44,10 +43,5 @@ def erase(archive: Archive, labels: pa.Table, receive: Callable[[pa.Table], None
 
         archive.rewrite(kind, change)
     cleaned_tables.remove_users(archive.folder, labels["user_id"])
-    if stored := archive.get_state(generations.CASES):
-        cases = Casebook.decode(stored)
-        cases.remove(set(labels["user"].to_pylist()))
-        archive.put_state(generations.CASES, cases.encode())
-    # A held generation names its users. The next one is judged afresh.
-    generations.drop(archive)
+    generations.remove_users(archive, labels["user"].to_numpy())
     take_out(archive, lambda rows: erasures.cover(rows, "sent"), ["user", "sent"], receive)

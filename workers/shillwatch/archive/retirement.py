@@ -49,8 +49,8 @@ class Retirement:
         left = np.concatenate(self._left)
         for file in self._archive.files("ratings") if len(left) else ():
             kept = self._archive.folder.read_table(file.name, ["item", "user"])
-            pairs = _pairs(kept["item"].to_numpy(), kept["user"].to_numpy())
-            left = left[~np.isin(_pairs(left["key"], left["user"]), pairs)]
+            pairs = pair_keys(kept["item"].to_numpy(), kept["user"].to_numpy())
+            left = left[~np.isin(pair_keys(left["key"], left["user"]), pairs)]
         # The latest first: it removes all of its pair's entries, and the others only their hints.
         return left[order_by(-left["until"])]
 
@@ -83,7 +83,7 @@ def user_totals() -> Totals:
     return Totals(RETIRED_USERS, "max")
 
 
-def _pairs(items: Keys, users: Keys) -> Keys:
+def pair_keys(items: Keys, users: Keys) -> Keys:
     return items * _MIX + users
 
 

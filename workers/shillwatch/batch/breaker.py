@@ -1,27 +1,33 @@
 """The circuit breaker: a generation that changes unusually many verdicts waits for a person."""
 
-import numpy as np
-
-from shillwatch.archive.archive import Archive
-from shillwatch.archive.generations import ACCUSED, accused_keys
-from shillwatch_models.core.arrays import Keys, Mask
+from shillwatch.archive.generations import ACCUSED, Delivery
+from shillwatch.batch.catch_up import wait_for_agents
+from shillwatch.engine.formats import FORMAT
+from shillwatch.services import Services
 
 MIN_CHANGES = 20
 """On a small platform, a handful of verdicts is a large share and still nothing unusual."""
+RELEASE_OR_DROP = "Run `shillwatch batch --release` or `shillwatch batch --drop`."
+WHAT_NEXT = f"`shillwatch batch --held` lists who would change. {RELEASE_OR_DROP}"
 
 
-def reason_to_hold(
-    archive: Archive, users: Keys, accused: Mask, labelled: Mask, share: float
-) -> str:
-    """Why the generation must be held back, or "" if it may be sent.
+async def reason_to_hold(services: Services, delivery: Delivery, users: int) -> str:
+    """Why a generation that scored this many users must be held back, or "" if it may be sent.
 
-    It is compared with the last released one, so the first is never held. Labelled users are not
-    counted, since a person decided their status.
+    The first is never held: it judges all history at once, of which the live checks said nothing.
     """
+    # The other jobs need none of the agents' kernels.
+    from shillwatch.batch.preview import status_changes
+
+    archive = services.archive
     if ACCUSED not in archive.manifest.state:
         return ""
-    before = np.isin(users, accused_keys(archive))
-    flagged, cleared = (accused & ~before & ~labelled).sum(), (before & ~accused & ~labelled).sum()
-    if max(flagged, cleared) < max(share * len(users), MIN_CHANGES):
+    await wait_for_agents(services)
+    changes = await status_changes(services, delivery)
+    flagged, cleared = sum(c.flags for c in changes), sum(c.clears for c in changes)
+    if max(flagged, cleared) < max(services.settings.breaker_share * users, MIN_CHANGES):
         return ""
-    return f"it would flag {flagged:,} and clear {cleared:,} of {len(users):,} users"
+    reason = f"it would flag {flagged:,} and clear {cleared:,} of {users:,} users"
+    if archive.state_format(ACCUSED) < FORMAT:
+        reason += ", as the first since the upgrade, which judges the older release's verdicts anew"
+    return reason

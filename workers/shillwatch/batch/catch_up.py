@@ -41,14 +41,27 @@ async def wait_for_intake(services: Services) -> int:
         return await _wait_for_zero(remaining)
 
 
+async def wait_for_agents(services: Services) -> None:
+    """Wait until users' live records follow from all that the archive holds."""
+    await wait_for_item_agent(services, services.archive.manifest.offsets)
+    inbox = [TopicPartition(services.names.by_user, n) for n in range(services.settings.partitions)]
+    consumer = AIOKafkaConsumer(**aiokafka_options(services.settings))
+    async with running(consumer):
+        ends = await consumer.end_offsets(inbox)
+    await _wait_for_agent(services, "user", [ends[tp] for tp in inbox])
+
+
 async def wait_for_item_agent(services: Services, offsets: list[int]) -> None:
     """Wait until the item agent has passed on every frame before these offsets.
 
     Otherwise a user's scores could reach the user agent before their ratings.
     """
+    await _wait_for_agent(services, "item", offsets)
 
+
+async def _wait_for_agent(services: Services, agent: str, offsets: list[int]) -> None:
     async def remaining() -> int:
-        saved = [await store.read() for store in services.stores("item")]
+        saved = [await store.read() for store in services.stores(agent)]
         return sum(
             max(offset - partition.cursor, 0)
             + (offset == partition.cursor and bool(partition.outbox))

@@ -14,7 +14,6 @@ from shillwatch.batch.upkeep import Upkeep
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config import Settings
 from shillwatch.config.logs import log
-from shillwatch.core.errors import ShillwatchError
 from shillwatch.engine.frame_codec import route
 from shillwatch.engine.frames import Frame
 from shillwatch.engine.tuning import Tuning
@@ -27,7 +26,6 @@ from shillwatch_models.core.runner import Runner
 if TYPE_CHECKING:
     from shillwatch.scoring.generation import Generation
 
-RELEASE_OR_DROP = "Run `shillwatch batch --release` or `shillwatch batch --drop`."
 DELIVERY_PAUSE = 0.1
 """Seconds between a partition's frames of scores, so that live ratings pass between them."""
 LONGEST_DELIVERY = 120.0
@@ -50,6 +48,8 @@ class Jobs:
         await self._upkeep.apply_retention(started)
         await self._upkeep.refill_ledger()
         await self._services.batch.note(archived=started)
+        if archive.manifest.held:
+            await asyncio.to_thread(self._upkeep.trim_cleaned_tables)
         return f"The archive holds {sum(file.rows for file in archive.files('ratings')):,} rows."
 
     async def generation(self) -> str:
@@ -57,7 +57,7 @@ class Jobs:
         archive, started = self._archive, time.time()
         await self.archive()
         if archive.manifest.held:
-            return f"Generation {archive.manifest.held} is still held back. {RELEASE_OR_DROP}"
+            return f"Generation {archive.manifest.held} is still held back. {breaker.WHAT_NEXT}"
         await self._upkeep.take_snapshot()
         async with runner_for(self._settings, archive.folder) as runner:
             return await self._generate(runner, started)
@@ -78,16 +78,12 @@ class Jobs:
 
         # The number is stored before any row is sent, so that no two results can share it.
         archive.manifest.generation = number
-        accused, labelled = (
-            generation.suspect | generation.malicious,
-            snapshot.fraud | snapshot.honest,
-        )
-        dataset, share = snapshot.dataset, settings.breaker_share
-        if reason := breaker.reason_to_hold(archive, dataset.user_keys, accused, labelled, share):
+        dataset = snapshot.dataset
+        if reason := await breaker.reason_to_hold(self._services, delivery, dataset.n_users):
             generations.hold(archive, delivery)
             await self._lock.commit(archive)
             log.warning("the circuit breaker is open", generation=number, cause=reason)
-            return f"Generation {number} is held back: {reason}. {RELEASE_OR_DROP}"
+            return f"Generation {number} is held back: {reason}. {breaker.WHAT_NEXT}"
         await self._lock.commit(archive)
         await self._deliver(delivery)
 
@@ -111,24 +107,20 @@ class Jobs:
 
     async def release(self) -> str:
         """Send the generation that the breaker holds."""
-        # Read the inbox first: an erasure since the generation was scored must drop it.
+        # This takes users who were erased since out of it. The agents add all else that came later.
         await self._upkeep.read_inbox()
-        number = self._held()
-        await self._deliver(generations.held(self._archive))
+        delivery = generations.held(self._archive)
+        number = delivery.number
+        await self._deliver(delivery)
         await self._services.batch.note(succeeded=time.time(), generation=number)
         return f"Generation {number} is released."
 
     async def drop(self) -> str:
         """Discard the generation that the breaker holds."""
-        number = self._held()
+        number = generations.held_number(self._archive)
         generations.drop(self._archive)
         await self._lock.commit(self._archive)
         return f"Generation {number} is dropped."
-
-    def _held(self) -> int:
-        if not self._archive.manifest.held:
-            raise ShillwatchError("no generation is held back.")
-        return self._archive.manifest.held
 
     async def _deliver(self, delivery: Delivery) -> None:
         await wait_for_item_agent(self._services, self._archive.manifest.offsets)

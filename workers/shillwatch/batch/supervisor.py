@@ -10,6 +10,7 @@ from typing import Literal
 
 import psutil
 
+from shillwatch.archive.generations import held_number
 from shillwatch.batch.catch_up import wait_for_intake
 from shillwatch.batch.lock import LOCK_WAIT, Lock, LockLostError, locked
 from shillwatch.config import Settings, variable
@@ -30,8 +31,7 @@ async def run_now(settings: Settings, job: Job) -> str:
     """`shillwatch batch`: let intake catch up, run the job, and return its summary."""
     async with connect(settings) as services:
         if job in ("release", "drop"):
-            if not services.archive.manifest.held:
-                raise ShillwatchError("no generation is held back.")
+            held_number(services.archive)  # It fails sooner than a process starts.
         elif unread := await wait_for_intake(services):
             print(
                 f"{unread:,} records of ratings and labels are left out, since no worker has read "

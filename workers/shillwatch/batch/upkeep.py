@@ -6,16 +6,25 @@ import time
 import numpy as np
 import pyarrow as pa
 
-from shillwatch.archive import generations, retention
+from shillwatch.archive import cleaned_tables, generations, retention
+from shillwatch.archive.retirement import pair_keys
+from shillwatch.batch.catch_up import wait_for_agents
 from shillwatch.batch.inbox_reader import read_inbox
 from shillwatch.batch.lock import Lock
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config.logs import log
+from shillwatch.core.labels import Label
+from shillwatch.engine.agent import RECORDS, distinct
 from shillwatch.engine.frame_codec import route
 from shillwatch.engine.frames import ErasedFrame, ForgetFrame, Frame, RefilledFrame, SnapshotFrame
 from shillwatch.engine.packing import pack_labels
+from shillwatch.engine.state import Table
+from shillwatch.engine.user.record import USER
 from shillwatch.scoring.archive_snapshot import refill_frames
 from shillwatch.services import Services
+from shillwatch.store.partition import KEYS_AT_ONCE
+from shillwatch_models.core.dataset import keys_of
+from shillwatch_models.live.verdict import NO_LABEL, SUSPECT
 
 REFILL_PAUSE = 0.01
 """Seconds between a partition's frames, so that live ratings pass between them."""
@@ -55,7 +64,8 @@ class Upkeep:
         # Who is accused is known only once there has been a generation.
         if settings.user_retention_days and generations.ACCUSED in archive.manifest.state:
             days = settings.user_retention_days
-            if idle := await asyncio.to_thread(retention.idle_users, archive, days, now):
+            idle = await asyncio.to_thread(retention.idle_users, archive, days, now)
+            if idle := idle and await self._without_flagged(idle):
                 await self._send(pack_labels(idle, [0] * len(idle), sender=""))
                 await self.read_inbox()
         if settings.archive_retention_days:
@@ -63,6 +73,13 @@ class Upkeep:
             rows = await asyncio.to_thread(retention.drop_old_ratings, archive, days, now)
             await self._send(ForgetFrame(data=rows.tobytes(), time=now, is_erasure=False))
             await self._lock.commit(archive)
+
+    def trim_cleaned_tables(self) -> None:
+        """Remove the ratings that were deleted or retired, since no new table will replace them."""
+        if self._settings.cleaned_generations:
+            frames = refill_frames(self._archive)
+            pairs = [pair_keys(frame.rows["key"], frame.rows["user"]) for frame in frames]
+            cleaned_tables.keep_only(self._archive.folder, distinct(pairs))
 
     async def refill_ledger(self) -> None:
         """Send the archive's current ratings, if the item agent has some from before its ledger."""
@@ -76,6 +93,20 @@ class Upkeep:
         self._archive.manifest.refilled = [ends[partition] for partition in sorted(ends)]
         await self._lock.commit(self._archive)
         log.info("sent the archive's ratings to the ledger", ratings=count)
+
+    async def _without_flagged(self, erasures: list[Label]) -> list[Label]:
+        """Spare whoever has a flag or a label in their live record, whatever put it there."""
+        await wait_for_agents(self._services)
+        keys, stores = keys_of(label.user_id for label in erasures), self._services.stores("user")
+        spared: set[int] = set()
+        for partition, store in enumerate(stores):
+            own = np.sort(keys[keys % np.uint64(len(stores)) == partition])
+            for start in range(0, len(own), KEYS_AT_ONCE):
+                part = own[start : start + KEYS_AT_ONCE]
+                users = Table(USER, part, await store.load(RECORDS, part)).records
+                flagged = np.maximum(users["status"], users["published_status"]) >= SUSPECT
+                spared.update(part[flagged | (users["label"] != NO_LABEL)].tolist())
+        return [e for e, key in zip(erasures, keys.tolist(), strict=True) if key not in spared]
 
     async def _send(self, frame: Frame, pause: float = 0.0) -> dict[int, int]:
         records = route(frame, self._settings.partitions)

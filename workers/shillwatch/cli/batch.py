@@ -15,14 +15,23 @@ def batch(
     drop: Annotated[
         bool, typer.Option("--drop", help="Discard the generation that the breaker holds.")
     ] = False,
+    held: Annotated[
+        bool, typer.Option("--held", help="List whose status the held generation would change.")
+    ] = False,
     config: ConfigOption = None,
 ) -> None:
     """Score all ratings so far as one generation, now."""
-    if release and drop:
-        raise ShillwatchError("choose one of --release and --drop")
+    if release + drop + held > 1:
+        raise ShillwatchError("choose one of --release, --drop and --held")
     settings = settings_from(config)
 
     import asyncio
+
+    if held:
+        from shillwatch.commands.upkeep.held import list_held
+
+        asyncio.run(list_held(settings))
+        return
 
     from shillwatch.batch.supervisor import Job, run_now
 

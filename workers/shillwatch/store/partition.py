@@ -15,6 +15,10 @@ from shillwatch.engine.state import Blobs, Header, Table
 from shillwatch.store.cache import RecordCache
 from shillwatch_models.core.arrays import Keys
 
+KEYS_AT_ONCE = 2000
+"""Keys per `load` outside the commit loop. Redis runs one call at a time, so more would
+delay the workers' commits."""
+
 _WAKE = "wake"
 _LISTS = (_WAKE, QUEUE, DECIDED)
 """Sorted sets, which are the second to the fourth key of a commit."""
@@ -175,6 +179,11 @@ class PartitionStore:
     async def due(self, time: float, limit: int) -> list[int]:
         """Keys that asked to be woken by this time."""
         keys: Any = await self._redis.zrangebyscore(self._wake, "-inf", time, start=0, num=limit)
+        return [int(key) for key in keys]
+
+    async def members(self, name: str) -> list[int]:
+        """All of a list's keys, as of one moment."""
+        keys: Any = await self._redis.zrevrange(self._base + name, 0, -1)
         return [int(key) for key in keys]
 
     async def latest(self, name: str, limit: int) -> tuple[dict[int, float], int]:

@@ -13,14 +13,11 @@ from shillwatch.engine.agents import agent_for
 from shillwatch.engine.state import Table
 from shillwatch.engine.user.notes import UserNotes
 from shillwatch.services import Services
+from shillwatch.store.partition import KEYS_AT_ONCE
 from shillwatch_models.core.arrays import Record
 from shillwatch_models.core.dataset import keys_of
 from shillwatch_models.core.scale import VALUE_STEPS
 from shillwatch_models.incidents.state import VACANT
-
-KEYS_AT_ONCE = 2000
-"""Keys per call. Redis runs one call at a time, so a larger one would delay the workers'
-commits."""
 
 
 @dataclass(frozen=True)
