@@ -1,9 +1,12 @@
 """Redis comes back from the archive and the topics. Erased users do not."""
 
+import json
 import time
 from collections import Counter
+from statistics import mean
 
 import pyarrow.parquet as pq
+import pytest
 from tests.support.crowd import contrarian, honest_crowd
 from tests.support.deployment import assert_events_agree, eventually, rating
 
@@ -59,6 +62,17 @@ def test_erasure_and_a_rebuild_onto_other_partitions(deployment):
     assert after["honest-1"]["reasons"][0]["code"] == "label_fraud"
     worker = deployment.start().ready()
     eventually(lambda: worker.user("late").get("ratings") == 6)
+
+    # The ledger is back too: a repeat is nothing, and a delete is exact at once.
+    repeated, deleted = [row for row in crowd if row["item_id"] == "item-9"][:2]
+    left = [row["rating"] for row in crowd if row["item_id"] == "item-9" and row != deleted]
+    deployment.produce_keyed(
+        (b"in order", json.dumps(row).encode()) for row in (repeated, deleted | {"deleted": True})
+    )
+    expected[deleted["user_id"]] -= 1
+    eventually(lambda: deployment.counts(expected) == expected)
+    item = worker.record("items", "item-9")
+    assert (item["ratings"], item["raw_mean"]) == (len(left), pytest.approx(mean(left), abs=1e-3))
     assert worker.stop() == 0
 
     deployment.values["partitions"] = 3
@@ -70,7 +84,7 @@ def test_erasure_and_a_rebuild_onto_other_partitions(deployment):
     deployment.produce([rating("forget-me", "item-2", 2, time.time())])
     expected["forget-me"] = 1
     worker = deployment.start().ready()
-    assert "scored 607 ratings by 42 users" in deployment.batch()
+    assert "scored 606 ratings by 42 users" in deployment.batch()
     eventually(lambda: (deployment.latest()["forget-me"] or {}).get("generation"))
     assert deployment.counts(expected) == expected
     assert_events_agree(deployment.records(deployment.names.reputation))
