@@ -6,8 +6,10 @@ What today's code does is judged by counts, labels and versions, and never by a 
 import json
 import shutil
 import signal
+import time
 from collections import Counter
 from pathlib import Path
+from statistics import mean
 
 import pytest
 from tests.formats.release import released_python
@@ -15,6 +17,8 @@ from tests.support.crowd import DAY, START, contrarian, honest_crowd
 from tests.support.deployment import COMMAND, Deployment, assert_events_agree, eventually, rating
 from tests.support.traffic import Traffic
 
+from shillwatch.batch.breaker import MIN_CHANGES
+from shillwatch.core.events import FLAGGED
 from shillwatch.engine.formats import FORMAT
 
 USUAL = [5, 4, 3, 4]
@@ -158,7 +162,9 @@ def test_a_killed_release_is_carried_on_with_nothing_lost(deployment):
     assert after["start"] == before["start"]
     assert after["size"] > before["size"]
 
-    # The held generation can be released, and the next one sees every rating.
+    # The held generation can be listed and released. The next sees all.
+    assert "Generation 2 would flag" in deployment.run("batch", "--held").stderr
+    assert manifest(deployment)["state_formats"].get("held", 1) == 1
     assert "Generation 2 is released" in deployment.batch("--release")
     eventually(lambda: worker.user("liar-0")["generation"] == 2)
     eventually(lambda: worker.record("items", "film")["generation"] == 2)
@@ -192,6 +198,84 @@ def test_a_killed_release_is_carried_on_with_nothing_lost(deployment):
     platform.await_counts(worker)
     platform.await_verdicts(worker)
     assert_events_agree(deployment.records(names.reputation))
+
+
+def send_changes(deployment, op, rows):
+    """As Debezium does under the default replica identity, where a delete has only its key."""
+
+    def record(row):
+        key = {"id": row["id"]}
+        sides = {"before": key, "after": None} if op == "d" else {"before": None, "after": row}
+        event = sides | {"op": op, "source": {"ts_ms": int(time.time() * 1000)}}
+        return json.dumps(key).encode(), json.dumps(event).encode()
+
+    deployment.produce_keyed(map(record, rows))
+
+
+def reviews(item, users, first_id):
+    return [
+        rating(user, item, USUAL[n % 4], START + n * DAY, id=first_id + n)
+        for n, user in enumerate(users)
+    ]
+
+
+def accused(worker, users):
+    return {user for user in users if worker.user(user)["status"] in FLAGGED}
+
+
+def assert_holds(worker, item, rows):
+    eventually(lambda: worker.record("items", item)["ratings"] <= len(rows))
+    found, values = worker.record("items", item), [row["rating"] for row in rows]
+    assert found["ratings"] == len(values)
+    assert found["raw_mean"] == pytest.approx(mean(values), abs=1e-3)
+
+
+@pytest.mark.timeout(600)
+def test_the_ledger_refills_by_itself_and_a_generation_retracts_what_repeats_caused(deployment):
+    fans, readers = [f"fan-{n}" for n in range(400)], [f"reader-{n}" for n in range(200)]
+    film, book = reviews("film", fans[:200], 1000), reviews("book", readers, 2000)
+    films = film + reviews("film 2", fans[200:], 3000)
+    worker = deployment.start().ready()
+    deployment.produce(honest_crowd(users=60))
+    send_changes(deployment, "c", films + book[:100])
+    assert "Generation 1 scored" in deployment.batch()
+    eventually(lambda: worker.record("items", "film").get("generation"))
+
+    # The archive lacks these when the release stops. An idle update is a new rating to it.
+    send_changes(deployment, "c", book[100:])
+    for _ in range(2):
+        send_changes(deployment, "u", [row for row in films if row["rating"] == 5])
+    eventually(lambda: worker.record("items", "book")["ratings"] == 200)
+    eventually(lambda: len(accused(worker, fans)) >= MIN_CHANGES)
+    assert worker.record("items", "film")["incidents"]
+    assert worker.stop() == 0
+
+    deployment.command = (COMMAND,)
+    worker = deployment.start().ready()
+    eventually(lambda: "sent the archive's ratings to the ledger" in worker.log)
+    send_changes(deployment, "u", book)
+    deployment.produce([{"user_id": "reader-0", "item_id": "book", "deleted": True}])
+    send_changes(deployment, "d", [book[2], book[104]])
+    gone = ["reader-0", "reader-2", "reader-104"]
+    eventually(lambda: not any(worker.user(user)["ratings"] for user in gone))
+    assert_holds(worker, "book", [row for row in book if row["user_id"] not in gone])
+    assert worker.record("items", "book")["incidents"] == []
+    assert manifest(deployment)["generation"] == 1
+
+    # So many would be cleared that the breaker asks first, and it knows them from the old state.
+    wronged = accused(worker, fans)
+    held = deployment.batch(breaker_share=0.01)
+    assert f"would flag 0 and clear {len(wronged)} of" in held
+    assert "the first since the upgrade" in held
+    rows = [line.split("\t") for line in deployment.batch("--held").splitlines()[1:]]
+    assert {user for user, *_ in rows} == wronged
+    assert all("film" in reason for *_, reason in rows)
+    deployment.batch("--release")
+    eventually(lambda: not accused(worker, wronged))
+    eventually(lambda: worker.record("items", "film")["incidents"] == [])
+    assert_holds(worker, "film", film)
+    assert {worker.user(user)["ratings"] for user in wronged} == {1}
+    eventually(lambda: all(deployment.latest()[user]["status"] not in FLAGGED for user in wronged))
 
 
 @pytest.mark.timeout(600)
