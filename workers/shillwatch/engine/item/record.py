@@ -30,13 +30,13 @@ ITEM = np.dtype(
         ("buckets", "<u4"),  # which has so many buckets.
         # Snapshots are numbered. A generation replaces what the item held when its own was taken.
         ("covered", "<u4"),  # The snapshot of the item's latest generation.
-        ("marked", "<u4"),  # The latest snapshot after which the item changed,
-        ("at_mark", TOTALS),  # and its totals when that one was taken.
-        ("incident_mark", "<u4"),  # The latest snapshot before the open incident last changed.
         ("watch", WATCH),
         ("quiet_at", "<f8"),  # By the clock, when an open incident ends if nothing comes.
         ("first_start", "<f8"),  # Of the first incident that was found live, or 0.
         ("quiet_after", "<f8"),  # The end of the last incident that the clock closed.
+        ("marked", "<u4"),  # The latest snapshot after which the item changed,
+        ("at_mark", TOTALS),  # and its totals when that one was taken.
+        ("incident_mark", "<u4"),  # The latest snapshot before the open incident last changed.
     ]
 )
 PLATFORM = np.dtype([*item_means.PLATFORM_FIELDS, ("first_ratings", state.PLATFORM)])

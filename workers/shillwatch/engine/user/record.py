@@ -39,13 +39,13 @@ USER = np.dtype(
         ("published_status", "u1"),
         ("published_reputation", "<f4"),
         ("published_scores", "<f4", (SCORES,)),
-        *checks.USER_FIELDS,
         ("allowed", "<f4"),
+        *checks.USER_FIELDS,
         ("generation", "<u4"),
-        *verdict.BATCH_FIELDS,
-        ("label_time", "<f8"),
         # Snapshots are numbered. A generation replaces what the record held when its own was taken.
         ("covered", "<u4"),  # The snapshot of the user's latest generation.
+        *verdict.BATCH_FIELDS,
+        ("label_time", "<f8"),
         ("marked", "<u4"),  # The latest snapshot after which the record changed,
         ("at_mark", AT_MARK),  # and what it held when that one was taken.
     ]
