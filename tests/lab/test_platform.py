@@ -3,6 +3,7 @@ import pytest
 
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.lab.platform import synthetic_platform
+from shillwatch_models.lab.traits import TRAITS
 
 
 @pytest.fixture(scope="module")
@@ -62,3 +63,26 @@ def test_a_viral_item_surges_with_no_change_of_opinion(platform):
 def test_an_impossible_size_is_refused():
     with pytest.raises(ValueError, match="at most a quarter"):
         synthetic_platform(users=10, items=10, ratings=101)
+
+
+def test_each_trait_gives_the_platform_what_it_names():
+    def made(*traits):
+        ratings = synthetic_platform(users=300, items=200, ratings=5000, traits=traits).ratings
+        assert (np.diff(ratings.time) >= 0).all()
+        assert len(set(zip(ratings.user, ratings.item, strict=True))) == len(ratings)
+        assert ratings.sum_by_user().min() >= 1
+        return ratings
+
+    def in_first_month(ratings):
+        first = np.full(ratings.n_items, np.inf)
+        np.minimum.at(first, ratings.item, ratings.time)
+        return np.mean(ratings.time < first[ratings.item] + 30 * DAY)
+
+    assert np.mean(made("new-accounts").sum_by_user() == 1) > 0.9
+    assert in_first_month(made("launches")) > 2 * in_first_month(made())
+    values = made("scale-change").value
+    assert [len(np.unique(half)) for half in np.split(values, 2)] == [5, 9]
+    assert not (made("whole-days").time % DAY).any()
+    ratings = made(*TRAITS)
+    reviews = set(zip(ratings.user, ratings.time, ratings.value, strict=True))
+    assert len(reviews) <= 5000 < 0.8 * len(ratings)

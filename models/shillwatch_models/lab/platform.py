@@ -1,5 +1,6 @@
 """A synthetic platform on which everyone is honest, rating from 1 to 5."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from shillwatch_models.core.arrays import Counts, Floats, Indices
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.core.durations import DAY
+from shillwatch_models.lab.traits import with_traits
 
 FIRST_DAY = 1_735_689_600
 """1 January 2025."""
@@ -42,8 +44,15 @@ class Platform:
 
 
 def synthetic_platform(
-    *, users: int = 2000, items: int = 1000, ratings: int = 50_000, days: int = 365, seed: int = 0
+    *,
+    users: int = 2000,
+    items: int = 1000,
+    ratings: int = 50_000,
+    days: int = 365,
+    seed: int = 0,
+    traits: Collection[str] = (),
 ) -> Platform:
+    """`traits` are names in `TRAITS`. The sizes are those before any trait has added to them."""
     if min(users, items, days) < 1:
         raise ValueError("a platform needs at least one user, one item and one day")
     most = int(MAX_DENSITY * users * items)
@@ -67,10 +76,8 @@ def synthetic_platform(
         time[surge] = start + rng.exponential(VIRAL_FADE, len(surge))
     time = FIRST_DAY + np.floor(time % (days * DAY))
     value = _opinions(rng, user, item, favourite, items)
-    table = Ratings(user, item, value, time, users, items)
-    return Platform(
-        table.take(np.argsort(time, kind="stable")), viral_items, FIRST_DAY + viral_times
-    )
+    table = Ratings(user, item, value, time, users, items).take(np.argsort(time, kind="stable"))
+    return Platform(with_traits(table, traits, rng), viral_items, FIRST_DAY + viral_times)
 
 
 def _surge_size(ratings: int, spikes: int, users: int) -> int:

@@ -70,6 +70,7 @@ def evaluate(
     items: lab.ItemsOption = None,
     ratings: lab.RatingsOption = None,
     days: lab.DaysOption = None,
+    trait: lab.TraitOption = None,
     scale: ScaleOption = None,
     unrated: UnratedOption = None,
     map: MapOption = None,
@@ -110,7 +111,9 @@ def evaluate(
     files = ["results.json", *plots.PLOTS]
     with writing_to(out, files, inputs=[file, labels]):
         sizes = {"users": users, "items": items, "ratings": ratings, "days": days}
-        source = load_source(file, file_options(scale, unrated, map, dates, published), sizes, seed)
+        source = load_source(
+            file, file_options(scale, unrated, map, dates, published), sizes, seed, trait
+        )
         cases = (
             labelled_cases(source, labels) if labels else simulated_cases(source, kinds, settings)
         )

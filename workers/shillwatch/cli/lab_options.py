@@ -75,3 +75,12 @@ UsersOption = Annotated[int | None, _size_option("--users", "honest users (2,000
 ItemsOption = Annotated[int | None, _size_option("--items", "items (1,000).")]
 RatingsOption = Annotated[int | None, _size_option("--ratings", "honest ratings (25 per user).")]
 DaysOption = Annotated[int | None, _size_option("--days", "the period covered (365).")]
+TraitOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--trait",
+        metavar="NAME",
+        help="Without a FILE: new-accounts, launches, scale-change, variants, whole-days, or all. "
+        "May be repeated.",
+    ),
+]

@@ -28,6 +28,7 @@ def simulate(
     items: lab.ItemsOption = None,
     ratings: lab.RatingsOption = None,
     days: lab.DaysOption = None,
+    trait: lab.TraitOption = None,
     scale: ScaleOption = None,
     unrated: UnratedOption = None,
     map: MapOption = None,
@@ -47,7 +48,9 @@ def simulate(
     settings = AttackSettings.parse(size, filler, targets, target, direction, evasive)
     with writing_to(out, simulation.FILES, inputs=[file]):
         sizes = {"users": users, "items": items, "ratings": ratings, "days": days}
-        source = load_source(file, file_options(scale, unrated, map, dates, published), sizes, seed)
+        source = load_source(
+            file, file_options(scale, unrated, map, dates, published), sizes, seed, trait
+        )
         simulated = simulation.simulate(source, kinds, settings, seed)
         simulation.write(simulated, source, out)
     for line in [*source.notes, *simulation.summary(simulated, out)]:

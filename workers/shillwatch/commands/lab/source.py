@@ -13,6 +13,7 @@ from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.core.scale import Scale
 from shillwatch_models.lab.platform import synthetic_platform
+from shillwatch_models.lab.traits import TRAITS
 
 RATINGS_PER_USER = 25
 """The default platform's ratio, so that `--users` alone keeps its density per user."""
@@ -35,7 +36,11 @@ class Source:
 
 
 def load_source(
-    file: Path | None, options: FileOptions, sizes: dict[str, int | None], seed: int
+    file: Path | None,
+    options: FileOptions,
+    sizes: dict[str, int | None],
+    seed: int,
+    traits: list[str] | None = None,
 ) -> Source:
     given = {name: size for name, size in sizes.items() if size is not None}
     if file is None:
@@ -43,10 +48,14 @@ def load_source(
             raise ShillwatchError(
                 "--scale, --unrated, --map, --dates and --published describe a FILE; give one"
             )
-        return _synthetic(given, seed)
+        return _synthetic(given, _trait_names(traits or []), seed)
     if given:
         raise ShillwatchError(
             f"--{next(iter(given))} sizes the synthetic platform; leave out either it or the FILE"
+        )
+    if traits:
+        raise ShillwatchError(
+            "--trait shapes the synthetic platform; leave out either it or the FILE"
         )
     read = read_ratings(file, options)
     notes = list(read.notes)
@@ -61,17 +70,25 @@ def load_source(
     return Source(str(file), read.table, ratings, notes)
 
 
-def _synthetic(sizes: dict[str, int], seed: int) -> Source:
+def _trait_names(given: list[str]) -> list[str]:
+    names = {part.strip().lower() for text in given for part in text.split(",")}
+    if unknown := names - {"all", *TRAITS}:
+        raise ShillwatchError(f"--trait {min(unknown)!r}: choose all or any of {', '.join(TRAITS)}")
+    return [name for name in TRAITS if names & {"all", name}]
+
+
+def _synthetic(sizes: dict[str, int], traits: list[str], seed: int) -> Source:
     if "users" in sizes:
         sizes.setdefault("ratings", RATINGS_PER_USER * sizes["users"])
     if max(sizes.values(), default=0) > MAX_SYNTHETIC:
         raise ShillwatchError(f"no size of a synthetic platform can be above {MAX_SYNTHETIC:,}")
     try:
-        ratings = synthetic_platform(**sizes, seed=seed).ratings
+        ratings = synthetic_platform(**sizes, seed=seed, traits=traits).ratings
     except ValueError as error:
         raise ShillwatchError(f"{error}; change --users, --items or --ratings") from None
     note = (
         f"Synthetic platform: {len(ratings):,} ratings from 1 to 5, "
         f"{ratings.n_users:,} users, {ratings.n_items:,} items."
     )
-    return Source("synthetic", table_of(ratings, Scale(1, 5)), ratings, [note])
+    notes = [note, f"Traits: {', '.join(traits)}."] if traits else [note]
+    return Source("synthetic", table_of(ratings, Scale(1, 5)), ratings, notes)
