@@ -60,6 +60,18 @@ OPTIONAL_FIELDS = [
         # Not `id`: in some exports that is the product's.
         aliases=("review_uuid", "rating_id", "recommendation_id"),
     ),
+    Field(
+        "parent_id",
+        Kind.KEY,
+        "The product of which this item is a variant.",
+        aliases=(
+            "parent_asin",
+            "parent_item_id",
+            "parent_product_id",
+            "parent_sku",
+            "item_group_id",
+        ),
+    ),
 ]
 
 STATUS = Field(

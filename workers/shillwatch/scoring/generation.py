@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import msgspec
 import numpy as np
@@ -27,6 +27,7 @@ from shillwatch_models.papers.relationship_clustering import spam_cluster
 from shillwatch_models.papers.svdpp_reputation import svdpp_reputation
 from shillwatch_models.summaries.rings.ring import Ring
 from shillwatch_models.summaries.shared import Summaries
+from shillwatch_models.variants.products import Products, as_reviews
 
 
 @dataclass(frozen=True)
@@ -68,29 +69,33 @@ def score(
 
     `number` is the generation's. `announce` is called with each stage's name as it begins.
     """
-    dataset = snapshot.dataset
-    summaries = Summaries(dataset, _decode_rings(snapshot.previous), tuning)
+    # Accounts are judged on reviews, and each item on all of its own rows.
+    dataset, products = snapshot.dataset, snapshot.products
+    reviews, withdrawn = products.reviews, as_reviews(snapshot.withdrawn, products.lead)
+    summaries = Summaries(reviews, _decode_rings(snapshot.previous), tuning)
     budget, labels = tuning.false_alarm_budget, (snapshot.fraud, snapshot.honest)
     # Fitting SVD++ and searching for rings each use one core, so they go side by side.
     with ThreadPoolExecutor(1) as aside:
-        svdpp = aside.submit(svdpp_reputation, dataset, seed=seed)
+        svdpp = aside.submit(svdpp_reputation, reviews, seed=seed)
         announce("GR and DR")
-        gr, dr = group_ranking(dataset), deviation_ranking(dataset)
+        gr, dr = group_ranking(reviews), deviation_ranking(reviews)
         announce("clustering")
-        cluster = spam_cluster(dataset, seed=seed)
+        cluster = spam_cluster(reviews, seed=seed)
         announce("rings and incidents")
         rings, incidents = summaries.rings, summaries.incidents
+        if reviews is not dataset:
+            incidents = replace(summaries, dataset=dataset).incidents
         announce("SVD++")
         scores = {"svdpp": svdpp.result(), "gr": gr, "dr": dr, "cluster": cluster}
     announce("lone accounts")
     assessment = assess(summaries, scores, *labels, budget=budget, seed=seed)
     assessment = with_withdrawn(
-        assessment, summaries, snapshot.withdrawn, scores, *labels, budget=budget, seed=seed
+        assessment, summaries, withdrawn, scores, *labels, budget=budget, seed=seed
     )
     scores["propagation"] = assessment.propagation.users
 
     announce("trusted means")
-    verdicts = _verdicts(assessment, rings)
+    verdicts = _verdicts(assessment, rings, products)
     weights = weigh(dataset, incidents, verdicts)
     rows = np.zeros(dataset.n_users, UserScoreFrame.ROW)
     rows["key"] = dataset.user_keys
@@ -109,7 +114,8 @@ def score(
     users = UserScores(
         rows, snapshot.user_ids, number, snapshot.number, snapshot.as_of, platform, explainer
     )
-    items = item_scores(snapshot, number, assessment.propagation.items, incidents, weights)
+    propagation = assessment.propagation.items[products.lead]
+    items = item_scores(snapshot, number, propagation, incidents, weights)
     return Generation(
         users=users,
         items=items,
@@ -123,13 +129,14 @@ def score(
     )
 
 
-def _verdicts(assessment: Assessment, rings: list[Ring]) -> Verdicts:
+def _verdicts(assessment: Assessment, rings: list[Ring], products: Products) -> Verdicts:
     accounts = assessment.accounts
     ring_of = np.full(len(accounts), -1, np.int32)
     for number, ring in enumerate(rings):
         ring_of[ring.members] = number
     ring_of[accounts["label"] == verdict.HONEST] = -1
-    sizes = [len(ring.targets) for ring in rings]
+    targets = [products.variants_of(ring.targets) for ring in rings]
+    sizes = list(map(len, targets))
     return Verdicts(
         reputation=accounts["reputation"],
         ok=accounts["status"] == verdict.OK,
@@ -137,7 +144,7 @@ def _verdicts(assessment: Assessment, rings: list[Ring]) -> Verdicts:
         malicious=accounts["status"] == verdict.MALICIOUS,
         ring=ring_of,
         target_ring=np.repeat(np.arange(len(rings), dtype=np.int32), sizes),
-        target_item=np.array([item for ring in rings for item in ring.targets], np.int32),
+        target_item=np.array([item for items in targets for item in items], np.int32),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from shillwatch.scoring.runners.threads import Threads
 from shillwatch_models.core.arrays import Mask, Records
 from shillwatch_models.core.dataset import Dataset, Ratings, shard_count
 from shillwatch_models.core.scale import Scale
+from shillwatch_models.variants.products import Products, find_products
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Snapshot:
     """What the generation before left for this one, as `Generation.memory`."""
     number: int = 1
     """Snapshots are numbered apart from generations, since a job may fail after it took one."""
+
+    @cached_property
+    def products(self) -> Products:
+        return find_products(self.dataset)
 
     @classmethod
     def of(

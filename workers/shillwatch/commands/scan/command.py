@@ -83,6 +83,13 @@ def _summary(
         lines.append(
             f"Ratings without a time, which the time-based checks leave out: {dataset.n_undated:,}"
         )
+    if len(followers := scan.snapshot.products.followers):
+        products = len(set(scan.snapshot.products.lead[followers].tolist()))
+        copies = dataset.n_ratings - scan.snapshot.products.reviews.n_ratings
+        lines.append(
+            f"Variants: {len(followers) + products:,} items count as {products:,}. "
+            f"Rows that repeat a review on another variant: {copies:,}"
+        )
     if replaced := len(ratings.table) - dataset.n_ratings:
         lines.append(f"Rows that were replaced by a later one, or deleted: {replaced:,}")
     if ratings.unrated:

@@ -41,7 +41,9 @@ def build_casebook(
     sums = item_means.item_sums(dataset)
     flagged = generation.suspect | generation.malicious
     items = attacked_items(dataset, generation, sums)
-    impact = account_impacts(dataset, flagged, sums)
+    reviews = snapshot.products.reviews
+    review_sums = sums if reviews is dataset else item_means.item_sums(reviews)
+    impact = account_impacts(reviews, flagged, review_sums)
     rank = -impact if reputation is None else np.where(snapshot.fraud, np.inf, reputation)
     users = _in_review_order(np.flatnonzero(flagged), rank, snapshot, generation)
     return Casebook(
@@ -49,10 +51,10 @@ def build_casebook(
         as_of=snapshot.as_of,
         n_rings=len(generation.rings),
         n_attacked=len(items),
-        rings=ring_cases(dataset, generation, limits.rings),
+        rings=ring_cases(reviews, generation, limits.rings),
         items=item_cases(dataset, generation, items[: limits.items]),
         accounts=account_cases(
-            dataset, users[: limits.accounts], sums, generation.users.platform, tuning
+            reviews, users[: limits.accounts], review_sums, generation.users.platform, tuning
         ),
         limitations=limitations(snapshot, generation),
     )
@@ -63,7 +65,7 @@ def _in_review_order(
 ) -> Counts:
     keys = snapshot.dataset.user_keys
     group, raters = np.full(len(keys), -1), generation.history.raters
-    once = snapshot.dataset.user_counts[raters["user"]] == 1
+    once = snapshot.products.reviews.user_counts[raters["user"]] == 1
     group[raters["user"][once]] = len(generation.rings) + raters["incident"][once]
     for number, ring in enumerate(generation.rings):
         group[ring.members] = number

@@ -1,0 +1,1 @@
+"""Items that are variants of one product, and share its reviews."""

@@ -1,0 +1,89 @@
+"""Variants count as one product, so that a review which is a row for each counts once."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shillwatch_models.core.arrays import Counts, Indices, Keys, Mask
+from shillwatch_models.core.dataset import Dataset, Ratings, keys_of
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.core.ordering import order_by
+from shillwatch_models.variants.recognition import recognised_variants
+from shillwatch_models.variants.votes import commonest
+
+PARENT = "parent_id"
+NO_PARENT = keys_of(["0", "-1"])
+"""What many tables hold in place of a null. Taken as an id, it would make all items one."""
+
+
+@dataclass(frozen=True)
+class Products:
+    lead: Indices
+    """Per item, the most rated variant of its product, which stands for them all."""
+    reviews: Dataset
+    """What accounts are judged on. With no variants, it is the very dataset that was given."""
+
+    def variants_of(self, items: Counts) -> Counts:
+        """These items, and all that one of them stands for."""
+        return np.union1d(items, self.followers[np.isin(self.lead[self.followers], items)])
+
+    @cached_property
+    def followers(self) -> Counts:
+        """The items that another stands for."""
+        return np.flatnonzero(self.lead != np.arange(len(self.lead)))
+
+
+def find_products(dataset: Dataset) -> Products:
+    """By `parent_id` for the items that have one, and from the ratings for the others."""
+    own = np.arange(dataset.n_items, dtype=np.int32)
+    rank = np.argsort(order_by(dataset.item_counts, dataset.item_keys))
+    parent = np.zeros(dataset.n_items, np.uint64)
+    if PARENT in dataset.fields:
+        parent = commonest(dataset, PARENT)
+        parent[np.isin(parent, NO_PARENT)] = 0
+    # A product may be rated under its own id too, and need not name itself as its parent.
+    parent = np.where((parent == 0) & np.isin(dataset.item_keys, parent), dataset.item_keys, parent)
+    lead = np.where(
+        parent != 0, _highest(parent, rank), recognised_variants(dataset, parent == 0, rank)
+    )
+    while not np.array_equal(lead, lead[lead]):
+        lead = lead[lead]
+    if np.array_equal(lead, own):
+        return Products(own, dataset)
+    return Products(lead, dataset.rewritten(as_reviews, lead))
+
+
+def as_reviews(ratings: Ratings, lead: Indices) -> Ratings:
+    """One row for each review, on its product's lead, sorted by user, time and item.
+
+    A user's ratings of one product are one review if they are equal and on one day. Where a user
+    has several, the others stay on variants of their own, so that none can hide behind another.
+    """
+    product = lead[ratings.item]
+    day = np.zeros(len(ratings)) if ratings.time is None else np.fmax(ratings.time // DAY, -1e9)
+    review = ratings.user, product, day, ratings.value
+    is_copy = ratings.item != product
+    order = order_by(*review, is_copy, ratings.time, ratings.item)
+    rows = order[_starts(*(column[order] for column in review))]
+    rows = rows[order_by(ratings.user[rows], product[rows], is_copy[rows])]
+    is_first = _starts(ratings.user[rows], product[rows])
+    reviews = replace(
+        ratings.take(rows), item=np.where(is_first, product[rows], ratings.item[rows])
+    )
+    return reviews.take(order_by(reviews.user, reviews.time, reviews.item))
+
+
+def _starts(*columns: NDArray[Any]) -> Mask:
+    """The rows that differ from the one before in any column."""
+    starts = np.ones(len(columns[0]), bool)
+    starts[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    return starts
+
+
+def _highest(group: Keys, rank: Counts) -> Indices:
+    """Per item, the one of the highest rank in its group."""
+    order = order_by(group, -rank)
+    return order[np.searchsorted(group[order], group)].astype(np.int32)
