@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 
 from shillwatch.core.fields import optional_fields
 from shillwatch.core.table import RatingTable
+from shillwatch.intake.files.cells import doubtful_ids
 from shillwatch.intake.files.names import plain
 from shillwatch.intake.files.optional_cells import read_optional_cells
-from shillwatch.intake.files.sheet import Places, Sheet
+from shillwatch.intake.files.sheet import SAMPLE_ROWS, Places, Sheet
 from shillwatch_models.core.arrays import Mask
 
 BARE_ID = "bare id"
@@ -45,7 +46,8 @@ def with_row_ids(
             "rating of the item. If it deletes only itself, use --map review_id=id."
         ]
     note = "review_id is 'id', since each row has its own. If it is not, use --map review_id=."
-    return replace(table, columns={**table.columns, _REVIEW_ID: ids}), [note]
+    doubts = doubtful_ids(ids[:SAMPLE_ROWS].to_pylist(), _REVIEW_ID)
+    return replace(table, columns={**table.columns, _REVIEW_ID: ids}), [note, *doubts]
 
 
 def _deletes_earlier_rows(table: RatingTable, marked: Mask) -> bool:

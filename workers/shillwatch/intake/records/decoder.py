@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -170,8 +171,11 @@ class RatingDecoder:
         odd = np.flatnonzero(~plain[source])
 
         def merged(column: Any, field: str) -> Any:
+            found = list(map(attrgetter(field), changes))
+            if len(odd) == len(source):  # As on a topic of change events.
+                return found if isinstance(column, list) else np.array(found, column.dtype)
             rows = np.asarray(column, object if isinstance(column, list) else None)[source]
-            rows[odd] = np.array([getattr(change, field) for change in changes], rows.dtype)
+            rows[odd] = np.array(found, rows.dtype)
             return rows.tolist() if isinstance(column, list) else rows
 
         def merged_field(name: str) -> list[Any]:

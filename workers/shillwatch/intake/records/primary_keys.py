@@ -19,6 +19,7 @@ from shillwatch.intake.records.rating_fields import PAIR, REVIEW_ID, FieldRules,
 _OWN_ID = r"_?id|uuid|pk|(?:review|rating)_?(?:id|uuid|key|no|number)|id_?(?:review|rating)"
 """Names that a table of reviews gives to its own id, and to nothing else."""
 _is_own_id = re.compile(_OWN_ID, re.IGNORECASE).fullmatch
+_HEADER_PREFIX = "__debezium."
 _STRUCT = re.compile(rb"Struct\{([^=,]+)=([^=]+)\}")
 """A key of one column, as Kafka Connect's StringConverter writes it."""
 
@@ -66,21 +67,22 @@ class RecordKey(NamedTuple):
         return not is_taken and bool(_is_own_id(name) or (name,) == paths.get(REVIEW_ID))
 
     def row_id(self, row: RatingFields) -> RowId:
+        key = self.value
+        if type(key) is dict and len(key) == 1 and self.rules.is_id_the_review:
+            number, document = key.get("id"), row.document
+            # The usual key, which needs none of the rules below.
+            if type(number) is int and type(document) is dict and REVIEW_ID not in document:
+                return RowId(f"{number}", f'{{"id":{number}}}', {REVIEW_ID: number})
         key = self._primary_key(row)
         if not key:
             return RowId()
-        plain: Any
-        if type(key) is dict and len(key) == 1 and type(number := key.get("id")) is int:
-            source, plain = f'{{"id":{number}}}', number  # The usual key needs no unwrapping.
-        else:
-            source = _as_json(key)
-            plain = source if isinstance(key, dict) and len(key) > 1 else self._plain(key, row)
+        source = _as_json(key)
+        plain = source if isinstance(key, dict) and len(key) > 1 else self._plain(key, row)
         if isinstance(self.value, bytes) and (columns := self.columns()):
             (plain,), key = columns.values(), columns
-        text = f"{plain}" if type(plain) is int else source
-        if type(plain) is not int:
-            with suppress(Rejected):
-                text = values.parse_id(plain, REVIEW_ID)
+        text = source
+        with suppress(Rejected):
+            text = values.parse_id(plain, REVIEW_ID)
         return RowId(text, source, self._review_id(key, plain, row))
 
     def _primary_key(self, row: RatingFields) -> Any:
@@ -141,23 +143,34 @@ class RowKeyFilter:
             return False
         if not key[0] or has_debezium_headers(record):
             return True
-        # A row repeats its key.
         found = self._start(key)
-        return bool(
-            found and (found[1] == b"schema" or b'"%s"' % found[1] in (record.value or b""))
-        )
+        return found is not None and _may_repeat(found[1], record.value or b"")
 
     def of(self, records: Sequence[KafkaRecord]) -> list[int]:
         """The places of the records that pass, among those whose value is plain JSON."""
-        if b"{" not in b"".join([record.key for record in records if record.key]):
+        keys = [key for record in records if (key := record.key)]
+        if b"{" not in b"".join(keys):
             return []
+        # A batch has few kinds of key and header, so most are ruled out as a whole.
+        headers = {name for record in records if record.headers for name, _ in record.headers}
+        if not any(name.startswith(_HEADER_PREFIX) for name in headers):
+            starts = map(self._start, {key.partition(b":")[0] for key in keys})
+            names = {found[1] for found in starts if found}
+            rows = b"".join([record.value or b"" for record in records]) if names else b""
+            if not any(_may_repeat(name, rows) for name in names):
+                return []
         return [at for at, record in enumerate(records) if self.passes(record)]
+
+
+def _may_repeat(column: bytes, row: bytes) -> bool:
+    """A row repeats its key's column. A key with a schema does not start with that column."""
+    return column == b"schema" or b'"%s"' % column in row
 
 
 def has_debezium_headers(record: KafkaRecord) -> bool:
     """Recent releases of Debezium put these on every record."""
     headers = record.headers
-    return bool(headers) and any(name.startswith("__debezium.") for name, _ in headers)
+    return bool(headers) and any(name.startswith(_HEADER_PREFIX) for name, _ in headers)
 
 
 def _as_json(key: Any) -> str:

@@ -55,6 +55,12 @@ class FieldRules:
     """With this, `paths` has the status."""
 
     @cached_property
+    def is_id_the_review(self) -> bool:
+        """Whether no mapping speaks against taking a key named `id` for the review's id."""
+        is_shared = ("id",) in map(self.paths.get, PAIR)
+        return not is_shared and self.paths.get(REVIEW_ID) == (REVIEW_ID,)
+
+    @cached_property
     def optional_keys(self) -> frozenset[str]:
         """A document with none of these keys has no optional field."""
         paths = [self.paths[name] for name in self.optional if name in self.paths]
@@ -72,7 +78,11 @@ class RatingFields:
     def value(self, field: str, path: FieldPath = ()) -> Any:
         """The field's value, or the one at `path`, without the wrapping of its database."""
         path = path or self.rules.paths[field]
-        value = value_at(self.document, path)
+        document = self.document
+        is_flat = len(path) == 1 and type(document) is dict
+        value = document.get(path[0]) if is_flat else value_at(document, path)
+        if value is None or type(value) is int:
+            return value
         if isinstance(value, (dict, bytes)):
             return unwrapped(value, field)
         if self.connect_schema and isinstance(value, str):
