@@ -34,11 +34,12 @@ def write(folder, rows, scale=None, suspect=(), malicious=(), weights=None, shar
     snapshot = replace(snapshot, dataset=Dataset(table.current(), *keys, shards=shards))
     weight = np.array([(weights or {}).get(user, 1.0) for user in table.user_ids])
     ring_of = np.array([0 if user in ring else -1 for user in table.user_ids])
-    first_item, none = np.array([0]), np.zeros(0, int)
+    first, none = np.array([0]), np.zeros(0, int)
+    rings = SimpleNamespace(ring=ring_of, target_ring=first, target_item=first)
     verdicts = SimpleNamespace(
         suspect=np.array([user in suspect for user in table.user_ids]),
         malicious=np.array([user in malicious for user in table.user_ids]),
-        weights=Weights(weight, ring_of, first_item, none, none),
+        weights=Weights(weight, rings, None, none, none),
     )
     write_cleaned_csv(folder / "cleaned.csv", snapshot, verdicts, 0)
     write_cleaned_parquet(pyarrow.fs.LocalFileSystem(), f"{folder}/table", snapshot, verdicts, 0)

@@ -123,6 +123,7 @@ def test_the_largest_possible_report_is_under_5_mb():
     )
     user.ring_id = ring_id = "ring-0123456789"
     item = SimpleNamespace(item_id=text, raw_mean=odd, trusted_mean=odd, ratings=10**9)
+    item.trusted_low = item.trusted_high = odd
     item.incidents = incidents * MAX_INCIDENTS
     steps, members = items.TIME_STEPS, rings.PICTURED_MEMBERS
     bars = casebook.Bars(time, 2 * time, *[[10**9] * steps] * 2, *[[odd] * steps] * 2)

@@ -26,7 +26,7 @@ HISTORY = [(f"old{n}", "film", [5, 4, 3, 4][n % 4], NEW_YEAR - (100 - n) * DAY) 
 BOMB = [(f"bot{n}", "film", 1, NEW_YEAR + 60 * n) for n in range(50)]
 CALM = [(f"new{n}", "film", [5, 4, 3, 4][n % 4], NEW_YEAR + 3600 + n) for n in range(20)]
 CLOSED = Incident(
-    "closed", "down", False, "2026-01-01T00:00:00Z", "2026-01-01T00:49:00Z", 50, 50, 0.005
+    "closed", "down", False, "2026-01-01T00:00:00Z", "2026-01-01T00:49:00Z", 50, 50, 0.0
 )
 
 
@@ -62,7 +62,7 @@ def items():
 def test_a_bomb_is_published_left_out_and_closed(items):
     events = [event for _, event in items.step([frame_of(BOMB + CALM)]).events]
     first = next(event for event in events if event.incidents)
-    assert (first.incidents[0].state, first.ratings) == ("open", 105)
+    assert (first.incidents[0].state, first.ratings) == ("open", 108)
     assert events[-1].incidents == [CLOSED]
     assert film(items).raw_mean == pytest.approx(530 / 170)
     assert film(items).trusted_mean == pytest.approx(4, abs=0.001)
@@ -71,7 +71,7 @@ def test_a_bomb_is_published_left_out_and_closed(items):
 def test_each_rater_gets_evidence_after_their_rating_the_earlier_ones_too(items):
     (frame,) = items.step([frame_of(BOMB + CALM)]).frames
     evidence = frame.rows["flags"] & EVIDENCE != 0
-    assert evidence.tolist()[:12] == [False] * 5 + [True] * 5 + [False, True]
+    assert evidence.tolist()[:18] == [False] * 8 + [True] * 8 + [False, True]
     rows = frame.rows[evidence]
     assert rows["key"].tolist() == keys_of(user for user, *_ in BOMB).tolist()
     assert set(rows[["start", "direction"]].tolist()) == {(NEW_YEAR, -1)}
@@ -209,7 +209,7 @@ def test_an_item_keeps_only_its_latest_incidents(items):
         items.step([frame_of([(f"{u}-{wave}", i, r, t + later) for u, i, r, t in BOMB[:20]])])
         sizes.append(len(items.stored["records"].get(KEY.tolist())[0]))
     assert [incident.state for incident in film(items).incidents] == ["closed"] * 49 + ["open"]
-    assert sizes[-1] == sizes[-10] < 5000
+    assert sizes[-1] == sizes[-10] < 5500
 
 
 def test_scan_lists_an_incident_once():

@@ -35,7 +35,8 @@ def test_a_bomb_has_its_window_direction_size_and_raters():
 @pytest.mark.parametrize(
     ("shares", "value"),
     [
-        *[(BELL, value) for value in (0, 0.25, 0.75, 1)],
+        *[(BELL, value) for value in (0, 0.25, 1)],
+        (BELL[::-1], 0.75),
         *[(TEN_POINT, value) for value in (0, 0.1, 0.9, 1)],
         *[(HUNDRED_POINT, value) for value in (0, 0.1, 0.99)],
         (J_SHAPE, 0),
@@ -208,9 +209,9 @@ def test_without_times_nothing_is_watched():
 def test_an_ordinary_item_is_small_without_its_trailing_zeros():
     item = Item()
     item.honest(BELL, 3, days=1)
-    assert len(item.watch.tobytes().rstrip(b"\0")) < 300
+    assert len(item.watch.tobytes().rstrip(b"\0")) < 350
     item.honest(BELL, 1000, days=100)
-    assert len(item.watch.tobytes().rstrip(b"\0")) < 1250
+    assert len(item.watch.tobytes().rstrip(b"\0")) < 1300
 
 
 runs = st.tuples(

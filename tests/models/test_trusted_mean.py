@@ -28,7 +28,8 @@ def one_item(*phases):
 
 def standing_of(users, **changes):
     no = np.zeros(users, bool)
-    plain = Verdicts(np.full(users, 0.5), ~no, no, no, np.full(users, -1, np.int32), NOBODY, NOBODY)
+    no_ring = np.full(users, -1, np.int32)
+    plain = Verdicts(np.full(users, 0.5), ~no, no, no, no, no_ring, NOBODY, NOBODY)
     return replace(plain, **changes)
 
 
@@ -38,7 +39,7 @@ def trusted(ratings, shards=1, **changes):
     return weighted_sums(dataset, weights).means()
 
 
-def test_ratings_weigh_by_reputation_status_and_ring():
+def test_all_ratings_count_alike_but_those_of_the_accused_and_of_a_ring_on_its_target():
     ratings = replace(one_item(([1.0, 0.5, 0.0, 0.0, 0.0, 1.0], 1)), time=None)
     (mean,) = trusted(
         ratings,
@@ -49,7 +50,7 @@ def test_ratings_weigh_by_reputation_status_and_ring():
         target_ring=np.array([1], np.int32),
         target_item=np.array([0], np.int32),
     )
-    assert mean == pytest.approx((0.9 + 0.3 + 0.5) / (0.9 + 0.6 + 0.1 + 0.5))
+    assert mean == pytest.approx((1.0 + 0.5 + 1.0) / 3)
 
 
 def test_an_item_that_only_fraud_rated_gets_the_platforms_mean():

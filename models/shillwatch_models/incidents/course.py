@@ -1,9 +1,6 @@
 """The course of an open incident: its size, its raters' evidence, and its end.
 
-The item's baseline is frozen, so that a long attack cannot become its own baseline. The size is
-estimated from the ratings outside the attacked band, which attackers do not give: `m` of them,
-where their usual share is `q`, stand for `h = (m + 1) / q` honest raters. A bin of the band with
-`k` ratings and a usual share of `p` then has an excess of `k - h * p`.
+The item's baseline is frozen, so that a long attack cannot become its own baseline.
 
 A CUSUM of the log odds that the attack is over decides on its end. Ratings wait while that doubt is
 above zero, so those who rate just after an attack are not counted into it.
@@ -16,23 +13,23 @@ import numpy as np
 from shillwatch_models.core.arrays import Record
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
-from shillwatch_models.incidents.onset import (
-    MEMORY_RATINGS,
-    MIN_RATERS,
-    MIN_SHARE,
-    direction_of,
-    drifted,
-    scale_odds,
-    update_baseline,
-)
+from shillwatch_models.incidents.excess import camp_size, drifted, estimate
+from shillwatch_models.incidents.launch import count_launch, expect_as_others, has_doubtful_past
+from shillwatch_models.incidents.onset import MEMORY_RATINGS, direction_of, scale_odds
 from shillwatch_models.incidents.state import (
     ACCUSED,
     BACKDATED,
     BINS,
     CLOSED,
+    DISSENT,
     FINISHED,
+    HIGH_BINS,
+    HIGH_END,
     INSIDE,
+    LAUNCH,
     LEARNED,
+    LOW_BINS,
+    LOW_END,
     MIDDLE,
     OPEN,
     PENDING,
@@ -59,21 +56,21 @@ QUIET_SECONDS = 2 * DAY
 QUIET_GAPS = 10.0
 """A slow attack ends only after this many of its usual gaps, so that a chance lull does not split
 it."""
+LONGEST_QUIET = 10 * DAY
+"""Or stragglers would widen the usual gap, and so keep an incident open ever longer."""
 SETTLING_SECONDS = 90 * DAY
 """Ratings that stay changed for a whole quarter are what people now think."""
-WIDENING_LOG_ODDS = 7.0
+WIDENING_LOG_ODDS, WIDENING_RATINGS = 7.0, 5
 """At this evidence another bin joins the band: attackers mix levels, and fans strike back."""
 MIN_OUTSIDE_SHARE = 0.1
 """The band never widens over all but this share of usual ratings, which count the honest raters."""
-MAX_STRENGTH = 0.9999
-"""No rater is ever certain to be an attacker, and single precision must not round to that."""
 
 
 @compiled
 def patience(incident: Record) -> float:
     """After how many seconds with no attack rating the incident is over."""
     gap = (incident["end"] - incident["start"]) / max(incident["raters"], 1)
-    return float(max(QUIET_SECONDS, QUIET_GAPS * gap))
+    return float(min(max(QUIET_SECONDS, QUIET_GAPS * gap), LONGEST_QUIET))
 
 
 @compiled
@@ -92,14 +89,54 @@ def open_incident(watch: Record, platform: Record, band: int, length: int, outco
         if rater["role"] == LEARNED:
             watch["fresh"][bin_of(value_of(rater))] -= 1
             _hold(watch, rater)
-    update_baseline(watch, platform)
+    watch["span"] *= watch["baseline"] / (watch["baseline"] + total_of(watch["pending"]))
+    for value_bin in range(BINS):
+        earlier = watch["counts"][value_bin] - watch["pending"][value_bin]
+        watch["earlier"][value_bin] = max(earlier, 0.0)
+    _begin(watch, band, outcome)
+    is_dissent = has_doubtful_past(watch, platform, direction_of(band))
+    watch["incident"]["undecided"] = DISSENT if is_dissent else 0
+    _confirm(watch, outcome)
+
+
+@compiled
+def open_launch(watch: Record, platform: Record, outcome: Record) -> None:
+    """Make all ratings since the launch one contested incident, in place of any open one.
+
+    They are all that the item has, so they stay in its baseline.
+    """
+    incident = watch["incident"]
+    if incident["state"] == OPEN:
+        outcome["excess"] -= 0.0 if incident["undecided"] else incident["size"]
+        for side in range(2):
+            outcome["disputed"][side] -= watch["camps"][side]
+        outcome["excess_sum"] -= watch["size_sum"]
+        outcome["n_evidence"] = 0
+        retract(watch, outcome)
+    for value_bin in range(BINS):
+        watch["earlier"][value_bin] = watch["previews"][value_bin]
+    _begin(watch, LOW_END | HIGH_END, outcome)
+    incident["undecided"], incident["start"] = LAUNCH, watch["origin"] + watch["launch"]
+    expect_as_others(watch, platform)
+    extend_launch(watch, outcome)
+
+
+@compiled
+def extend_launch(watch: Record, outcome: Record) -> None:
+    """Take the item's latest rating into its contested launch."""
+    watch["incident"]["end"], outcome["went_on"] = watch["origin"] + watch["latest"], True
+    measure(watch, outcome)
+
+
+@compiled
+def _begin(watch: Record, band: int, outcome: Record) -> None:
     scale_odds(watch, 0.0)
     incident = watch["incident"]
     incident["start"], incident["end"] = np.inf, -np.inf
     incident["size"], incident["withdrawn"], watch["size_sum"] = 0.0, 0, 0.0
     incident["band"], incident["direction"], incident["state"] = band, direction_of(band), OPEN
+    watch["camps"][0] = watch["camps"][1] = 0.0
     outcome["changed"] = True
-    _confirm(watch, outcome)
 
 
 @compiled
@@ -107,7 +144,7 @@ def follow(watch: Record, rater: Record, outcome: Record) -> None:
     """Weigh one more rating for and against the open incident going on."""
     incident = watch["incident"]
     _hold(watch, rater)
-    watch["doubt"] += doubt_from(watch, bin_of(value_of(rater)))
+    watch["doubt"] += doubt_from(incident, total_of(watch["inside"]), bin_of(value_of(rater)))
     if watch["doubt"] > CLOSING_DOUBT:
         close(watch, outcome)
     elif watch["doubt"] <= 0:
@@ -117,10 +154,9 @@ def follow(watch: Record, rater: Record, outcome: Record) -> None:
 
 
 @compiled
-def doubt_from(watch: Record, value_bin: int) -> float:
-    """What a rating in this bin adds to the log odds that the open incident is over."""
-    incident = watch["incident"]
-    share = max(WEAKEST_SHARE, incident["size"] / max(total_of(watch["inside"]), 1.0) / 2)
+def doubt_from(incident: Record, ratings: float, value_bin: int) -> float:
+    """What one in this bin adds to the log odds that an incident of so many ratings is over."""
+    share = max(WEAKEST_SHARE, incident["size"] / max(ratings, 1.0) / 2)
     ratio = 1.0 - share
     if in_band(incident["band"], value_bin):
         ratio += share / drifted(incident["expected"], CLOSING_DRIFT_ODDS)
@@ -154,11 +190,11 @@ def _confirm(watch: Record, outcome: Record) -> None:
             evidence["direction"] = -1 if value_bin < MIDDLE else 1
             count += 1
     incident["start"] = min(incident["start"], incident["end"])
-    outcome["n_evidence"] = count
+    outcome["n_evidence"], outcome["went_on"] = 0 if incident["undecided"] else count, count > 0
     for row in range(count):
         evidence = outcome["evidence"][row]
         evidence["start"], evidence["end"] = incident["start"], incident["end"]
-        evidence["size"] = round(incident["size"])
+        evidence["size"] = round(camp_size(incident, watch["inside"], evidence["direction"]))
 
 
 @compiled
@@ -166,7 +202,7 @@ def _widen(watch: Record) -> None:
     incident, inside, usual = watch["incident"], watch["inside"], watch["usual"]
     for value_bin in range(BINS):
         wider, seen = incident["band"] | 1 << value_bin, inside[value_bin]
-        if value_bin == MIDDLE or wider == incident["band"] or seen < MIN_RATERS:
+        if value_bin == MIDDLE or wider == incident["band"] or seen < WIDENING_RATINGS:
             continue
         usual_others = 1.0 - share_of(wider, usual)
         others = total_of(inside) - share_of(wider, inside)
@@ -183,24 +219,28 @@ def _widen(watch: Record) -> None:
 
 @compiled
 def measure(watch: Record, outcome: Record) -> None:
-    """Update the open incident's size and strengths, and add their change to `outcome`."""
+    """Update the open incident's figures, and add their change to `outcome`."""
     incident, inside = watch["incident"], watch["inside"]
-    expected = min(max(share_of(incident["band"], watch["usual"]), MIN_SHARE), 1.0 - MIN_SHARE)
-    raters = share_of(incident["band"], inside)
-    honest = (total_of(inside) - raters + 1.0) / (1.0 - expected)
-    size = size_sum = 0.0
+    if incident["undecided"] == LAUNCH:
+        count_launch(watch, inside)
+    size, band, earlier = np.float64(incident["size"]), incident["band"], watch["earlier"]
+    estimate(incident, inside, watch["usual"])
+    if total_of(earlier) or incident["undecided"]:
+        incident["usual_share"] = share_of(band, earlier) / max(total_of(earlier), 1.0)
+    if incident["undecided"]:
+        for side, bins in enumerate((LOW_BINS, HIGH_BINS)):
+            camp = share_of(band & bins, inside)
+            outcome["disputed"][side] += camp - watch["camps"][side]
+            watch["camps"][side] = camp
+        if incident["undecided"] == LAUNCH:
+            watch["contested"] = incident["raters"] * incident["direction"]
+        return
+    size_sum = 0.0
     for value_bin in range(BINS):
-        strength = 0.0
-        if in_band(incident["band"], value_bin) and inside[value_bin] > 0:
-            anyway = honest * max(watch["usual"][value_bin], MIN_SHARE)
-            strength = min(max(1.0 - anyway / inside[value_bin], 0.0), MAX_STRENGTH)
-        incident["strength"][value_bin] = strength
-        size += strength * inside[value_bin]
-        size_sum += strength * watch["inside_sum"][value_bin]
-    outcome["excess"] += np.float32(size) - np.float64(incident["size"])
+        size_sum += incident["strength"][value_bin] * watch["inside_sum"][value_bin]
+    outcome["excess"] += incident["size"] - size
     outcome["excess_sum"] += size_sum - watch["size_sum"]
-    incident["raters"], incident["expected"] = raters, expected
-    incident["size"], watch["size_sum"] = size, size_sum
+    watch["size_sum"] = size_sum
 
 
 @compiled
@@ -225,8 +265,11 @@ def close(watch: Record, outcome: Record) -> None:
 @compiled
 def retract(watch: Record, outcome: Record) -> None:
     """Drop the open incident as a false alarm. Its ratings join the baseline."""
-    for value_bin in range(BINS):
-        watch["older"][value_bin] += watch["inside"][value_bin]
+    if watch["incident"]["undecided"] == LAUNCH:
+        watch["contested"] = 0
+    else:
+        for value_bin in range(BINS):
+            watch["older"][value_bin] += watch["inside"][value_bin]
     close(watch, outcome)
     watch["incident"]["state"] = 0
 
@@ -244,6 +287,7 @@ def _settle(watch: Record, outcome: Record) -> None:
         if watch["recent"][place]["role"] == LEARNED:
             watch["recent"][place]["role"] = FINISHED
     clear(watch["fresh"])
+    watch["span"] = (watch["incident"]["end"] - watch["incident"]["start"]) * keep
     watch["incident"]["state"] = SETTLED
     _finish(watch, outcome)
 

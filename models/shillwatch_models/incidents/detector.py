@@ -2,7 +2,7 @@
 
 The caller knows each user's current rating: it withdraws the old one before it reports an edit, and
 never reports a repeat. `onset.py` says when an incident begins, and `course.py` follows it to its
-end.
+end. `launch.py` judges an item that has no past.
 """
 
 import math
@@ -11,25 +11,32 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Record
 from shillwatch_models.core.compiled import compiled
+from shillwatch_models.core.durations import DAY
 from shillwatch_models.core.scale import VALUE_STEPS
 from shillwatch_models.incidents.course import (
     QUIET_SECONDS,
     close,
     doubt_from,
+    extend_launch,
     follow,
     measure,
     open_incident,
+    open_launch,
     patience,
 )
+from shillwatch_models.incidents.launch import SURE, count_launch, follow_launch, is_fought_over
 from shillwatch_models.incidents.onset import fade, learn, onset, scale_odds
+from shillwatch_models.incidents.platform_change import VOTING_RATINGS, vote
 from shillwatch_models.incidents.state import (
     ACCUSED,
     AS_HISTORY,
     BACKDATED,
+    DISSENT,
     FINISHED,
     FIRST_RATINGS,
     IN_ORDER,
     INSIDE,
+    LAUNCH,
     LEARNED,
     OPEN,
     PENDING,
@@ -38,6 +45,7 @@ from shillwatch_models.incidents.state import (
     bin_of,
     in_band,
     newest,
+    total_of,
     value_of,
 )
 
@@ -72,35 +80,75 @@ def observe(
         later += newest(watch, age)["time"] > offset + QUIET_SECONDS
     if later == LATEST_FEW:
         watch["older"][bin_of(value)] += 1.0
+        watch["counts"][bin_of(value)] += 1
+        watch["launch"] = min(watch["launch"], offset)
         return
 
     incident = watch["incident"]
-    if live and incident["state"] == OPEN and time > incident["end"] + patience(incident):
+    is_launching, elapsed = follow_launch(watch, offset), max(offset - watch["latest"], 0)
+    is_new_day = time // DAY > (watch["origin"] + watch["latest"]) // DAY
+    if live and incident["state"] == OPEN and _is_over(watch, platform, time, is_launching):
         close(watch, outcome)
-    fade(watch, max(offset - watch["latest"], 0))
-    watch["latest"] = max(offset, watch["latest"])
+    fade(watch, elapsed)
+    if elapsed:
+        watch["latest"], watch["tick"] = offset, min(watch["tick"] or elapsed, elapsed)
     rater = _admit(watch)
     rater["user"], rater["time"], rater["value"] = user, offset, round(value * VALUE_STEPS)
     rater["arrival"] = (BACKDATED if later else IN_ORDER) if live else AS_HISTORY
     value_bin = bin_of(value_of(rater))
     if watch["filled"] <= FIRST_RATINGS:
         platform["counts"][value_bin] += 1.0
+    watch["counts"][value_bin] += 1
 
-    if incident["state"] == OPEN:
+    if incident["state"] == OPEN and incident["undecided"] != LAUNCH:
         rater["role"] = FINISHED
         # History that arrives late is no part of the incident.
         if live and time >= incident["start"] - patience(incident):
             follow(watch, rater, outcome)
-        return
-    rater["role"] = LEARNED
-    attack, change = learn(watch, platform, value_bin)
-    if not live:
-        scale_odds(watch, 0.0)
-    # An incident that just closed is reported before the next one takes its place.
-    elif not outcome["changed"]:
-        band, length = onset(watch, platform, attack, change)
-        if band:
-            open_incident(watch, platform, band, length, outcome)
+    else:
+        rater["role"] = LEARNED
+        watch["span"] += elapsed
+        if incident["state"] == OPEN:
+            watch["fresh"][value_bin] += 1
+            if live:
+                extend_launch(watch, outcome)
+            return
+        attack = learn(watch, platform, value_bin)
+        if not live:
+            scale_odds(watch, 0.0)
+        # An incident that just closed is reported before the next one takes its place.
+        elif not outcome["changed"]:
+            band, length = onset(watch, platform, attack, outcome["window"])
+            if band:
+                open_incident(watch, platform, band, length, outcome)
+    if live and is_new_day and total_of(watch["counts"]) > VOTING_RATINGS:
+        vote(platform, watch["usual"], value_bin, time)
+    if live and is_launching and _is_contested(watch, platform, outcome):
+        open_launch(watch, platform, outcome)
+
+
+@compiled
+def _is_over(watch: Record, platform: Record, time: float, is_launching: bool) -> bool:
+    incident = watch["incident"]
+    if time > incident["end"] + patience(incident):
+        return True
+    if incident["undecided"] != LAUNCH or time < incident["end"] + 1.0:
+        return False
+    return not (is_launching and is_fought_over(watch["inside"], platform, 0.0))
+
+
+@compiled
+def _is_contested(watch: Record, platform: Record, outcome: Record) -> bool:
+    """Whether a launch has two camps, and no earlier ratings that could say which is right."""
+    incident = watch["incident"]
+    if incident["state"] == OPEN:
+        if not incident["undecided"] and total_of(watch["earlier"]) >= FIRST_RATINGS:
+            return False
+    # After dissent that stayed small, too: it has corrected nothing.
+    elif incident["state"] and (incident["undecided"] != DISSENT or outcome["changed"]):
+        return False
+    count_launch(watch, outcome["window"])
+    return is_fought_over(outcome["window"], platform, SURE)
 
 
 @compiled
@@ -110,6 +158,11 @@ def withdraw(
     """Take back a rating that was observed. True if it was one of the open incident's raters."""
     _blank(outcome)
     incident, value_bin = watch["incident"], bin_of(value)
+    if math.isnan(time):
+        return False
+    watch["counts"][value_bin] = max(watch["counts"][value_bin] - 1, 0)
+    is_launch = incident["undecided"] == LAUNCH
+    is_within = incident["state"] != 0 and incident["start"] <= time < incident["end"] + 1.0
     age = 0
     while age < watch["filled"] and not _is_of(newest(watch, age), user):
         age += 1
@@ -125,17 +178,18 @@ def withdraw(
         elif role == PENDING:
             watch["pending"][value_bin] -= 1.0
             watch["pending_sum"][value_bin] -= value
-            watch["doubt"] = max(watch["doubt"] - doubt_from(watch, value_bin), 0.0)
-        if role != INSIDE and role != ACCUSED:
-            return False
-    elif not (incident["state"] and incident["start"] <= time < incident["end"] + 1.0):
-        watch["older"][value_bin] = max(watch["older"][value_bin] - 1.0, 0.0)
-        return False
-    if incident["state"] != OPEN or watch["inside"][value_bin] < 1.0:
+            doubt = doubt_from(incident, total_of(watch["inside"]), value_bin)
+            watch["doubt"] = max(watch["doubt"] - doubt, 0.0)
+        is_inside = is_within if is_launch else role in (INSIDE, ACCUSED)
+    else:
+        is_inside = is_within
+        if is_launch or not is_within:
+            watch["older"][value_bin] = max(watch["older"][value_bin] - 1.0, 0.0)
+    if not is_inside or incident["state"] != OPEN or watch["inside"][value_bin] < 1.0:
         return False
 
     watch["inside"][value_bin] -= 1.0
-    watch["inside_sum"][value_bin] -= value
+    watch["inside_sum"][value_bin] -= 0.0 if is_launch else value
     measure(watch, outcome)
     was_rater = in_band(incident["band"], value_bin)
     incident["withdrawn"] += was_rater
@@ -155,7 +209,8 @@ def expire(watch: Record, now: float, outcome: Record) -> None:
 
 @compiled
 def _blank(outcome: Record) -> None:
-    outcome["n_evidence"], outcome["changed"] = 0, False
+    outcome["n_evidence"], outcome["changed"], outcome["went_on"] = 0, False, False
+    outcome["disputed"][0] = outcome["disputed"][1] = 0.0
     outcome["excess"], outcome["excess_sum"] = 0.0, 0.0
 
 

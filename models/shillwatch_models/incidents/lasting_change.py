@@ -2,7 +2,7 @@
 
 If established raters with no evidence against them still rate an item the new way weeks after an
 incident began, that is what people think. Any sooner, they look like old accounts that were bought
-or taken over.
+or taken over. `hindsight.py` has asked the same of all who rated after the incident's end.
 """
 
 from dataclasses import replace
@@ -11,18 +11,14 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Floats, Mask, Records
 from shillwatch_models.core.dataset import Dataset, Ratings
-from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.course import SETTLING_SECONDS
+from shillwatch_models.incidents.hindsight import LASTING_SECONDS, PROVEN, lasting_share
 from shillwatch_models.incidents.replay import IncidentHistory
 from shillwatch_models.incidents.state import SETTLED, bins_of
 
-LASTING_SECONDS = 14 * DAY
-"""Ratings made this long after an incident began say whether its change has lasted."""
 PRIOR_RATINGS = 2.0
 """Pseudo-ratings, so that one later rating cannot decide. They show the change only if the
 incident has settled."""
-PROVEN = 0.75
-"""The share of a change that must be left for it to be beyond doubt."""
 
 
 def without_lasting_changes(
@@ -36,8 +32,11 @@ def without_lasting_changes(
         return history
     raters = history.raters.copy()
     seen = _later_ratings(dataset, history, trusted, LASTING_SECONDS)
-    lasted = _lasting_share(history, seen, history.incidents["state"] == SETTLED)
-    raters["strength"] *= 1.0 - lasted[raters["incident"]]
+    incidents, incident = history.incidents, raters["incident"]
+    presumed = incidents["state"] == SETTLED
+    lasted = lasting_share(incidents, seen[0], seen[1], presumed, PRIOR_RATINGS)
+    whole = incidents["strength"][incident, bins_of(raters["value"].copy())]
+    raters["strength"] = np.minimum(raters["strength"], whole * (1.0 - lasted[incident]))
     return replace(history, raters=raters)
 
 
@@ -50,7 +49,7 @@ def proven_changes(dataset: Dataset, history: IncidentHistory, trusted: Mask) ->
     if not len(history.incidents):
         return presumed
     seen = _later_ratings(dataset, history, trusted, SETTLING_SECONDS)
-    return _lasting_share(history, seen, presumed) >= PROVEN
+    return lasting_share(history.incidents, seen[0], seen[1], presumed, PRIOR_RATINGS) >= PROVEN
 
 
 def _later_ratings(
@@ -73,15 +72,3 @@ def _count_later(shard: Ratings, incidents: Records, eligible: Mask, after: floa
         values = shard.value[first:last]
         seen[:, row] = len(values), np.sum(incident["band"] >> bins_of(values) & 1)
     return seen
-
-
-def _lasting_share(history: IncidentHistory, seen: Floats, presumed: Mask) -> Floats:
-    """Per incident, how much of the rise in its band's share the later ratings still show."""
-    incidents = history.incidents
-    ratings, in_the_band = seen
-    usual = incidents["expected"].astype(np.float64)
-    odds = usual / (1.0 - usual) / (1.0 - incidents["size"] / incidents["raters"])
-    rise = odds / (1.0 + odds) - usual
-    prior = usual + rise * presumed
-    later = (in_the_band + PRIOR_RATINGS * prior) / (ratings + PRIOR_RATINGS)
-    return np.asarray(np.clip((later - usual) / np.maximum(rise, 1e-9), 0.0, 1.0))

@@ -1,38 +1,39 @@
 """Notices when an attack on an item begins, by a sequential likelihood-ratio test.
 
-Three explanations of an item's latest ratings compete:
+Two explanations of an item's latest ratings compete:
 
 - Nothing changed. A rating falls into a bin with its share `p` of the item's baseline: earlier
   ratings, fading, on top of a weak prior from the platform.
 - An attack began. A share `e` of the ratings now come from a band at one end of the scale. Against
   the first, a rating in the band has likelihood ratio `1 - e + e / p`, any other `1 - e`.
-- Opinion changed, as when an item's fans have all rated it: ratings now look like the platform's,
-  or like a colder or warmer version of those.
 
-Each attack and each change keeps a Shiryaev-Roberts statistic, `R = (R + 1) * ratio`, which is the
-likelihood ratio summed over every possible beginning. While nothing changes it grows by at most one
-per rating on average, so a threshold is a bound on the ratings per false alarm, on any scale and
-for any shape of ratings. The test counts ratings, not hours, so it serves slow and busy items
-alike. A surge in volume lowers the threshold, and is no evidence by itself.
+Each attack keeps a Shiryaev-Roberts statistic, `R = (R + 1) * ratio`, which is the likelihood ratio
+summed over every possible beginning. While nothing changes it grows by at most one per rating on
+average, so a threshold is a bound on the ratings per false alarm, on any scale and for any shape of
+ratings. A surge in volume lowers the threshold, and is no evidence by itself.
+
+Opinion does change, so passing the test is not enough. An attack adds ratings: the band's must come
+much faster than they did, and leave an excess that matters (`excess.py`).
 """
 
 import math
 
 import numpy as np
 
-from shillwatch_models.core.arrays import Record
+from shillwatch_models.core.arrays import Floats, Record
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
+from shillwatch_models.incidents.excess import MIN_EXCESS, MIN_SHARE, drifted, matters
+from shillwatch_models.incidents.platform_change import platform_odds
 from shillwatch_models.incidents.state import (
     ATTACKS,
     BIN_VALUES,
     BINS,
-    CHANGES,
     LEARNED,
     LOW_BINS,
     MIDDLE,
-    VACANT,
     bin_of,
+    clear,
     in_band,
     newest,
     share_of,
@@ -50,27 +51,25 @@ ATTACK_SHARES = np.array([0.95, 0.6, 0.25])
 DRIFT_ODDS = np.array([1.1, 1.4, 1.8])
 """Per attack share, by what factor a band's odds may honestly drift. A thinner attack takes more
 ratings to show, and opinion moves further over more ratings."""
-TILTS = np.exp(np.outer([-1.5, 0.0, 1.5], BIN_VALUES))
-"""The changes of opinion. Each tilt moves the platform's mean by about a tenth of the scale."""
 
 RATINGS_PER_FALSE_ALARM = 100_000.0
 """The threshold on the attack's odds. Each factor of ten makes false alarms that much rarer, and
 takes a few more attack ratings to reach."""
-ODDS_OVER_CHANGE = 100.0
-"""How much better an attack must explain the ratings than a change of opinion does."""
 SURGE_DISCOUNT = 100.0
-"""The most that a surge divides both thresholds by. Honest surges are common."""
-MIN_RATERS = 5
-"""A few friends who agree are no campaign, however unusual their rating."""
-MAX_CHANGE_ODDS = 10_000.0
-"""The odds of a change of opinion stop here, or they would hide any attack that came after it."""
+"""The most that a surge divides the threshold by. Honest surges are common."""
+LEAST_ODDS = RATINGS_PER_FALSE_ALARM / SURGE_DISCOUNT
+MIN_RATERS = math.ceil(MIN_EXCESS)
+MIN_PACE_RISE = 3.0
+"""The band's ratings must come this many times as fast as they did. Drift is slower."""
+MIN_PACE = 1 / (3 * DAY)
+"""Ratings in the band per second. Fewer are no event, however quiet the item."""
+PACE_RATINGS = 5
+"""It takes so many recent ratings to show a pace of their own."""
 MAX_ATTACK_ODDS = 1e30
 """Within single precision."""
 
 PRIOR_RATINGS = 6.0
 """The platform's weight in a baseline. Items differ a lot, so it is small."""
-MIN_SHARE = 0.005
-"""Someone gives any item any rating now and then."""
 MEMORY_RATINGS = 200.0
 """A longer baseline is steadier, and slower to follow an honest drift."""
 MEMORY_SECONDS = 7 * DAY
@@ -102,15 +101,8 @@ def update_baseline(watch: Record, platform: Record) -> float:
 
 
 @compiled
-def drifted(share: float, odds: float) -> float:
-    """A share after its odds were multiplied by `odds`."""
-    share = max(share, MIN_SHARE)
-    return share * odds / (1.0 - share + share * odds)
-
-
-@compiled
-def learn(watch: Record, platform: Record, value_bin: int) -> tuple[float, float]:
-    """Test one rating, then add it to the baseline. Returns the odds of attack and of change."""
+def learn(watch: Record, platform: Record, value_bin: int) -> float:
+    """Test one rating, then add it to the baseline. Returns the odds of an attack."""
     update_baseline(watch, platform)
     usual, mean = watch["usual"], 0.0
     for other in range(BINS):
@@ -138,30 +130,15 @@ def learn(watch: Record, platform: Record, value_bin: int) -> tuple[float, float
             odds[slot] = min((odds[slot] + 1.0) * ratio, MAX_ATTACK_ODDS)
             attack += odds[slot] * BAND_PRIORS[b]
 
-    change = 0.0
-    for c in range(CHANGES):
-        whole = 0.0
-        for other in range(BINS):
-            whole += platform_count(platform, other) * TILTS[c, other]
-        share = platform_count(platform, value_bin) * TILTS[c, value_bin] / whole
-        ratio = share / max(usual[value_bin], MIN_SHARE)
-        watch["change_odds"][c] = (watch["change_odds"][c] + 1.0) * ratio
-        change += watch["change_odds"][c] / CHANGES
-
     watch["fresh"][value_bin] += 1
-    keep = MAX_CHANGE_ODDS / max(change, MAX_CHANGE_ODDS)
-    if keep < 1.0:
-        scale_odds(watch, keep)
-    return keep * attack / len(ATTACK_SHARES), keep * change
+    return attack / len(ATTACK_SHARES)
 
 
 @compiled
 def scale_odds(watch: Record, factor: float) -> None:
-    """Multiply the odds of every attack and change. A factor of 0 restarts the test."""
+    """Multiply the odds of every attack. A factor of 0 restarts the test."""
     for slot in range(ATTACKS):
         watch["attack_odds"][slot] *= factor
-    for slot in range(CHANGES):
-        watch["change_odds"][slot] *= factor
 
 
 @compiled
@@ -173,6 +150,7 @@ def fade(watch: Record, elapsed: float) -> None:
         keep = max(MEMORY_RATINGS / held, MEMORY_SECONDS / (MEMORY_SECONDS + elapsed))
         for value_bin in range(BINS):
             older[value_bin] *= keep
+        watch["span"] *= 1.0 - (1.0 - keep) * held / (held + total_of(watch["fresh"]))
 
 
 @compiled
@@ -182,35 +160,63 @@ def direction_of(band: int) -> int:
 
 
 @compiled
-def onset(watch: Record, platform: Record, attack: float, change: float) -> tuple[int, int]:
-    """The attacked band and how many of the latest ratings the attack spans, or zeros."""
-    threshold = max(RATINGS_PER_FALSE_ALARM, ODDS_OVER_CHANGE * change)
-    if attack * SURGE_DISCOUNT < threshold:
+def onset(watch: Record, platform: Record, attack: float, window: Floats) -> tuple[int, int]:
+    """The attacked band and how many of the latest ratings the attack spans, or zeros.
+
+    With a band, `window` holds those ratings per bin, and `watch` the baseline without them.
+    """
+    if attack < LEAST_ODDS:
         return 0, 0
     best, best_odds = 0, 0.0
     for slot in range(ATTACKS):
         odds = watch["attack_odds"][slot] * BAND_PRIORS[slot // len(ATTACK_SHARES)]
         if odds > best_odds:
             best, best_odds = slot, odds
-    band = BANDS[best // len(ATTACK_SHARES)]
-    length, raters, surge = _window(watch, platform, band, ATTACK_SHARES[best % len(ATTACK_SHARES)])
-    discount = math.exp(min(surge, math.log(SURGE_DISCOUNT)))
-    if raters < MIN_RATERS or attack * discount < threshold:
+    band, share = BANDS[best // len(ATTACK_SHARES)], ATTACK_SHARES[best % len(ATTACK_SHARES)]
+    length, surge, pace, anyway = _window(watch, platform, band, share)
+    if not length or attack * math.exp(min(surge, math.log(SURGE_DISCOUNT))) < (
+        RATINGS_PER_FALSE_ALARM
+    ):
         return 0, 0
+
+    clear(window)
+    for age in range(length):
+        if newest(watch, age)["role"] == LEARNED:
+            window[bin_of(value_of(newest(watch, age)))] += 1.0
+    weight, usual = update_baseline(watch, platform), watch["usual"]
+    baseline = weight - total_of(window)
+    for value_bin in range(BINS):
+        usual[value_bin] = max(usual[value_bin] * weight - window[value_bin], 0.0) / baseline
+    elsewhere = platform_odds(platform["votes"], platform["expected"], band)
+    if not matters(band, window, usual, baseline, anyway, elsewhere):
+        return 0, 0
+    watch["baseline"], watch["pace"] = baseline, pace
     return band, length
 
 
 @compiled
-def _window(watch: Record, platform: Record, band: int, share: float) -> tuple[int, int, float]:
-    """The attack's likeliest length, its raters in the band, and the log odds of a surge."""
-    best_fit, best_score, best = -np.inf, -np.inf, (0, 0, 0.0)
+def _window(
+    watch: Record, platform: Record, band: int, share: float
+) -> tuple[int, float, float, float]:
+    """The likeliest length of an attack that has a pace, or 0.
+
+    Also the log odds of a surge, the ratings per second before it, and how many that would bring.
+    """
+    latest = oldest = float(newest(watch, 0)["time"])
+    for age in range(watch["filled"]):
+        oldest = min(oldest, newest(watch, age)["time"])
+    tick = float(watch["tick"])
+    best_fit, best_score, best = -np.inf, -np.inf, (0, 0.0, 0.0, 0.0)
+    whole = update_baseline(watch, platform)
     # The first round finds the best fit, and the second chooses among those near it.
     for choosing in range(2):
-        weight = update_baseline(watch, platform)
-        band_weight = share_of(band, watch["usual"]) * weight
-        fit, raters = 0.0, 0
+        if choosing and best_fit < math.log(LEAST_ODDS):
+            break
+        weight, band_weight = whole, share_of(band, watch["usual"]) * whole
+        fit, raters, first, last = 0.0, 0, latest, latest
         for age in range(watch["filled"]):
             rater = newest(watch, age)
+            first, last = min(first, rater["time"]), max(last, rater["time"])
             if rater["role"] != LEARNED:
                 continue
             weight -= 1.0
@@ -218,37 +224,41 @@ def _window(watch: Record, platform: Record, band: int, share: float) -> tuple[i
                 fit += math.log(1.0 - share)
                 continue
             band_weight, raters = band_weight - 1.0, raters + 1
-            fit += math.log(1.0 - share + share / max(band_weight / weight, MIN_SHARE))
+            usual = max(band_weight / weight, MIN_SHARE)
+            fit += math.log(1.0 - share + share / usual)
+            length, before = age + 1, watch["filled"] - age - 1
+            span, span_before = last - first, first - oldest
+            pace = (weight - PRIOR_RATINGS) / max(watch["span"] - span, tick, 1.0)
+            if before >= PACE_RATINGS and span_before > 0:
+                # Interest fades, so the long run may overstate it.
+                pace = min(pace, before / span_before)
+            if not _has_pace(raters, length, span, tick, usual, pace):
+                continue
             best_fit = max(best_fit, fit)
             if choosing and fit > best_fit - START_SLACK:
-                surge = _surge(watch, age + 1)
+                span += max(tick, span_before * MIN_SPAN_SHARE, 1.0)
+                surge = _surge(length, span, before, span_before)
                 if fit + surge > best_score:
-                    best_score, best = fit + surge, (age + 1, raters, surge)
+                    best_score, best = fit + surge, (length, surge, pace, pace * span)
     return best
 
 
 @compiled
-def _surge(watch: Record, length: int) -> float:
-    """Log likelihood ratio that the latest `length` ratings came faster than those before them."""
-    first = last = oldest = previous = float(newest(watch, 0)["time"])
-    tick = np.inf
-    inside = before = 0
-    for age in range(watch["filled"]):
-        rater = newest(watch, age)
-        if rater["role"] == VACANT:
-            continue
-        time = float(rater["time"])
-        if time != previous:
-            tick = min(tick, abs(time - previous))
-        previous, oldest = time, min(oldest, time)
-        if age < length:
-            inside, first, last = inside + 1, min(first, time), max(last, time)
-        else:
-            before += 1
-    span_before = first - oldest
-    # Times may be whole days, so a span is at least the smallest step seen.
-    span = last - first + max(tick, span_before * MIN_SPAN_SHARE)
-    if before < MIN_RATERS or inside * span_before <= before * span:
+def _has_pace(
+    raters: int, length: int, span: float, tick: float, usual: float, pace: float
+) -> bool:
+    """Whether `raters` of `length` ratings came fast, where their share was `usual` at `pace`."""
+    # Times may be whole days, which leave the span open by a tick. Within that, nothing changed.
+    now = max(pace, length / max(span + tick, 1.0))
+    if span > tick:
+        now = min(now, length / (span - tick))
+    return raters >= MIN_PACE * span and raters / length * now >= MIN_PACE_RISE * usual * pace
+
+
+@compiled
+def _surge(inside: int, span: float, before: int, span_before: float) -> float:
+    """Log likelihood ratio that the ratings `inside` came faster than those `before` them."""
+    if before < PACE_RATINGS or inside * span_before <= before * span:
         return 0.0
     pace = (inside + before) / (span + span_before)
     return inside * math.log(inside / span / pace) + before * math.log(before / span_before / pace)

@@ -1,31 +1,45 @@
 """Every incident in a dataset, found by replaying the live detector over each item in time order.
 
-With hindsight, each rater gets the incident's final strength, not the one known when they rated.
+Ratings with equal times are replayed with their levels evenly mixed, so that neither ids nor the
+order of rows play a part. `hindsight.py` then reviews what was found.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask, Record, Records
 from shillwatch_models.core.compiled import compiled
-from shillwatch_models.core.dataset import Dataset, Ratings, total
+from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.detector import expire, observe
+from shillwatch_models.incidents.excess import camp_size
+from shillwatch_models.incidents.hindsight import CANDIDATE, Votes, review
 from shillwatch_models.incidents.onset import MIN_RATERS
 from shillwatch_models.incidents.state import (
     BINS,
-    FIRST_RATINGS,
     INCIDENT,
+    MIDDLE,
     OPEN,
     OUTCOME,
     PLATFORM,
     WATCH,
     bins_of,
 )
+from shillwatch_models.incidents.survey import in_blocks, item_bounds, survey_platform
 
-ITEM_INCIDENT = np.dtype([("item", "<i4"), *INCIDENT.descr])
+ITEM_INCIDENT = np.dtype([("item", "<i4"), *INCIDENT.descr, ("camps", "<f4", 2)])
+"""`camps` counts its low and its high raters."""
 INCIDENT_RATER = np.dtype(
-    [("incident", "<i4"), ("user", "<i4"), ("item", "<i4"), ("value", "<f8"), ("strength", "<f8")]
+    [
+        ("incident", "<i4"),
+        ("user", "<i4"),
+        ("item", "<i4"),
+        ("value", "<f8"),
+        ("strength", "<f8"),  # The chance that it is one of the excess, and no change of opinion.
+        ("size", "<f4"),  # The incident's excess at this rating's end of the scale.
+    ]
 )
 
 
@@ -34,9 +48,10 @@ class IncidentHistory:
     incidents: Records
     """ITEM_INCIDENT rows, by item and then by time."""
     raters: Records
-    """INCIDENT_RATER rows, one per rating in an attacked band, by incident and then by time."""
-    platform: Floats
-    """The counts that reseed the live detector's prior."""
+    """INCIDENT_RATER rows, one per rating in an attacked band, by incident and then by time.
+    An undecided incident has none."""
+    platform: Records
+    """One PLATFORM record, which reseeds the live detector."""
     latest: float
     """The time of the last rating, at which quiet incidents were closed. NaN without times."""
 
@@ -46,11 +61,9 @@ def find_incidents(dataset: Dataset) -> IncidentHistory:
     dataset = dataset.dated
     if not (dataset.timed and dataset.n_ratings):
         empty = np.zeros(0, ITEM_INCIDENT), np.zeros(0, INCIDENT_RATER)
-        return IncidentHistory(*empty, np.zeros(BINS), np.nan)
-    totals = dataset.map_items(_first_ratings_and_last_time)
-    platform = total([counts for counts, _ in totals])
-    latest = float(max(time for _, time in totals))
-    shards = dataset.map_items(_replay_shard, platform, latest)
+        return IncidentHistory(*empty, np.zeros(1, PLATFORM), np.nan)
+    platform, votes, latest = survey_platform(dataset)
+    shards = dataset.map_items(_replay_shard, platform, votes, latest)
 
     first = 0
     for incidents, raters in shards:
@@ -70,37 +83,35 @@ def honest_share(raters: Records, dropped: Mask) -> Floats:
     return np.asarray(np.minimum(honest[level] / np.maximum(kept[level], 1.0), 1.0))
 
 
-def _first_ratings_and_last_time(shard: Ratings) -> tuple[Floats, float]:
-    assert shard.time is not None
-    first = np.ones(len(shard), np.bool_)
-    first[FIRST_RATINGS:] = shard.item[FIRST_RATINGS:] != shard.item[:-FIRST_RATINGS]
-    counts = np.bincount(bins_of(shard.value[first]), minlength=BINS).astype(np.float64)
-    return counts, shard.time.max(initial=-np.inf)
+def _replay_shard(
+    shard: Ratings, platform: Records, votes: Votes, now: float
+) -> tuple[Records, Records]:
+    shard, time = in_blocks(shard)
+    days = np.unique(time // DAY) * DAY
+    # Untouched pages of this cost no memory.
+    found = np.zeros(len(shard) // MIN_RATERS + 1, CANDIDATE)
+    scratch = np.zeros(2, WATCH), np.repeat(platform, 2), np.zeros(1, OUTCOME)
+    bounds, daily = item_bounds(shard.item), votes.around(days, days)
+    count = _replay(shard.item, shard.value, time, bounds, days, daily, now, *scratch, found)
 
-
-def _replay_shard(shard: Ratings, counts: Floats, now: float) -> tuple[Records, Records]:
-    assert shard.time is not None
-    # Untouched pages of these cost no memory.
-    found = np.zeros(len(shard) // MIN_RATERS + 1, INCIDENT)
-    items = np.zeros(len(found), np.int32)
-    number = np.zeros(len(shard), np.int32)
-    scratch = np.zeros(2, WATCH), np.zeros(2, PLATFORM), np.zeros(1, OUTCOME)
-    scratch[1]["counts"] = counts
-    bounds = np.flatnonzero(np.diff(shard.item, prepend=-1, append=-1))
-    count = _replay(
-        shard.item, shard.value, shard.time, bounds, now, *scratch, found, items, number
-    )
-
-    incidents = np.zeros(count, ITEM_INCIDENT)
-    incidents[list(INCIDENT.names or ())] = found[:count]
-    incidents["item"] = items[:count]
-    rows = np.flatnonzero(number)
-    raters = np.zeros(len(rows), INCIDENT_RATER)
-    raters["incident"] = number[rows] - 1
-    raters["user"], raters["item"] = shard.user[rows], shard.item[rows]
-    raters["value"] = shard.value[rows]
-    raters["strength"] = incidents["strength"][raters["incident"], bins_of(raters["value"].copy())]
-    return incidents, raters
+    incidents: list[tuple[object, ...]] = []
+    raters = [np.zeros(0, INCIDENT_RATER)]
+    for start, stop in pairwise(item_bounds(found["item"][:count])):
+        item = found["item"][start]
+        own = slice(*np.searchsorted(shard.item, [item, item + 1]))
+        bins = bins_of(shard.value[own])
+        for incident, rows, inside, lasted in review(found[start:stop], time[own], bins, votes):
+            if not incident["undecided"]:
+                part = np.zeros(len(rows), INCIDENT_RATER)
+                part["incident"], part["item"] = len(incidents), item
+                part["user"], part["value"] = shard.user[own][rows], shard.value[own][rows]
+                part["strength"] = incident["strength"][bins[rows]] * (1.0 - lasted)
+                low, high = (camp_size(incident, inside, side) for side in (-1, 1))
+                part["size"] = np.where(part["value"] < 0.5, low, high)
+                raters.append(part)
+            lows = np.count_nonzero(bins[rows] < MIDDLE)
+            incidents.append((item, *incident.item(), (lows, len(rows) - lows)))
+    return np.array(incidents, ITEM_INCIDENT), np.concatenate(raters)
 
 
 @compiled
@@ -109,15 +120,15 @@ def _replay(
     value: Floats,
     time: Floats,
     bounds: Counts,
+    days: Floats,
+    votes: Floats,
     now: float,
     watches: Records,
     platforms: Records,
     outcomes: Records,
     found: Records,
-    items: Indices,
-    number: Indices,
 ) -> int:
-    """Fill `found` and `items`, and give each accused row its incident's `number`, from 1.
+    """Fill `found`, and return how many there are. `votes` are those around each of the `days`.
 
     The second row of `watches` and of `platforms` is where each item starts.
     """
@@ -131,15 +142,30 @@ def _replay(
         watches[0] = watches[1]
         platforms[0] = platforms[1]  # So that no item depends on which others share its shard.
         for row in range(first, last):
+            day = np.searchsorted(days, time[row], side="right") - 1
+            platform["day"] = days[day] // DAY
+            for value_bin in range(BINS):
+                platform["votes"][value_bin] = votes[day, 0, value_bin]
+                platform["expected"][value_bin] = votes[day, 1, value_bin]
             # The row serves as its user's key.
             observe(watch, platform, np.uint64(row), value[row], time[row], np.bool_(1), outcome)
-            for evidence in range(outcome["n_evidence"]):
-                number[outcome["evidence"][evidence]["user"]] = count + 1
-            if outcome["changed"] and watch["incident"]["state"] != OPEN:
-                found[count], items[count] = watch["incident"], item[first]
-                count += 1
+            if outcome["changed"]:
+                count += _note(watch, item[first], found[count])
         if watch["incident"]["state"] == OPEN:
             expire(watch, now, outcome)
-            found[count], items[count] = watch["incident"], item[first]
+            found[count]["incident"] = watch["incident"]
             count += 1
     return count
+
+
+@compiled
+def _note(watch: Record, item: int, candidate: Record) -> bool:
+    """Note the baseline of an incident that opened, or the one that ended. True for the latter."""
+    if watch["incident"]["state"] != OPEN:
+        candidate["incident"] = watch["incident"]
+        return True
+    candidate["item"], candidate["tick"] = item, watch["tick"]
+    candidate["baseline"], candidate["pace"] = watch["baseline"], watch["pace"]
+    for value_bin in range(BINS):
+        candidate["usual"][value_bin] = watch["usual"][value_bin]
+    return False

@@ -11,6 +11,8 @@ from shillwatch_models.core.scale import VALUE_STEPS
 BINS = 7
 MIDDLE = 3
 LOW_BINS, HIGH_BINS = 0b0000111, 0b1110000
+LOW_END, HIGH_END = 0b0000011, 0b1100000
+"""Where camps gather: one or five stars, and 0 and 1 or 9 and 10 out of ten."""
 BIN_VALUES = np.array([0.0, 0.1, 0.22, 0.5, 0.78, 0.9, 1.0])
 """A typical rating of each bin, on the unit scale."""
 BIN_EDGES = (0.045, 0.155, 0.255)
@@ -20,8 +22,6 @@ RECENT = 64
 """Raters kept per item: several times the number that it takes to notice a bomb."""
 ATTACKS = 30
 """One for each of `onset.BANDS` at each of `onset.ATTACK_SHARES`."""
-CHANGES = 3
-"""One for each of `onset.TILTS`."""
 
 # The role of a recent rating.
 VACANT = 0
@@ -42,18 +42,24 @@ BACKDATED = 2  # Days older than one just before it, so it cannot date an incide
 OPEN, CLOSED, SETTLED = range(1, 4)
 """An incident has settled when it lasted so long that its ratings are the item's new normal."""
 
+LAUNCH, DISSENT = range(1, 3)
+"""Why an incident is undecided, so that it corrects no score and blames nobody: it is a contested
+launch, or it pulls against a past that may itself be an attack."""
+
 INCIDENT = np.dtype(
     [
         ("start", "<f8"),
         ("end", "<f8"),
         ("raters", "<i4"),  # Those inside the window whose rating is in the attacked band.
         ("size", "<f4"),  # How many of them are beyond what the item would have got anyway.
-        ("expected", "<f4"),  # The band's usual share of the item's ratings.
+        ("expected", "<f4"),  # The baseline's estimate of the band's share.
         ("strength", "<f4", BINS),  # Per bin, the chance that a rating is one of the excess.
-        ("direction", "i1"),  # -1 if it began as a bomb, 1 as a push.
+        ("direction", "i1"),  # -1 for a bomb, 1 for a push.
         ("band", "i1"),  # One bit per attacked bin.
         ("state", "i1"),
         ("withdrawn", "<i4"),  # Raters who have since deleted or changed that rating.
+        ("usual_share", "<f4"),  # The band's share of all the item's earlier ratings, or 0.
+        ("undecided", "i1"),
     ]
 )
 
@@ -68,7 +74,11 @@ WATCH = np.dtype(
         ("older", "<f4", BINS),  # and the fading ones before them.
         ("usual", "<f4", BINS),  # The baseline's shares, frozen while an incident is open.
         ("attack_odds", "<f4", ATTACKS),
-        ("change_odds", "<f4", CHANGES),
+        ("counts", "<i4", BINS),  # All its dated ratings,
+        ("previews", "i1", BINS),  # and those before its launch.
+        ("launch", "<i4"),
+        ("span", "<f4"),  # The seconds in which the baseline's ratings came, fading with them.
+        ("tick", "<u4"),  # The smallest step between two of its times: a day, if those are whole.
         ("recent", RATER, RECENT),
         ("incident", INCIDENT),  # The open one, or else the last.
         ("inside", "<f4", BINS),
@@ -77,6 +87,11 @@ WATCH = np.dtype(
         ("pending_sum", "<f4", BINS),
         ("size_sum", "<f8"),  # The sum of the values of the incident's excess.
         ("doubt", "<f4"),  # Log odds that the incident ended before the pending ratings.
+        ("baseline", "<f4"),  # The ratings behind `usual` when the incident opened,
+        ("pace", "<f4"),  # and how many came per second.
+        ("earlier", "<f4", BINS),  # All its ratings before the incident.
+        ("camps", "<f4", 2),  # The low and the high raters of an undecided incident.
+        ("contested", "<i4"),  # The raters of its contested launch, negative if that was a bomb.
     ]
 )
 
@@ -96,16 +111,26 @@ OUTCOME = np.dtype(
         ("evidence", EVIDENCE, RECENT),
         ("n_evidence", "<i4"),
         ("changed", "?"),  # An incident opened or ended.
+        ("went_on", "?"),  # The open incident has a new last rating.
         ("excess", "<f8"),  # By how much the item's excess grew, in ratings
         ("excess_sum", "<f8"),  # and in the sum of their values.
+        ("disputed", "<f8", 2),  # Likewise its low and high ratings in undecided incidents.
+        ("window", "<f4", BINS),  # Room to count ratings in.
     ]
 )
 """What one step found. The caller owns one of these, and each step overwrites it."""
 
-PLATFORM = np.dtype([("counts", "<f8", BINS)])
-"""How items' first ratings fall into the bins. It is the prior for every item's baseline."""
+PLATFORM = np.dtype(
+    [
+        ("counts", "<f8", BINS),  # Items' first ratings: the prior for every item's baseline.
+        ("launch_bars", "<f8", 3),  # See `launch.py`,
+        ("votes", "<f8", BINS),  # and `platform_change.py` for the rest.
+        ("expected", "<f8", BINS),
+        ("day", "<f8"),
+    ]
+)
 FIRST_RATINGS = 50
-"""Only so many of an item's ratings count there, so that no busy or attacked item sways it."""
+"""Only so many of an item's ratings are its first, so that no busy or attacked item sways it."""
 
 
 @compiled
@@ -146,6 +171,15 @@ def total_of(figures: Floats) -> float:
     for value_bin in range(BINS):
         total += figures[value_bin]
     return total
+
+
+@compiled
+def mean_of(figures: Floats) -> float:
+    """The mean rating, given a count or a share per bin."""
+    total = 0.0
+    for value_bin in range(BINS):
+        total += figures[value_bin] * BIN_VALUES[value_bin]
+    return total / max(total_of(figures), 1e-9)
 
 
 @compiled

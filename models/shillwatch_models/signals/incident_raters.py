@@ -68,7 +68,7 @@ def incident_raters(summaries: Summaries) -> Evidence | None:
             1 if value[rows[0]] > 0.5 else -1,
             float(worst["start"]),
             float(worst["end"]),
-            round(float(worst["size"])),
+            round(float(raters["size"][rows[0]])),
         )
         return text, figures
 

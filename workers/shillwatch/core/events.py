@@ -66,16 +66,16 @@ class Incident(msgspec.Struct, gc=False, frozen=True):
     """A settled incident lasted so long that it counts as a change of opinion."""
     direction: Literal["down", "up"]
     contested: bool
-    """Others have since pulled the opposite way. They count in the figures below."""
+    """Two camps pull opposite ways. Where both fall in its window, both count in the figures."""
     start: str | None
     end: str | None
     """The time of its last rating so far."""
     size: int
-    """How many ratings it added to those that the item would have got anyway."""
+    """An estimate of how many ratings it added to those that the item would have got anyway."""
     raters: int
     """How many accounts rated that way within the window, honest ones included."""
     usual_share: float
-    """The share of the item's earlier ratings that were that way."""
+    """The share of the item's earlier ratings that were that way, or 0 if it had none."""
     withdrawn: int = 0
     """How many of its ratings were deleted or changed since the last generation. They are in
     neither `size` nor `raters`."""
@@ -95,6 +95,9 @@ class ItemEvent(msgspec.Struct, gc=False, frozen=True, kw_only=True):
     propagation: float | None
     generation: int | None
     as_of: str | None
+    trusted_low: float | None = None
+    trusted_high: float | None = None
+    """The range that the evidence allows for the mean of the honest ratings."""
 
 
 Event = UserEvent | ItemEvent

@@ -13,6 +13,7 @@ from shillwatch.core.labels import Label
 from shillwatch.engine.item.totals import TOTALS
 from shillwatch.engine.user_scores import USER_SCORES
 from shillwatch_models.core.arrays import Counts, Records
+from shillwatch_models.incidents.launch import DEFAULT_BARS
 from shillwatch_models.incidents.state import BINS
 
 
@@ -205,6 +206,8 @@ class ItemScoreFrame(ScoreFrame, tag="item-scores"):
     ROW = np.dtype([("key", "<u8"), ("totals", TOTALS), ("propagation", "<f4")])
     first_ratings: tuple[float, ...] = (0.0,) * BINS
     """The incident detector's prior."""
+    launch_bars: tuple[float, ...] = (0.0,) * len(DEFAULT_BARS)
+    """How other items began. See `incidents/launch.py`."""
 
 
 def drop_repeats(frames: Iterable[Frame], marks: dict[str, int]) -> list[Frame]:

@@ -142,6 +142,7 @@ def _verdicts(assessment: Assessment, rings: list[Ring], products: Products) -> 
         ok=accounts["status"] == verdict.OK,
         suspect=accounts["status"] == verdict.SUSPECT,
         malicious=accounts["status"] == verdict.MALICIOUS,
+        fraud=accounts["label"] == verdict.FRAUD,
         ring=ring_of,
         target_ring=np.repeat(np.arange(len(rings), dtype=np.int32), sizes),
         target_item=np.array([item for items in targets for item in items], np.int32),

@@ -4,7 +4,12 @@ import numpy as np
 
 from shillwatch.engine.frames import ItemScoreFrame
 from shillwatch.scoring.snapshot import Snapshot
-from shillwatch_models.assessment.trusted_mean import MIN_WEIGHT, Weights, weighted_sums
+from shillwatch_models.assessment.trusted_mean import (
+    MIN_WEIGHT,
+    PRIOR_WEIGHT,
+    Weights,
+    weighted_sums,
+)
 from shillwatch_models.core import item_means
 from shillwatch_models.core.arrays import Floats
 from shillwatch_models.incidents.replay import IncidentHistory
@@ -27,7 +32,10 @@ def item_scores(
     totals["ratings"], totals["sum"] = dataset.item_counts, sums
     totals["weight"] = np.maximum(trusted.weight, MIN_WEIGHT) * (dataset.item_counts > 0)
     totals["weighted_sum"] = totals["weight"] * trusted.means()
-    totals["doubted"], totals["doubted_sum"] = trusted.doubted, trusted.doubted_value
+    totals["doubted"] = np.maximum(dataset.item_counts - trusted.weight / PRIOR_WEIGHT, 0.0)
+    totals["doubted_sum"] = np.clip(sums - trusted.value / PRIOR_WEIGHT, 0.0, totals["doubted"])
+    undecided = history.incidents[history.incidents["undecided"] != 0]
+    np.add.at(totals["disputed"], undecided["item"], undecided["camps"])
     rows["propagation"] = propagation
     notes = [b""] * dataset.n_items
     packed = history.incidents[list(INCIDENT.names or ())].astype(INCIDENT)
@@ -37,7 +45,8 @@ def item_scores(
         data=rows.tobytes(),
         ids=snapshot.item_ids,
         notes=notes,
-        first_ratings=tuple(history.platform.tolist()),
+        first_ratings=tuple(history.platform["counts"][0].tolist()),
+        launch_bars=tuple(history.platform["launch_bars"][0].tolist()),
         snapshot=snapshot.number,
         generation=number,
         as_of=snapshot.as_of,

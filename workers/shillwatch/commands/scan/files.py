@@ -8,11 +8,20 @@ import msgspec
 
 from shillwatch.commands.scan.table_scan import Scan
 from shillwatch.core.csv_output import write_csv
-from shillwatch.core.events import Scores
+from shillwatch.core.events import ItemEvent, Scores
 from shillwatch.intake.files import RejectedRow
 
 USER_COLUMNS = ("user_id", "status", "reputation", "ratings", "reasons", "ring_id")
-ITEM_COLUMNS = ("item_id", "ratings", "raw_mean", "trusted_mean", "incidents", "propagation")
+ITEM_COLUMNS = (
+    "item_id",
+    "ratings",
+    "raw_mean",
+    "trusted_mean",
+    "incidents",
+    "propagation",
+    "trusted_low",
+    "trusted_high",
+)
 
 
 def write_users(path: Path, scan: Scan) -> Counter[str]:
@@ -31,11 +40,12 @@ def write_users(path: Path, scan: Scan) -> Counter[str]:
 
 
 def write_items(path: Path, scan: Scan) -> None:
-    rows = (
-        (i.item_id, i.ratings, i.raw_mean, i.trusted_mean, len(i.incidents), i.propagation)
-        for i in scan.each_item()
-    )
-    write_csv(path, ITEM_COLUMNS, rows)
+    def row(item: ItemEvent) -> tuple[object, ...]:
+        means = item.ratings, item.raw_mean, item.trusted_mean
+        limits = item.trusted_low, item.trusted_high
+        return item.item_id, *means, len(item.incidents), item.propagation, *limits
+
+    write_csv(path, ITEM_COLUMNS, map(row, scan.each_item()))
 
 
 def write_rejected(path: Path, rejected: list[RejectedRow]) -> None:

@@ -21,6 +21,7 @@ from shillwatch.engine.user.agent import UserAgent
 from shillwatch.engine.user.notes import POINT
 from shillwatch_models.assessment.trusted_mean import PRIOR_WEIGHT
 from shillwatch_models.core.arrays import Floats, Records
+from shillwatch_models.incidents.launch import LAUNCH_SECONDS
 from shillwatch_models.incidents.state import INCIDENT
 
 
@@ -39,6 +40,12 @@ def _item_totals(old: Records, new: Records) -> None:
     totals["doubted"], totals["doubted_sum"] = old["excess"], old["excess_sum"]
 
 
+def _watch_counts(old: Records, new: Records) -> None:
+    """Format 1 kept only the baseline's counts. Its items' launches are taken to be over."""
+    new["counts"] = np.rint(old["older"] + old["fresh"] + old["inside"] + old["pending"])
+    new["launch"] = np.where(old["filled"] > 0, -2 * LAUNCH_SECONDS, 0)
+
+
 def _item_score_totals(old: Records, new: Records) -> None:
     new["totals"]["weight"] = old["weight"]
     new["totals"]["weighted_sum"] = old["weight"] * old["trusted_mean"]
@@ -55,6 +62,8 @@ def time_of_change(sent: Floats, flags: Records) -> Floats:
 
 MIGRATIONS: dict[np.dtype[Any], Migration] = {
     format_1.ITEM: Migration(finish=_item_totals),
+    format_1.INCIDENT: Migration(renamed={"usual_share": "expected"}),
+    format_1.WATCH: Migration(finish=_watch_counts),
     format_1.USER: Migration(finish=_count_ratings),
     format_1.ROWS["ratings"]: Migration(finish=_time_of_change),
     format_1.ROWS["forget"]: Migration(defaults={"until": LATEST_TIME}),

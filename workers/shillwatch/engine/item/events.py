@@ -23,7 +23,8 @@ _STATES: dict[int, Literal["open", "closed", "settled"]] = {
 def item_events(
     views: Records, ids: list[str], notes: list[bytes], scale: Scale
 ) -> list[ItemEvent]:
-    raw, trusted = (scale.from_unit(views[name]).tolist() for name in ("raw_mean", "trusted_mean"))
+    means = "raw_mean", "trusted_mean", "trusted_low", "trusted_high"
+    raw, trusted, low, high = (scale.from_unit(views[name]).tolist() for name in means)
     is_open = (views["incident"]["state"] == OPEN).tolist()
     columns = views[["version", "ratings", "propagation", "generation", "as_of"]].tolist()
     return [
@@ -37,6 +38,8 @@ def item_events(
             propagation=short(propagation),
             generation=generation or None,
             as_of=iso_time(as_of),
+            trusted_low=short(low[row]),
+            trusted_high=short(high[row]),
         )
         for row, (version, ratings, propagation, generation, as_of) in enumerate(columns)
     ]
@@ -47,6 +50,7 @@ def _incidents(view: Record, stored: bytes) -> list[Incident]:
     shown = _noted(stored)
     if view["incident"]["state"] == OPEN and view["incident_mark"] >= view["covered"]:
         shown = _joined(shown, _shown(view["incident"].tobytes()))
+    shown = [each for each in shown if each.incident.size or each.incident.withdrawn]
     return [each.incident for each in sorted(shown, key=attrgetter("start"))[-MAX_INCIDENTS:]]
 
 
@@ -93,12 +97,12 @@ def _shown(packed: bytes) -> _Shown:
     incident = Incident(
         state=_STATES[record["state"]],
         direction="up" if record["direction"] > 0 else "down",
-        contested=bool(band & LOW_BINS and band & HIGH_BINS),
+        contested=bool(record["undecided"] or (band & LOW_BINS and band & HIGH_BINS)),
         start=iso_time(start),
         end=iso_time(end),
         size=round(record["size"]),
         raters=int(record["raters"]),
-        usual_share=round(float(record["expected"]), 3),
+        usual_share=round(float(record["usual_share"]), 3),
         withdrawn=int(record["withdrawn"]),
     )
     return _Shown(start, end, incident)

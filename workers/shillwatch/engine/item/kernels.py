@@ -9,6 +9,7 @@ from shillwatch.core.changes.ledger import BY_FLAGS, ERASE
 from shillwatch.engine import rater_flags
 from shillwatch.engine.item.record import mark, report, touch
 from shillwatch.engine.item.totals import (
+    add_disputed,
     add_excess,
     add_rating,
     add_totals,
@@ -78,6 +79,7 @@ def apply_changes(
             if is_in_snapshot and item["marked"] == snapshot:
                 remove_rating(item["at_mark"], earlier, doubt, doubt_sum)
             remove_rating(totals, earlier, doubt, doubt_sum)
+            add_disputed(totals, outcome["disputed"], 1)
             if was_rater:
                 item["incident_mark"] = snapshot
             view = views[count]
@@ -100,14 +102,16 @@ def apply_changes(
             for place in range(outcome["n_evidence"]):
                 _pass_evidence(outcome["evidence"][place], passed_on[passed])
                 passed += 1
-            if outcome["n_evidence"]:
+            if outcome["went_on"]:
                 item["quiet_at"] = sent[index] + patience(watch["incident"])
                 item["incident_mark"] = snapshot
+            if outcome["n_evidence"]:
                 item["first_start"] = item["first_start"] or watch["incident"]["start"]
             version += 1
             touch(item, version, effect["time"])
             add_rating(totals, value)
             add_excess(totals, outcome["excess"], outcome["excess_sum"])
+            add_disputed(totals, outcome["disputed"], 1)
             # An edit may have changed an incident that has ended, which only the notes can tell.
             force = np.bool_(outcome["changed"] or (leaves and watch["incident"]["state"] > OPEN))
             if not is_quiet and report(item, slot, force, views[count]):
@@ -215,6 +219,7 @@ def _rebase(item: Record, found: Record, snapshot: int) -> None:
         # What came later is unknown, as with a generation of format 1. The counts are right anyway.
         totals["weight"], totals["weighted_sum"] = found["weight"], found["weighted_sum"]
         totals["doubted"], totals["doubted_sum"] = found["doubted"], found["doubted_sum"]
+        totals["disputed"][0], totals["disputed"][1] = found["disputed"][0], found["disputed"][1]
         return
     add_totals(totals, at_mark if item["marked"] == snapshot else totals, -1)
     add_totals(totals, found, 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shillwatch.engine.item.totals import TOTALS, add_totals, raw_mean, trusted_mean
+from shillwatch.engine.item.totals import TOTALS, add_totals, range_of, raw_mean, trusted_mean
 from shillwatch_models.core import item_means
 from shillwatch_models.core.arrays import Record, Records
 from shillwatch_models.core.compiled import compiled
@@ -47,6 +47,8 @@ VIEW = np.dtype(
         ("ratings", "<i8"),
         ("raw_mean", "<f8"),
         ("trusted_mean", "<f8"),
+        ("trusted_low", "<f8"),
+        ("trusted_high", "<f8"),
         ("propagation", "<f4"),
         ("generation", "<u4"),
         ("as_of", "<f8"),
@@ -111,6 +113,7 @@ def report(item: Record, slot: int, force: np.bool_, view: Record) -> bool:
 def _view(item: Record, view: Record) -> None:
     totals = item["totals"]
     view["raw_mean"], view["trusted_mean"] = raw_mean(totals), trusted_mean(totals)
+    view["trusted_low"], view["trusted_high"] = range_of(totals, view["trusted_mean"])
     view["version"], view["as_of"] = item["version"], item["as_of"]
     view["ratings"], view["covered"] = max(totals["ratings"], 0), item["covered"]
     view["propagation"], view["generation"] = item["propagation"], item["generation"]

@@ -175,6 +175,7 @@ class Step:
         header, items, rows = self._header, self._items, frame.rows
         if frame.generation > header.generation:
             self.platform["first_ratings"]["counts"] = frame.first_ratings
+            self.platform["first_ratings"]["launch_bars"] = frame.launch_bars
         reseed(header, self.platform, frame)
         header.snapshot = max(header.snapshot, frame.snapshot)
         slots = items.slots(rows["key"])
@@ -261,6 +262,9 @@ class Step:
             if event.incidents:
                 ended = seconds_of(event.incidents[-1].end)
                 self.output.listed[QUEUE, int(items.keys[slot])] = ended
+                # A contested one may send no evidence, which is what asks for the clock otherwise.
+                if event.incidents[-1].contested:
+                    self._ask_for_ticks(np.array([slot]))
 
     def _ask_for_ticks(self, slots: Counts) -> None:
         """An item that nobody rates any more needs the clock to close its incident."""

@@ -1,14 +1,14 @@
 """The sums behind an item's raw and trusted means, and how each change moves them.
 
-A generation weighs every rating. Between generations a new rating has a newcomer's weight, and an
-incident's excess has none. The weight of a rating that is withdrawn is not stored, so it is
-estimated, until the next generation makes the sums exact again.
+A generation weighs every rating. Between generations a new rating counts, and an incident's excess
+does not. Whether a rating that is withdrawn counted is not stored, so it is estimated, until the
+next generation makes the sums exact again.
 """
 
 import numpy as np
 
-from shillwatch_models.assessment.trusted_mean import PRIOR_WEIGHT
-from shillwatch_models.core.arrays import Record
+from shillwatch_models.assessment.trusted_mean import PRIOR_WEIGHT, trusted_range
+from shillwatch_models.core.arrays import Floats, Record
 from shillwatch_models.core.compiled import compiled
 
 TOTALS = np.dtype(
@@ -19,6 +19,7 @@ TOTALS = np.dtype(
         ("weighted_sum", "<f8"),
         ("doubted", "<f8"),  # How many of the ratings have next to no weight.
         ("doubted_sum", "<f8"),
+        ("disputed", "<f4", 2),  # Its low and its high ratings in contested incidents, which count.
     ]
 )
 NEXT_TO_NOTHING = 1e-4
@@ -47,6 +48,12 @@ def add_excess(totals: Record, excess: float, excess_sum: float) -> None:
 
 
 @compiled
+def add_disputed(totals: Record, disputed: Floats, sign: int) -> None:
+    for side in range(2):
+        totals["disputed"][side] += sign * disputed[side]
+
+
+@compiled
 def likely_doubt(totals: Record, value: float, is_since_incident: bool) -> float:
     """How far a withdrawn rating is taken to be a doubted one: moderators delete those first."""
     doubted, high = totals["doubted"], totals["doubted_sum"]
@@ -66,7 +73,7 @@ def remove_rating(totals: Record, value: float, doubt: float, doubt_sum: float) 
     """The doubted ratings fall by `doubt`. The others keep their mean weight."""
     kept, kept_mean = _kept(totals)
     unit = totals["weight"] / kept if kept else PRIOR_WEIGHT
-    # What the raters' different weights add to the plain mean of the kept ratings.
+    # What format 1's weights by reputation add to the plain mean of the kept ratings.
     tilt = trusted_mean(totals) - kept_mean if kept > 1 else 0.0
     totals["ratings"] = max(totals["ratings"] - 1, 0)
     totals["sum"] = totals["sum"] - value if totals["ratings"] else 0.0
@@ -87,6 +94,7 @@ def add_totals(totals: Record, other: Record, sign: int) -> None:
     totals["weighted_sum"] += sign * other["weighted_sum"]
     totals["doubted"] += sign * other["doubted"]
     totals["doubted_sum"] += sign * other["doubted_sum"]
+    add_disputed(totals, other["disputed"], sign)
 
 
 @compiled
@@ -99,6 +107,14 @@ def trusted_mean(totals: Record) -> float:
     if totals["ratings"] <= 0 or totals["weight"] < NEXT_TO_NOTHING:
         return raw_mean(totals)
     return _share(totals["weighted_sum"], totals["weight"])
+
+
+@compiled
+def range_of(totals: Record, mean: float) -> tuple[float, float]:
+    if totals["ratings"] <= 0:
+        return np.nan, np.nan
+    kept, disputed = totals["ratings"] - totals["doubted"], totals["disputed"]
+    return trusted_range(mean, kept, float(disputed[0]), float(disputed[1]))
 
 
 @compiled

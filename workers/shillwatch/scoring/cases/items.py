@@ -77,9 +77,8 @@ def _details_in_shard(
     chosen = np.zeros(shard.n_items, bool)
     chosen[list(attacks)] = True
     shard = shard.take(chosen[shard.item])
-    weight, usual = weights.of(shard), weights.user[shard.user]
-    kept = np.divide(weight, usual, out=np.zeros(len(shard)), where=usual > 0)
-    doubt = np.where(flagged[shard.user], 1.0, np.clip(1.0 - kept, 0.0, 1.0))
+    weight = weights.kept(shard)
+    doubt = 1.0 - weight
     details = {}
     for item, first, count in zip(*np.unique(shard.item, True, False, True), strict=True):
         rows = np.arange(first, first + count)

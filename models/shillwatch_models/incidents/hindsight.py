@@ -1,0 +1,159 @@
+"""What the batch knows of an incident that the stream could not: its whole window, and the sequel.
+
+Ratings with equal times are one block, which is inside an incident or outside it as a whole. Every
+figure is then counted again from the ratings between its start and its end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shillwatch_models.core.arrays import Counts, Floats, Mask, Record, Records
+from shillwatch_models.core.durations import DAY
+from shillwatch_models.incidents.course import doubt_from
+from shillwatch_models.incidents.excess import MIN_EXCESS, estimate, matters
+from shillwatch_models.incidents.onset import MIN_PACE
+from shillwatch_models.incidents.platform_change import VOTING_DAYS, platform_odds
+from shillwatch_models.incidents.state import BINS, CLOSED, INCIDENT, LAUNCH, SETTLED
+
+LASTING_SECONDS = 14 * DAY
+"""Ratings made this long after an incident began say whether its change has lasted."""
+FADED, PROVEN = 0.4, 0.75
+"""With less of a change left, it is the tail of an attack. With more, it is beyond doubt."""
+LEAST_PRIOR = 10.0
+"""Later ratings are weighed against so many that show no change, or the root of the incident's size
+if that is more. Otherwise a trickle would launder any flood."""
+
+CANDIDATE = np.dtype(
+    [
+        ("incident", INCIDENT),
+        ("item", "<i4"),
+        # The item's baseline when it opened, as in WATCH.
+        ("usual", "<f4", BINS),
+        ("baseline", "<f4"),
+        ("pace", "<f4"),
+        ("tick", "<u4"),
+    ]
+)
+
+
+class Votes(NamedTuple):
+    """The items' votes of `platform_change.py`, for each day that has any."""
+
+    days: Floats
+    totals: Floats
+    """Running totals of the votes and of what was expected, from 0: (days + 1, 2, BINS)."""
+
+    def around(self, start: Floats, end: Floats) -> Floats:
+        """The votes from a day before each window to a day after it, per VOTING_DAYS."""
+        first, last = start // DAY - VOTING_DAYS // 2, end // DAY + VOTING_DAYS // 2
+        sums = self.totals[np.searchsorted(self.days, last, "right")]
+        sums = sums - self.totals[np.searchsorted(self.days, first)]
+        return np.asarray(sums * (VOTING_DAYS / (last - first + 1))[:, None, None])
+
+
+class Reviewed(NamedTuple):
+    incident: Record
+    rows: Counts
+    """The ratings in its band, among the item's."""
+    inside: Floats
+    """All ratings in its window, per bin."""
+    lasted: float
+    """The share of its excess that later ratings show to be a change of opinion."""
+
+
+def review(candidates: Records, time: Floats, bins: Counts, votes: Votes) -> list[Reviewed]:
+    """Those of one item's candidates that hold. `time` is in whole seconds, and ascending."""
+    held, free = [], np.ones(len(time), np.bool_)
+    for candidate in _apart(candidates):
+        incident = candidate["incident"]
+        first, last = _window(incident, time, bins)
+        in_band = incident["band"] >> bins[:last] & 1 == 1
+        rows = first + np.flatnonzero(in_band[first:])
+        inside = np.bincount(bins[first:last], minlength=BINS).astype(np.float64)
+        estimate(incident, inside, candidate["usual"])
+        if incident["size"] < MIN_EXCESS:
+            continue
+        incident["start"], incident["end"] = time[first], time[last - 1]
+        incident["usual_share"] = in_band[:first].mean() if first else 0.0
+        if incident["undecided"] == LAUNCH or _matters(candidate, inside, votes):
+            held.append((incident, rows, inside))
+            free[first:last] = False
+    # A second wave does not vouch for the first.
+    later = time[free], bins[free]
+    return [Reviewed(*each, _settle(each[0], *later)) for each in held]
+
+
+def lasting_share(
+    incidents: Records,
+    later: Floats | int,
+    in_band: Floats,
+    presumed: Mask | bool,
+    prior: Floats | float,
+) -> Floats:
+    """Per incident, how much of the rise in its band's share some later ratings still show.
+
+    They are joined by `prior` imagined ratings, which show the change only where it is `presumed`.
+    """
+    usual = incidents["expected"].astype(np.float64)
+    odds = usual / (1.0 - usual) / (1.0 - incidents["size"] / incidents["raters"])
+    rise = odds / (1.0 + odds) - usual
+    share = (in_band + prior * (usual + rise * presumed)) / (later + prior)
+    return np.asarray(np.clip((share - usual) / np.maximum(rise, 1e-9), 0.0, 1.0))
+
+
+def _apart(candidates: Records) -> list[Record]:
+    """Join the candidates that share a block. A launch takes in those that came during it."""
+    apart: list[Record] = []
+    for candidate in candidates:
+        incident = candidate["incident"]
+        while apart and incident["undecided"] == LAUNCH:
+            if apart[-1]["incident"]["end"] < incident["start"]:
+                break
+            apart.pop()
+        if apart and incident["start"] <= (earlier := apart[-1]["incident"])["end"]:
+            earlier["end"], earlier["state"] = incident["end"], incident["state"]
+            earlier["band"] |= incident["band"]
+        else:
+            apart.append(candidate)
+    return apart
+
+
+def _window(incident: Record, time: Floats, bins: Counts) -> tuple[int, int]:
+    """The incident's rows, less any blocks at either end that speak against it as a whole."""
+    first = int(np.searchsorted(time, incident["start"]))
+    last = int(np.searchsorted(time, incident["end"], "right"))
+    if incident["undecided"] == LAUNCH or first == last:
+        return first, last
+    doubts = np.array([doubt_from(incident, last - first, each) for each in range(BINS)])
+    edges = np.flatnonzero(np.diff(time[first:last], prepend=-np.inf, append=np.inf))
+    attacked = np.flatnonzero(np.add.reduceat(doubts[bins[first:last]], edges[:-1]) < 0)
+    if not len(attacked):
+        return first, first
+    return first + int(edges[attacked[0]]), first + int(edges[attacked[-1] + 1])
+
+
+def _matters(candidate: Record, inside: Floats, votes: Votes) -> bool:
+    incident = candidate["incident"]
+    start, end, band = incident["start"], incident["end"], int(incident["band"])
+    if incident["raters"] < MIN_PACE * (end - start):
+        return False
+    ((seen, expected),) = votes.around(np.array([start]), np.array([end]))
+    anyway = float(candidate["pace"] * (end - start + candidate["tick"]))
+    odds = platform_odds(seen, expected, band)
+    return matters(band, inside, candidate["usual"], float(candidate["baseline"]), anyway, odds)
+
+
+def _settle(incident: Record, time: Floats, bins: Counts) -> float:
+    """The share of the excess that the ratings after it hand back. With all of it, it settles."""
+    if incident["undecided"]:
+        return 0.0
+    after = max(incident["start"] + LASTING_SECONDS, incident["end"])
+    if incident["state"] == SETTLED:
+        after += LASTING_SECONDS  # It ended by the calendar, so these may be the same campaign.
+    later = incident["band"] >> bins[np.searchsorted(time, after) :] & 1
+    prior = max(np.sqrt(incident["size"]), LEAST_PRIOR)
+    share = lasting_share(incident, len(later), later.sum(), False, prior)
+    if share >= PROVEN and incident["state"] == CLOSED:
+        incident["state"] = SETTLED
+    return float(np.clip((share - FADED) / (PROVEN - FADED), 0.0, 1.0))
