@@ -6,7 +6,6 @@ import sys
 
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.store.partition import PartitionStore
-from shillwatch.stream.dead_letters import DeadLetters
 from shillwatch.stream.outlet import KafkaOutlet
 from shillwatch.stream.source import Source
 
@@ -31,7 +30,7 @@ POINTS = {
     "after-frames": (FrameProducer, "send", "after", lambda _, t, f: t.endswith("by-user") and f),
     "before-acknowledge": (PartitionStore, "acknowledge", "before", _user_state),
     "intake-before-frames": (FrameProducer, "send", "before", _intake_frames),
-    "intake-after-frames": (DeadLetters, "send", "before", lambda *_: True),
+    "intake-after-frames": (FrameProducer, "send", "after", _intake_frames),
     "intake-before-offsets": (Source, "commit", "before", lambda s: s.claims and s._committed),
 }
 

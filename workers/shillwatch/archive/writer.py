@@ -55,12 +55,14 @@ class Archiver:
     def flush(self) -> Erased:
         """Write what was added, which counts once the archive is committed."""
         archive = self._archive
-        ratings, labels = rating_rows(self._ratings), label_rows(self._labels)
+        ratings, labels = rating_rows(self._ratings), label_rows(_without_copies(self._labels))
         requests = labels.filter(pc.equal(labels["label"], "erase"))
         retirement = Retirement(archive)
-        if requests.num_rows:
-            erase(archive, requests, retirement.from_items)
         erasures = Erasures(archive.read("erasures", ERASURES))
+        # Every partition has a copy of an erasure. Whichever is read first is applied.
+        if (new := requests.filter(~erasures.cover(requests, "time"))).num_rows:
+            erase(archive, new, retirement.from_items)
+            erasures = Erasures(archive.read("erasures", ERASURES))
         covered = erasures.cover(ratings, "sent")
         archive.append("ratings", ratings.filter(~covered))
         archive.append("labels", labels.filter(~erasures.cover(labels, "time")))
@@ -86,3 +88,8 @@ class Archiver:
         slots = retries.buckets_of(events).astype(np.int64)
         retried = retries.find_retries(self._buckets[partition], slots, events)
         return frame.take(np.flatnonzero(~retried)) if retried.any() else frame
+
+
+def _without_copies(labels: list[Label]) -> list[Label]:
+    erasures = dict.fromkeys(label for label in labels if label.label == "erase")
+    return [*(label for label in labels if label.label != "erase"), *erasures]

@@ -72,6 +72,23 @@ def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
                 yield partition, value
 
 
+def route_input(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
+    """`route`, for a frame on its way from the source topics to the item agent.
+
+    An erasure is copied to every partition, so that it is ahead of the user's later ratings in all.
+    """
+    if not isinstance(frame, LabelFrame):
+        yield from route(frame, partitions)
+        return
+    destination = frame.rows["key"] % np.uint64(partitions)
+    erasures = np.array([label.label == "erase" for label in frame.labels], bool)
+    for partition in range(partitions):
+        index = np.flatnonzero((destination == partition) | erasures)
+        for start in range(0, len(index), frame.MOST_ROWS):
+            for value in _encode_within_limit(frame.take(index[start : start + frame.MOST_ROWS])):
+                yield partition, value
+
+
 def _encode_within_limit(frame: Frame) -> Iterator[bytes]:
     value = bytes([FORMAT]) + _encode(frame)
     if len(value) <= MAX_BYTES or len(frame) == 1:

@@ -12,9 +12,11 @@ from shillwatch.core.fields import Value
 from shillwatch.core.labels import Label
 from shillwatch.engine.item.totals import TOTALS
 from shillwatch.engine.user_scores import USER_SCORES
-from shillwatch_models.core.arrays import Counts, Records
+from shillwatch_models.core.arrays import Counts, Mask, Records
 from shillwatch_models.incidents.launch import DEFAULT_BARS
 from shillwatch_models.incidents.state import BINS
+
+SENDER_PLACE = np.dtype("<u2")
 
 
 class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
@@ -87,6 +89,25 @@ class RatingFrame(Frame, tag="ratings", omit_defaults=True):
     user_ids: list[str]
     fields: dict[str, list[Value]] = {}
     """The optional fields that any row has, by name. A row without a value has None."""
+    senders: tuple[str, ...] = ()
+    """In place of `sender`, where intake has merged several partitions' rows."""
+    sender_of_row: bytes = b""
+    """Each row's place in `senders`, as SENDER_PLACE."""
+
+    @classmethod
+    def interleaved(cls, frames: Sequence[Self], order: Counts) -> Self:
+        """Several senders' rows. `order` counts through all frames, and must keep each's order."""
+        joined = frames[0].followed_by(frames[1:])
+        places = np.repeat(np.arange(len(frames), dtype=SENDER_PLACE), list(map(len, frames)))
+        joined.sender, joined.senders = "", tuple(frame.sender for frame in frames)
+        joined.sender_of_row = places.tobytes()
+        return joined.take(order)
+
+    def take(self, index: Counts) -> Self:
+        taken = super().take(index)
+        if self.senders:
+            taken.sender_of_row = np.frombuffer(self.sender_of_row, SENDER_PLACE)[index].tobytes()
+        return taken
 
     def _taken(self, places: list[int]) -> dict[str, Any]:
         picked = {name: _pick(column, places) for name, column in self.fields.items()}
@@ -98,7 +119,7 @@ class RatingFrame(Frame, tag="ratings", omit_defaults=True):
             name: list(chain.from_iterable(f.fields.get(name) or [None] * len(f) for f in frames))
             for name in dict.fromkeys(name for frame in frames for name in frame.fields)
         }
-        return super()._joined(frames) | {"fields": fields}
+        return super()._joined(frames) | {"fields": fields, "senders": (), "sender_of_row": b""}
 
 
 class RefillFrame(RatingFrame, tag="refill"):
@@ -217,7 +238,13 @@ def drop_repeats(frames: Iterable[Frame], marks: dict[str, int]) -> list[Frame]:
     """
     fresh = []
     for frame in frames:
-        if frame.sender and len(frame):
+        if isinstance(frame, RatingFrame) and frame.senders:
+            is_new = _new_rows(frame, marks)
+            if not is_new.any():
+                continue
+            if not is_new.all():
+                frame = frame.take(np.flatnonzero(is_new))
+        elif frame.sender and len(frame):
             position = frame.rows["position"]
             mark = marks.get(frame.sender, -1)
             if position[-1] <= mark:
@@ -227,3 +254,13 @@ def drop_repeats(frames: Iterable[Frame], marks: dict[str, int]) -> list[Frame]:
                 frame = frame.take(np.flatnonzero(position > mark))
         fresh.append(frame)
     return fresh
+
+
+def _new_rows(frame: RatingFrame, marks: dict[str, int]) -> Mask:
+    """`drop_repeats` for a frame of several senders."""
+    places, position = np.frombuffer(frame.sender_of_row, SENDER_PLACE), frame.rows["position"]
+    highest = np.array([marks.get(sender, -1) for sender in frame.senders])
+    is_new: Mask = position > highest[places]
+    np.maximum.at(highest, places, position)
+    marks.update(pair for pair in zip(frame.senders, highest.tolist(), strict=True) if pair[1] >= 0)
+    return is_new

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
@@ -11,13 +11,16 @@ from aiokafka.errors import KafkaError
 from shillwatch.broker.frame_producer import FrameProducer, running
 from shillwatch.config.logs import log
 from shillwatch.config.metrics import Metrics
-from shillwatch.engine.frame_codec import route
+from shillwatch.engine.frame_codec import route_input
+from shillwatch.engine.frames import Frame, RatingFrame
 from shillwatch.intake.records.framing import Decoding
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.services import Services
 from shillwatch.stream.dead_letters import DeadLetters, Origin
+from shillwatch.stream.label_lookahead import LabelLookahead
+from shillwatch.stream.merge import Merge
 from shillwatch.stream.outages import Backoff, raise_if_lasting
-from shillwatch.stream.source import Source
+from shillwatch.stream.source import Fetch, Part, Source
 
 ROUND = 0.08
 """Seconds. Each round costs every partition a commit and a transaction, however few its ratings, so
@@ -36,6 +39,8 @@ class Intake:
         self._frames = frames
         self._metrics = metrics
         self._dead_letters = DeadLetters(services.settings)
+        self._lookahead = LabelLookahead(services, self.source)
+        self._merge: Merge[TopicPartition] = Merge()
         self._stopping = False
 
     def stop(self) -> None:
@@ -43,18 +48,22 @@ class Intake:
         self._stopping = True
 
     async def run(self) -> None:
-        async with running(self._dead_letters.producer), running(self.source.consumer):
+        async with (
+            running(self._dead_letters.producer),
+            running(self._lookahead.consumer),
+            running(self.source.consumer),
+        ):
             committed_at, backoff = time.monotonic(), Backoff()
             while not self._stopping:
                 started = time.monotonic()
                 try:
-                    fetch = await self.source.fetch()
+                    fetch = await self.source.fetch(but=self._merge.full())
                 except KafkaError as error:
                     await _wait_out(error, backoff)
                     continue
-                await asyncio.gather(*(self._forward(*part) for part in fetch.records))
+                await self._forward(fetch)
                 # Only now that Kafka has acknowledged every frame may the offsets move.
-                fetch.done()
+                fetch.done(self._merge.waiting_from())
                 if started - committed_at >= COMMIT_INTERVAL:
                     await self.source.commit()
                     committed_at = started
@@ -62,22 +71,50 @@ class Intake:
                 await asyncio.sleep(0.0 if hurry else -time.time() % ROUND)
             await self.source.commit()
 
-    async def _forward(
-        self, source: TopicPartition, sender: str, records: Sequence[KafkaRecord]
-    ) -> None:
+    async def _forward(self, fetch: Fetch) -> None:
+        """Labels go first, so that no rating is ahead of an erasure that was sent before it."""
+        if fetch.starts_over:
+            self._merge = Merge()
+        ratings = self._services.names.ratings
+        decoding = [self._take(part) for part in fetch.parts]
+        if any(part.source.topic == ratings for part in fetch.parts):
+            decoding.insert(0, _insist(self._forward_unsent_labels))
+        await asyncio.gather(*decoding)
+        if frame := self._merge.release([tp for tp in fetch.behind if tp.topic == ratings]):
+            await self._send(frame)
+
+    async def _take(self, part: Part) -> None:
+        """Queue a part's ratings or send its labels, and send its dead letters."""
+        source, sender, records = part
         frame, refused, unreadable, lost = await self._decoding.pack(source.topic, records, sender)
-        routed = list(route(frame, self._services.settings.partitions))
-        backoff = Backoff()
-        while True:
-            try:
-                await self._frames.send(self._services.names.by_item, routed)
-                await self._dead_letters.send([(r, why, _origin(source, r)) for r, why in refused])
-                break
-            except KafkaError as error:
-                await _wait_out(error, backoff)
+        if isinstance(frame, RatingFrame):
+            self._merge.add(source, frame)
+        else:
+            await self._send(frame)
+        letters = [(record, why, _origin(source, record)) for record, why in refused]
+        await _insist(lambda: self._dead_letters.send(letters))
         self._metrics.add(Counter(("rejected", str(why.cause)) for _, why in refused))
         self._metrics.add({("unreadable", field): count for field, count in unreadable.items()})
         self._metrics.add({("lost_deletes",): lost})
+
+    async def _forward_unsent_labels(self) -> None:
+        """Those that are refused are left to their partition's owner."""
+        async for source, sender, records in self._lookahead.unsent():
+            await self._send((await self._decoding.pack(source.topic, records, sender)).frame)
+
+    async def _send(self, frame: Frame) -> None:
+        routed = list(route_input(frame, self._services.settings.partitions))
+        await _insist(lambda: self._frames.send(self._services.names.by_item, routed))
+
+
+async def _insist(attempt: Callable[[], Awaitable[object]]) -> None:
+    backoff = Backoff()
+    while True:
+        try:
+            await attempt()
+            return
+        except KafkaError as error:
+            await _wait_out(error, backoff)
 
 
 def _origin(source: TopicPartition, record: KafkaRecord) -> Origin:

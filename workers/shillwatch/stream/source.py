@@ -3,9 +3,10 @@
 This is not Faust's consumer, which reads aborted transactions and stalls on their gaps.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
@@ -40,18 +41,25 @@ class Claim:
     is committed as the offset's metadata."""
 
 
+class Part(NamedTuple):
+    source: TopicPartition
+    sender: str
+    records: Sequence[KafkaRecord]
+
+
 @dataclass
 class Fetch:
-    records: list[tuple[TopicPartition, str, Sequence[KafkaRecord]]] = field(default_factory=list)
-    """Partition, the name of its rows' sender, and records."""
-    reached: list[tuple[Claim, int]] = field(default_factory=list)
-    behind: bool = False
-    """Whether Kafka had more records than this fetch took."""
+    parts: list[Part] = field(default_factory=list)
+    reached: dict[TopicPartition, tuple[Claim, int]] = field(default_factory=dict)
+    behind: set[TopicPartition] = field(default_factory=set)
+    """The partitions in which Kafka has more records."""
+    starts_over: bool = True
+    """Whatever was fetched before and is not done will be fetched again, here or elsewhere."""
 
-    def done(self) -> None:
-        """Move the claims past these records. Call it once Kafka has acknowledged their frames."""
-        for claim, offset in self.reached:
-            claim.offset = offset
+    def done(self, waiting_from: Mapping[TopicPartition, int]) -> None:
+        """Move the claims up to the records that still wait. Kafka must have the others' frames."""
+        for tp, (claim, offset) in self.reached.items():
+            claim.offset = waiting_from.get(tp, offset)
 
 
 def sender_of(log_id: str, partition: int) -> str:
@@ -78,6 +86,8 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         self.consumer.subscribe([services.names.ratings, services.names.labels], listener=self)
         self._services = services
         self._positioned = False
+        self._ends: dict[TopicPartition, int] = {}
+        """As of the last seek. They tell who is behind before a partition's first fetch."""
         self._committed: dict[TopicPartition, tuple[int, str]] = {}
 
     async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
@@ -87,30 +97,39 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         self.consumer.pause(*assigned)
         self.claims, self._committed, self._positioned, self.joined = {}, {}, False, True
 
-    async def fetch(self) -> Fetch:
-        """The next records. Call `done` on them before fetching again."""
+    async def fetch(self, but: Collection[TopicPartition]) -> Fetch:
+        """The next records of all owned partitions `but` these. Call `done` before the next."""
+        starts_over = not self._positioned
         try:
-            if not self._positioned:
+            if starts_over:
                 await self._seek_owned()
+            else:
+                self._pause_only(but)
             batches = await self._records()
         except KafkaError as error:
             self._positioned = False
             if isinstance(error, NoOffsetForPartitionError | OffsetOutOfRangeError):
                 return Fetch()
             raise
-        fetch = Fetch()
+        if not self._positioned:
+            return Fetch()
+        fetch = Fetch(starts_over=starts_over)
         for tp, claim in list(self.claims.items()):
             if tp in batches:
-                fetch.records.append((tp, sender_of(claim.log_id, tp.partition), batches[tp]))
-        # Unlike the last record's offset, the position moves past transaction markers.
-        for tp, claim in list(self.claims.items()) if self._positioned else ():
+                fetch.parts.append(Part(tp, sender_of(claim.log_id, tp.partition), batches[tp]))
             with suppress(KafkaError):
+                # Unlike the last record's offset, the position moves past transaction markers.
                 position = await self.consumer.position(tp)
-                fetch.reached.append((claim, position))
-                fetch.behind |= tp in batches and position < (
-                    self.consumer.last_stable_offset(tp) or 0
-                )
+                fetch.reached[tp] = claim, position
+                if position < (self.consumer.last_stable_offset(tp) or self._ends[tp]):
+                    fetch.behind.add(tp)
         return fetch
+
+    def _pause_only(self, partitions: Collection[TopicPartition]) -> None:
+        # During a rebalance, the consumer may have partitions that are not yet claimed.
+        owned = self.consumer.assignment().intersection(self.claims)
+        self.consumer.resume(*owned.intersection(self.consumer.paused()).difference(partitions))
+        self.consumer.pause(*owned.intersection(partitions))
 
     async def _records(self) -> dict[TopicPartition, list[KafkaRecord]]:
         """Take the prefetched records, which are a round old, and add those that came since."""
@@ -140,22 +159,31 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         if not owned:
             return
         fetch_partitions_together(consumer)
-        committed = await committed_with_metadata(consumer, owned)
-        starts, ends = await consumer.beginning_offsets(owned), await consumer.end_offsets(owned)
+        starts = await consumer.beginning_offsets(owned)
+        points, ends = await self.resume_points(starts), await consumer.end_offsets(owned)
         if claims is not self.claims or set(owned) != consumer.assignment():
             return
         for tp in owned:
-            topic_id = self._services.cluster.topic_ids[tp.topic] or tp.topic
-            offset, log_id = committed.get(tp, (-1, ""))
-            # An operator who resets the group's offsets leaves no metadata.
-            if offset < 0 or not (log_id or topic_id).startswith(topic_id):
-                offset, log_id = starts[tp], topic_id
-            claim = claims.setdefault(tp, Claim(offset, log_id or topic_id))
+            claim = claims.setdefault(tp, points[tp])
             if not starts[tp] <= claim.offset <= ends[tp]:
                 self._handle_gap(tp, claim, starts[tp], ends[tp])
             consumer.seek(tp, claim.offset)
         consumer.resume(*owned)
-        self._positioned = True
+        self._positioned, self._ends = True, ends
+
+    async def resume_points(
+        self, starts: Mapping[TopicPartition, int]
+    ) -> dict[TopicPartition, Claim]:
+        """Where the group has stopped in the partitions that have these first offsets."""
+        committed, points = await committed_with_metadata(self.consumer, list(starts)), {}
+        for tp, start in starts.items():
+            topic_id = self._services.cluster.topic_ids[tp.topic] or tp.topic
+            offset, log_id = committed.get(tp, (-1, ""))
+            # An operator who resets the group's offsets leaves no metadata.
+            if offset < 0 or not (log_id or topic_id).startswith(topic_id):
+                offset, log_id = start, topic_id
+            points[tp] = Claim(offset, log_id or topic_id)
+        return points
 
     def _handle_gap(self, tp: TopicPartition, claim: Claim, start: int, end: int) -> None:
         problem = (

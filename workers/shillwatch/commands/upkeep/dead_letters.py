@@ -1,5 +1,6 @@
 """Lists the dead letters that are still waiting, and gives them another try."""
 
+import sys
 from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -12,10 +13,9 @@ from shillwatch.broker.frame_producer import frame_producer, running
 from shillwatch.broker.topics import ensure_topics
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
-from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.terminal import printable
 from shillwatch.core.values import Cause, Rejected
-from shillwatch.engine.frame_codec import route
+from shillwatch.engine.frame_codec import route_input
 from shillwatch.intake.records.framing import Decoding, Refused
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.services import connect, service_errors
@@ -38,12 +38,20 @@ class _Waiting:
         for tp, end in self._ends.items():
             while await self.consumer.position(tp) < end:
                 fetched = await self.consumer.getmany(tp, timeout_ms=1000)
-                if records := [record for record in fetched.get(tp, []) if record.offset < end]:
-                    yield tp, list(filter(self._is_new, records)), records[-1].offset + 1
+                records = [record for record in fetched.get(tp, []) if record.offset < end]
+                if records:
+                    yield tp, [r for r in records if self._is_new(r)], records[-1].offset + 1
 
     def _is_new(self, record: ConsumerRecord) -> bool:
         """Intake repeats its dead letters after a crash, so each is known by its origin."""
-        origin = _origin(record)
+        try:
+            origin = _origin(record)
+        except (KeyError, ValueError):
+            where = f"{record.topic}[{record.partition}] offset {record.offset}"
+            print(
+                f"{where} is not a dead letter of shillwatch's, and is left out.", file=sys.stderr
+            )
+            return False
         is_new = origin not in self._seen
         self._seen.add(origin)
         return is_new
@@ -107,7 +115,7 @@ async def replay_dead_letters(settings: Settings) -> None:
                 part = [record for record in whole if _origin(record).topic == topic]
                 sender = f"dead-letters:{log_id}:{tp.partition}:{topic}"
                 frame, rest, *_ = await decoding.pack(topic, part, sender)
-                await producer.send(names.by_item, route(frame, settings.partitions))
+                await producer.send(names.by_item, route_input(frame, settings.partitions))
                 refused += rest
             await dead_letters.send([(record, why, _origin(record)) for record, why in refused])
             await waiting.consumer.commit({tp: reached})
@@ -117,10 +125,4 @@ async def replay_dead_letters(settings: Settings) -> None:
 
 def _origin(record: KafkaRecord) -> Origin:
     facts = headers_of(record)
-    try:
-        return Origin(facts["topic"], *(int(facts[name]) for name in Origin._fields[1:]))
-    except (KeyError, ValueError):
-        raise ShillwatchError(
-            f"the record at offset {record.offset} of the dead-letter topic lacks shillwatch's "
-            "headers. Nothing else may write to that topic."
-        ) from None
+    return Origin(facts["topic"], *(int(facts[name]) for name in Origin._fields[1:]))
