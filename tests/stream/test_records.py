@@ -97,7 +97,8 @@ def test_retries_count_once_and_edits_and_deletes_apply_at_once(shared):
     values = [*(json.dumps(change).encode() for change in changes), None]
     shared.produce_keyed([(b'{"id": 7}', value) for value in values])
     eventually(lambda: shared.worker.record("items", "row").get("ratings") == 0)
-    eventually(lambda: shared.worker.record("items", "removed").get("ratings") == 0)
+    # The delete is in another partition. If it comes first, the item never has a record.
+    eventually(lambda: not shared.worker.record("items", "removed").get("ratings"))
     wait_for(shared, "editor", 1)
 
     shared.batch()
@@ -105,7 +106,7 @@ def test_retries_count_once_and_edits_and_deletes_apply_at_once(shared):
         eventually(lambda: (e := shared.worker.user("editor"))["generation"] and e)["ratings"] == 1
     )
     assert shared.worker.record("items", "edited")["raw_mean"] == 2
-    assert shared.worker.record("items", "removed")["raw_mean"] is None
+    assert shared.worker.record("items", "removed").get("raw_mean") is None
     assert shared.worker.user("retrier")["ratings"] == 1
 
 

@@ -21,8 +21,10 @@ CONNECT_TIMEOUT = 8.0
 
 
 def aiokafka_options(settings: Settings) -> dict[str, Any]:
+    from shillwatch.broker.compat.aiokafka_records import tolerate_odd_records
     from shillwatch.broker.compat.aiokafka_sasl import TokenProvider, renew_sessions
 
+    tolerate_odd_records()
     if settings.kafka_sasl_mechanism:
         renew_sessions()
     return _options(settings, TokenProvider)

@@ -1,5 +1,6 @@
 """Reads the reputation topic."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
@@ -8,6 +9,7 @@ import msgspec
 from kafka import KafkaConsumer, TopicPartition
 
 from shillwatch.broker.clients import kafka_python_errors, kafka_python_options
+from shillwatch.broker.compat.kafka_python_records import tolerate_odd_headers
 from shillwatch.broker.topics import ensure_topics
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
@@ -25,6 +27,7 @@ def read_topic(
 ) -> Iterator[list[Any]]:
     """Committed records, as they come. While following, a quiet moment gives an empty list."""
     ensure_topics(settings, only=[topic])
+    tolerate_odd_headers()
     options = kafka_python_options(settings) | {
         "isolation_level": "read_committed",
         "auto_offset_reset": "latest" if new else "earliest",
@@ -47,9 +50,15 @@ def print_verdicts(
         for record in records:
             if record.value is None:
                 if not (flagged or as_json):
-                    print(printable(f"erased     {record.key.decode()}"), flush=True)
+                    user_id = (record.key or b"").decode(errors="backslashreplace")
+                    print(printable(f"erased     {user_id}"), flush=True)
                 continue
-            event = decode(record.value)
+            try:
+                event = decode(record.value)
+            except (ValueError, RecursionError):
+                where = f"{record.topic}[{record.partition}] offset {record.offset}"
+                print(f"{where} is not a verdict, and is left out.", file=sys.stderr)
+                continue
             if not flagged or event.status in FLAGGED:
                 print(record.value.decode() if as_json else verdict_line(event), flush=True)
 
