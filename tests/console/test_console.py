@@ -18,7 +18,7 @@ from deploy.local.server import free_port
 from playwright.sync_api import expect
 from tests.support.attacked import BOMBERS, LIARS, RING, TARGETS, attacked_platform
 from tests.support.browser import overflows, tab_to
-from tests.support.crowd import DAY, START
+from tests.support.crowd import slow_ring
 from tests.support.deployment import Deployment, eventually, rating
 
 from shillwatch.archive.archive import Archive, read_manifest
@@ -353,14 +353,8 @@ def test_explain_answers_an_appeal(scored):
 
 
 def test_a_held_generations_cases_appear_when_it_is_released(scored):
-    scored.send_in_order(
-        [
-            rating(f"late-{n}", f"item-{item}", 1, START + 120 * DAY + n)
-            for n in range(30)
-            for item in (51, 53, 55, 57)
-        ]
-    )
-    eventually(lambda: scored.worker.user("late-29").get("ratings") == 4)
+    scored.send_in_order(slow_ring([f"late-{n}" for n in range(30)]))
+    eventually(lambda: scored.worker.user("late-29").get("ratings") == 12)
     assert "held back" in scored.batch(breaker_share=0.001)
     assert "holds back generation 2" in scored.text("/console")
     assert scored.text("/console/rings").count('href="/console/rings/') == 1

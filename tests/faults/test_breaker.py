@@ -3,7 +3,7 @@
 import sys
 
 from tests.formats.fixtures import FIXTURES, extract, unpack
-from tests.support.crowd import DAY, START, contrarian, honest_crowd
+from tests.support.crowd import contrarian, honest_crowd, slow_ring
 from tests.support.deployment import eventually, rating
 
 from shillwatch.archive import generations
@@ -18,15 +18,6 @@ from shillwatch_models.core.dataset import keys_of
 
 FORGER = "ring-\x1b[2J\tforged"
 RING = [*(f"ring-{n:02}" for n in range(39)), FORGER]
-
-
-def slow_ring():
-    """Only a generation can find it."""
-    return [
-        rating(user, f"target-{item}", 5, START + (n * 7 + item * 13) % 90 * DAY)
-        for n, user in enumerate(RING)
-        for item in range(12)
-    ]
 
 
 def flag_live(deployment, worker, users):
@@ -85,7 +76,7 @@ def test_a_held_generation_is_listed_outlasts_erasures_and_is_released(deploymen
     deployment.batch()
     assert "Generation 2 scored" in deployment.batch()
 
-    deployment.produce(slow_ring())
+    deployment.produce(slow_ring(RING))
     assert "Generation 3 is held back: it would flag 40 and clear 0 of 342" in deployment.batch()
     assert worker.metric("shillwatch_breaker_open") == 1
     assert "Generation 3 is dropped" in deployment.batch("--drop")
@@ -105,7 +96,7 @@ def test_a_held_generation_is_listed_outlasts_erasures_and_is_released(deploymen
     assert not any(is_in_held(deployment, "ring-00").values())
     assert all(is_in_held(deployment, "ring-02").values())
     assert pairs - cleaned_pairs(deployment) == {deleted, ("leaver", "item-1")}
-    eventually(lambda: worker.record("items", "target-0")["ratings"] == 39)
+    eventually(lambda: worker.record("items", "pushed-0")["ratings"] == 39)
 
     # Listing needs no lock, and writes nothing.
     before = deployment.stored_values(), archive_of(deployment).manifest
@@ -127,8 +118,8 @@ def test_a_held_generation_is_listed_outlasts_erasures_and_is_released(deploymen
     assert worker.user("sleeper")["status"] in FLAGGED
     assert worker.user("ring-00") == worker.user("leaver") == {}
     assert worker.user(deleted[0])["ratings"] == 14
-    eventually(lambda: worker.record("items", "target-0")["generation"] == 4)
-    assert worker.record("items", "target-0")["ratings"] == 39
+    eventually(lambda: worker.record("items", "pushed-0")["generation"] == 4)
+    assert worker.record("items", "pushed-0")["ratings"] == 39
     assert archive_of(deployment).manifest.held == 0
 
 

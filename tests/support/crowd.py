@@ -33,3 +33,12 @@ def contrarian(user_id, count=40):
         rating(user_id, f"item-{item}", 1 if quality(item) > 3 else 5, START + 91 * DAY + item * 30)
         for item in range(count)
     ]
+
+
+def slow_ring(users):
+    """They push items of their own over three months, so only a generation can find them."""
+    return [
+        rating(user, f"pushed-{item}", 5, START + (n * 7 + item * 13) % 90 * DAY)
+        for n, user in enumerate(users)
+        for item in range(12)
+    ]
