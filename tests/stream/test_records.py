@@ -86,8 +86,12 @@ def test_retries_count_once_and_edits_and_deletes_apply_at_once(shared):
             rating("editor", "edited", 2, start + HOUR),
             rating("editor", "edited", 5, start),  # Late: the rating above is newer.
             rating("editor", "removed", 1, start),
-            {"user_id": "editor", "item_id": "removed", "deleted": True, "timestamp": start + 1},
         ]
+    )
+    # A delete that overtook its rating would leave the item unseen.
+    eventually(lambda: shared.worker.record("items", "removed"))
+    shared.produce(
+        [{"user_id": "editor", "item_id": "removed", "deleted": True, "timestamp": start + 1}]
     )
     row = {"id": 7, "user_id": "editor", "item_id": "row", "rating": 4, "timestamp": start}
     changes = [
