@@ -136,13 +136,34 @@ def test_a_bomb_accuses_new_accounts_and_only_marks_established_ones(live):
     veterans = [f"veteran{n}" for n in range(5)]
     live.send([(user, item, live.honest(item)) for item in range(1, 9) for user in veterans], DAY)
     before = live.user(veterans[0]).reputation
-    live.send([(user, 0, 1.0) for user in [*veterans, *(f"bot{n}" for n in range(30))]], 60)
+    bots = [f"bot{n}" for n in range(30)]
+    live.send([(user, 0, 1.0) for user in [veterans[0], *bots[:15], *veterans[1:], *bots[15:]]], 60)
     for bot in map(live.user, ("bot0", "bot29")):
         assert bot.status == "suspect"
         assert (bot.reasons[0].figures["items"], bot.reasons[0].figures["kind"]) == (["0"], "bomb")
     veteran = live.user(veterans[0])
     assert (veteran.status, veteran.reasons[0].code) == ("ok", "incident")
-    assert veteran.reputation < 0.15 < before
+    assert veteran.reputation < 0.2 < before
+
+
+def test_newcomers_in_a_protest_of_regulars_are_not_accused(live):
+    live.send([(f"walk-in{n}", n + 1, live.honest(n + 1)) for n in range(200)], 600)
+    protest = [f"new{n}" if n % 10 == 9 else f"crowd{n}" for n in range(100, 200)]
+    live.send([(user, 0, 1.0) for user in protest], 60)
+    assert live.user("new199").reasons[0].code == "incident"
+    assert not ACCUSED.intersection(live.user(user).status for user in protest)
+
+
+def test_being_new_accuses_nobody_where_nearly_everyone_is_new(live):
+    live.send([(f"walk-in{n}", n % 400, live.honest(n % 400)) for n in range(4000)], 600)
+    live.send([(f"new{n}", 0, 1.0) for n in range(200)], 60)
+    assert live.user("new199").reasons[0].code == "incident"
+    assert not ACCUSED.intersection(live.user(f"new{n}").status for n in range(200))
+
+
+def test_a_huge_bomb_does_not_make_newcomers_the_custom(live):
+    live.send([(f"bot{n}", 0, 1.0) for n in range(4000)], 1)
+    assert live.user("bot3999").status == "suspect"
 
 
 def test_every_incident_reaches_the_record_but_only_news_is_published(live):

@@ -148,7 +148,7 @@ def test_propagation_is_seeded_by_labels_or_else_by_corroborated_verdicts():
     attacked = inject(platform(), "group-pessimistic", size=30)
     _, unlabelled = assessed(attacked.ratings)
     seeds = unlabelled.propagation.users == 1
-    assert seeds.sum() >= 20
+    assert seeds.sum() >= 15
     assert attacked.fraud[seeds].all()
     assert not unlabelled.evidence["near_fraud"].per_user[seeds].any()
     _, labelled = assessed(attacked.ratings, fraud=[3])

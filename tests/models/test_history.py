@@ -28,7 +28,7 @@ def test_histories_count_ratings_and_active_days():
 def test_the_stream_leaves_as_much_of_an_incidents_evidence_as_the_batch():
     (user,) = np.zeros(1, ACCOUNT_STATE)
     add_rating(user, TIME[0], True)
-    add_incident(user, 1 - np.exp(-1.0), TIME[0])
+    add_incident(user, 1 - np.exp(-1.0), 0.01)
     for time in TIME[1:10]:
         add_rating(user, time, True)
     assert user["incident_evidence"] == pytest.approx(replay_accounts(RATINGS).remaining[0])

@@ -130,6 +130,7 @@ def test_it_changes_none_of_its_inputs_and_repeats_itself(code):
     for name, member in vars(Summaries).items():
         if isinstance(member, cached_property):
             getattr(summaries, name)
+    assert summaries.ordinary.user_counts.any()
     before = contents([summaries, scores])
     first = contents(SIGNALS[code].run(summaries, scores))
     assert contents([summaries, scores]) == before

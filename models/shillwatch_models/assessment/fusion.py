@@ -16,6 +16,7 @@ from shillwatch_models.live.verdict import CORROBORATED, FRAUD, HONEST, bar_of, 
 from shillwatch_models.papers.propagation import Propagation, propagate
 from shillwatch_models.signals.catalogue import SIGNALS
 from shillwatch_models.signals.declaration import Overlap
+from shillwatch_models.summaries.empirical_null import widening_of
 from shillwatch_models.summaries.shared import Summaries
 
 ACCOUNT = np.dtype(
@@ -124,7 +125,10 @@ def _new_accounts(summaries: Summaries) -> Records:
     accounts, checked = np.zeros(summaries.dataset.n_users, ACCOUNT), summaries.live_checks.accounts
     for name in checked.dtype.names or ():
         accounts[name] = checked[name]
-    accounts["chart_status"] = checked["machine_status"]
+    widening = widening_of(checked["chart_evidence"], summaries.dataset.user_counts)
+    # Where the chart misfits, its having once reached the bar means nothing.
+    accounts["chart_widening"] = widening
+    accounts["chart_status"] = checked["machine_status"] * (widening == 0)
     return accounts
 
 
@@ -132,19 +136,20 @@ def judge_accounts(
     accounts: Records, evidence: Mapping[str, Evidence], ratings: Floats, budget: float
 ) -> None:
     """Replace the accounts' batch evidence with this, by signal code, and judge them afresh."""
-    habit, impact, other, accusing = np.zeros((4, len(accounts)))
+    totals = {overlap: np.zeros(len(accounts)) for overlap in Overlap}
+    accusing = np.zeros(len(accounts))
     for code, each in evidence.items():
-        if live_field := SIGNALS[code].live_field:
+        overlap, live_field = SIGNALS[code].overlap, SIGNALS[code].live_field
+        combine = np.maximum if overlap in (Overlap.HABIT, Overlap.IMPACT) else np.add
+        combine(totals[overlap], each.per_user, out=totals[overlap])
+        if live_field:
             accounts[live_field] = each.per_user
-        if SIGNALS[code].overlap is Overlap.HABIT:
-            habit += each.per_user
-        elif SIGNALS[code].overlap is Overlap.IMPACT:
-            np.maximum(impact, each.per_user, out=impact)
-        else:
-            other += each.per_user
+        elif overlap in (Overlap.IMPACT, Overlap.NONE):
             accusing += each.per_user >= bar_of(budget)
-    accounts["habit_evidence"], accounts["impact_evidence"] = habit, impact
-    accounts["other_evidence"], accounts["other_witnesses"] = other, accusing
+    accounts["habit_evidence"] = totals[Overlap.HABIT]
+    accounts["impact_evidence"] = totals[Overlap.IMPACT]
+    accounts["hint_evidence"] = totals[Overlap.HINT]
+    accounts["other_evidence"], accounts["other_witnesses"] = totals[Overlap.NONE], accusing
     # An account that its chart once accused is released as slowly as it would be live.
     accounts["machine_status"] = accounts["chart_status"] * (accounts["chart_evidence"] > 0)
     _judge_all(accounts, ratings.astype(np.int64), budget)

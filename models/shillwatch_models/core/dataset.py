@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Keys, Mask
 from shillwatch_models.core.ordering import order_by
 from shillwatch_models.core.runner import Part, Runner
+from shillwatch_models.core.subset import SubsetRunner
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -189,6 +190,13 @@ class Dataset:
     ) -> "Dataset":
         """The dataset of what `function` makes of each shard of `map_users`, sorted likewise."""
         return self._of_parts(self._runner.hold(function, self._user_shards, *args))
+
+    def subset(self, select: Callable[[Ratings, Any], Ratings], basis: Any) -> "Dataset":
+        """What `select(shard, basis)` leaves of each shard. Unlike `rewritten`, it is no copy."""
+        runner = SubsetRunner(self._runner, select, basis)
+        size = sum(runner.results(len, self._user_shards))
+        shards = Shards(self._user_shards, size, self.timed, self.fields)
+        return Dataset(shards, self.user_keys, self.item_keys, runner=runner)
 
     def _of_parts(self, parts: list[Part]) -> "Dataset":
         shards = Shards(parts, sum(self._runner.results(len, parts)), self.timed, self.fields)

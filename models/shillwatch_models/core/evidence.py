@@ -67,6 +67,11 @@ def at_most(evidence: Floats, limit: float) -> Floats:
     return evidence / (1 + evidence / limit)
 
 
+def counted(count: float, noun: str) -> str:
+    """For a sentence: 1 rating, 2 ratings."""
+    return f"{count:.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
 def listed(ids: Sequence[str]) -> str:
     """Ids for a sentence: the first few, and how many more there are."""
     more = f" and {len(ids) - NAMED_ITEMS} more" if len(ids) > NAMED_ITEMS else ""
@@ -89,7 +94,8 @@ def incident_reason(
     """For a rater of incidents on these items, with the figures of the first."""
     text, figures = _incident(items[0], direction, start, end, size)
     if len(items) > 1:
-        text += f" It also took part in incidents on {listed(items[1:])}."
+        more = "an incident" if len(items) == 2 else "incidents"
+        text += f" It also took part in {more} on {listed(items[1:])}."
     return Reason(INCIDENT, text, {"items": items[:MOST_ITEMS], **figures})
 
 
@@ -97,9 +103,9 @@ def incident_reason(
 def _incident(
     item: str, direction: int, start: float, end: float, size: int
 ) -> tuple[str, dict[str, Any]]:
-    kind = "push" if direction > 0 else "bomb"
+    kind, side = ("push", "high") if direction > 0 else ("bomb", "low")
     text = (
         f"It rated {item} in a {kind} that began on {day(start)}, and by {day(end)} had brought "
-        f"{size} more {'high' if direction > 0 else 'low'} ratings than expected."
+        f"an estimated {counted(size, f'more {side} rating')} than usual."
     )
     return text, {"kind": kind, "start": instant(start), "end": instant(end), "size": size}

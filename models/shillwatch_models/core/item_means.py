@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shillwatch_models.core.arrays import Floats, Record
+from shillwatch_models.core.arrays import Floats, Mask, Record
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.dataset import Dataset, Ratings, total
 
@@ -25,11 +25,16 @@ def follow_mean(platform: Record, value: float) -> None:
     platform["mean"] += (value - platform["mean"]) / platform["ratings"]
 
 
-def expected_by_others(shard: Ratings, counts: Floats, sums: Floats) -> Floats:
-    """Each rating's expectation from the item's other ratings, given all items' totals."""
+def expected_by_others(
+    shard: Ratings, counts: Floats, sums: Floats, counted: Mask | bool = True
+) -> Floats:
+    """Each rating's expectation from the item's other ratings, given all items' totals.
+
+    `counted` marks the ratings that are in those totals.
+    """
     prior = ITEM_PRIOR_RATINGS * sums.sum() / max(counts.sum(), 1.0)
-    others: Floats = sums[shard.item] - shard.value + prior
-    return others / (counts[shard.item] - 1.0 + ITEM_PRIOR_RATINGS)
+    others: Floats = sums[shard.item] - shard.value * counted + prior
+    return others / (counts[shard.item] - counted + ITEM_PRIOR_RATINGS)
 
 
 def item_sums(dataset: Dataset) -> Floats:

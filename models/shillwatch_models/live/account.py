@@ -18,15 +18,17 @@ HALF_LIFE = 40.0
 sooner, and make cover cheaper for an attacker."""
 COUNTED_A_DAY = 5
 """Only so many of those count on one day, or a script could clear an account in a minute."""
-ESTABLISHED_AFTER = 3 * DAY
-"""An account that was rating this long before an incident was not made for it."""
-ONE_RATING = 3.0
-"""The most evidence that one rating gives against an established account: less than accuses it."""
+ONE_RATING = 1.25
+"""The most evidence that one rating gives against an account that is like an item's usual raters.
+Real customers protest too, often on two items at once, and that must not accuse them."""
 REGULAR_DAYS = 40.0
 """An account that was active on this many days meets incidents by chance, which count half."""
 LEAST_HONEST_CHANCE = 1e-6
 """Keeps the evidence from one rating finite, at about 14 nats."""
 
+OWN_GAP_RATINGS, MOST_OWN_GAP = 30.0, 1.6
+"""After so many ratings, an account's own distance from others begins to replace the platform's, up
+to so many times that. Else a taste of its own would sooner or later make a run."""
 OWN_LEANING = 1.25
 """How harsh or generous an honest user may be throughout, in units of the platform's distance."""
 LEAST_USUAL_GAP = 0.12
@@ -69,16 +71,17 @@ def cap_one_rating(evidence: float) -> float:
 
 
 @compiled
-def incident_evidence(honest_chance: float, age: float, active_days: float) -> float:
+def incident_evidence(honest_chance: float, real_chance: float, active_days: float) -> float:
     """The evidence from one rating inside an incident.
 
-    `age` is the seconds from the account's first rating to the incident's start, and `active_days`
-    is the account's count when it rated: 0 if its ratings have no times.
+    `honest_chance` is the chance that the item would have got the rating anyway, and `real_chance`
+    the chance that its rater is a real person all the same (see `newcomers.py`). `active_days` is
+    the account's count when it rated: 0 if its ratings have no times.
     """
-    evidence = -math.log(max(honest_chance, LEAST_HONEST_CHANCE))
-    if active_days > 0 and age >= ESTABLISHED_AFTER:
-        return cap_one_rating(evidence) / (1 + active_days / REGULAR_DAYS)
-    return evidence
+    taking_part = -math.log(max(honest_chance, LEAST_HONEST_CHANCE))
+    being_new = -math.log(max(real_chance, LEAST_HONEST_CHANCE))
+    as_anyone = cap_one_rating(taking_part) / (1 + active_days / REGULAR_DAYS)
+    return max(as_anyone, min(taking_part, being_new))
 
 
 @compiled
@@ -125,6 +128,9 @@ def follow_chart(
     gap, usual_gap = value - expected, max(usual_gap, LEAST_USUAL_GAP)
     limit = OWN_LEANING * usual_gap
     own = expected + min(max(user["leaning"], -limit), limit)
+    own_gap = math.sqrt(user["distance_mean"] ** 2 + user["distance_variance"]) / usual_gap
+    own_share = 1 - OWN_GAP_RATINGS / max(user["charted"], OWN_GAP_RATINGS)
+    usual_gap *= 1 + own_share * (min(max(own_gap, 1.0), MOST_OWN_GAP) - 1)
     # A rating of mean m on the unit scale has a variance of at most m (1 - m).
     room = own * (1 - own) / max(expected * (1 - expected), usual_gap**2)
     distance = abs(value - own) / usual_gap / math.sqrt(max(room, 1.0))
@@ -137,9 +143,12 @@ def follow_chart(
 
 
 @compiled
-def add_incident(user: Record, strength: float, start: float) -> None:
+def add_incident(user: Record, strength: float, real_chance: float) -> None:
     """`strength` is the chance that the user's rating is part of the incident's excess."""
-    age, active_days = start - user["first_time"], float(user["active_days"])
-    user["incident_evidence"] += incident_evidence(1.0 - strength, age, active_days)
+    active_days = float(user["active_days"])
+    user["incident_evidence"] += incident_evidence(1.0 - strength, real_chance, active_days)
+    # The incident now counts this rating, so the chart gives up the most that it can have added.
+    user["chart_sum"] = max(user["chart_sum"] - STEEPEST_RISE, 0.0)
+    user["chart_evidence"] = chart_evidence(np.float64(user["chart_sum"]))
     # The rest of the day's ratings were made along with this one, and decay none of it.
     user["ratings_today"] = COUNTED_A_DAY

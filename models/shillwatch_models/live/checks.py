@@ -38,12 +38,17 @@ def check_rating(
     expected: float,
     time: float,
     limits_frequency: bool,
+    is_disputed: bool,
     settings: CheckSettings,
 ) -> tuple[bool, bool]:
-    """Whether it is out of control on the chart, and whether it is over the frequency limit."""
+    """Whether it is out of control on the chart, and whether it is over the frequency limit.
+
+    A rating that `is_disputed` is charted, but is no evidence here: another signal counts it.
+    """
     alarm = chart(user, platform, abs(value - expected), settings.ewma_weight, settings.ewma_width)
     usual_gap = math.sqrt(platform["distance_mean"] ** 2 + platform["distance_variance"])
-    follow_chart(user, value, expected, usual_gap, alarm, user["machine_status"] >= SUSPECT)
+    if not is_disputed:
+        follow_chart(user, value, expected, usual_gap, alarm, user["machine_status"] >= SUSPECT)
     add_rating(user, time, not alarm)
     if math.isnan(time) or not limits_frequency:
         return alarm, False

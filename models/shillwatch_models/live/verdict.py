@@ -70,7 +70,9 @@ BATCH_FIELDS = [
     ("habit_evidence", "<f4"),
     ("impact_evidence", "<f4"),
     ("other_evidence", "<f4"),
-    ("other_witnesses", "u1"),  # How many of the other signals would accuse on their own.
+    ("hint_evidence", "<f4"),  # It lowers the reputation, and is no part of the status.
+    ("other_witnesses", "u1"),  # The signals that reach the bar, but for habits and incidents.
+    ("chart_widening", "<f4"),  # See `widened`.
     ("learned_odds", "<f4"),  # The learned model's evidence, as odds. 0 where it has none.
     ("odds_shift", "<f4"),  # What company and labels add to the log odds. It accuses nobody.
 ]
@@ -90,19 +92,30 @@ def bar_of(budget: float) -> float:
 
 
 @compiled
+def widened(evidence: float, widening: float) -> float:
+    """The evidence against a wider null. Beyond even odds, it is divided by 1 + `widening`."""
+    return min(evidence, math.log(2) + (evidence - math.log(2)) / (1 + widening))
+
+
+@compiled
+def chart_of(user: Record) -> float:
+    return widened(float(user["chart_evidence"]), float(user["chart_widening"]))
+
+
+@compiled
 def evidence_and_odds(user: Record, over_limit: bool, bar: float) -> tuple[float, float]:
     """The account's whole evidence in nats, and its odds of fraud.
 
     `over_limit` says that it broke the frequency limit, and `bar` is from `bar_of`.
     """
-    habit, impact = float(user["habit_evidence"]), float(user["impact_evidence"])
-    batch = habit + impact + user["other_evidence"]
     # The live signals and the batch look at the same ratings, so only the larger counts.
-    live = max(user["chart_evidence"] - habit, 0.0) + max(user["incident_evidence"] - impact, 0.0)
-    live += FREQUENCY_EVIDENCE * over_limit
+    habit = max(user["habit_evidence"], chart_of(user))
+    impact = max(user["impact_evidence"], user["incident_evidence"])
+    evidence = habit + impact + user["other_evidence"]
     # One incident may not accuse an established account, which may only have changed its mind.
     # Yet such accounts are the first to review, so it counts twice in the odds.
     review = min(user["incident_evidence"], ONE_RATING)
+    review += user["hint_evidence"] + FREQUENCY_EVIDENCE * over_limit
     # Time counts only as far as the account was active in it.
     later_days = max(user["active_days"] - 1.0, 0.0)
     age = (
@@ -112,12 +125,12 @@ def evidence_and_odds(user: Record, over_limit: bool, bar: float) -> tuple[float
     history = (1 + age) * (1 + later_days / DAYS_TO_HALVE)
     history *= 1 + max(user["honest_ratings"] - 1.0, 0.0) / RATINGS_TO_HALVE
     age_discount = min(1 + age**2, MAX_AGE_DISCOUNT)
-    odds = 1 / history + _odds_of(batch + live + review) / age_discount
+    odds = 1 / history + _odds_of(evidence + review) / age_discount
     shift, learned = float(user["odds_shift"]), float(user["learned_odds"])
     if shift < 0:
         # The labels may hold no example of today's attack, so nothing vouches for the accused.
-        shift *= max(1 - ((batch + live + review) / bar) ** 2, 0.0)
-    return max(batch + live, math.log1p(learned)), odds * math.exp(shift) + learned
+        shift *= max(1 - ((evidence + review) / bar) ** 2, 0.0)
+    return max(evidence, math.log1p(learned)), odds * math.exp(shift) + learned
 
 
 @compiled
@@ -126,8 +139,10 @@ def judge(user: Record, ratings: int, over_limit: bool, budget: float) -> None:
     bar = bar_of(budget)
     evidence, odds = evidence_and_odds(user, over_limit, bar)
     accusing = user["other_witnesses"] + (user["learned_odds"] >= math.expm1(bar))
-    accusing += (user["habit_evidence"] >= bar) + (user["chart_evidence"] >= bar)
-    accusing += max(user["impact_evidence"], user["incident_evidence"]) >= bar
+    accusing += user["incident_evidence"] >= bar
+    # An odd taste misfits both tests of habit, so they are two only if each is beyond doubt.
+    habit, chart = float(user["habit_evidence"]), chart_of(user)
+    accusing += (max(habit, chart) >= bar) + (min(habit, chart) >= MALICIOUS_BARS * bar)
 
     before = user["machine_status"]
     if evidence >= MALICIOUS_BARS * bar and accusing >= 2:

@@ -9,8 +9,15 @@ from scipy.special import betaln
 
 from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.dataset import Ratings
-from shillwatch_models.core.evidence import Evidence, Explanation, Wording, at_most, evidence_of
-from shillwatch_models.signals.declaration import Signal
+from shillwatch_models.core.evidence import (
+    Evidence,
+    Explanation,
+    Wording,
+    at_most,
+    counted,
+    evidence_of,
+)
+from shillwatch_models.signals.declaration import Overlap, Signal
 from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.shared import Summaries
 
@@ -24,9 +31,10 @@ MOST_EVIDENCE = 0.3
 """People do rate only what they love, so this orders accounts and accuses nobody."""
 
 
-@Signal("all_praise", "Nothing but praise")
+@Signal("all_praise", "Nothing but praise", Overlap.HINT)
 def all_praise(summaries: Summaries) -> Evidence | None:
-    counts, usual = summaries.dataset.user_counts, float(summaries.rating_counts.shares[-1])
+    counts, ends = summaries.dataset.user_counts, summaries.ends
+    usual = float(summaries.expectation.rating_counts.shares[-1])
     if usual >= PAID[0] / sum(PAID):
         return None
     highest = summaries.dataset.sum_users(_highest, summaries.rating_counts)
@@ -39,9 +47,12 @@ def all_praise(summaries: Summaries) -> Evidence | None:
     evidence = evidence_of(np.log(PRIOR * usual) + log_likelihood(*PAID) - honest)
 
     def explain(user: int, wording: Wording) -> Explanation:
-        top, count = int(highest[user]), int(counts[user])
-        text = f"{top} of its {count} ratings are the highest, against {usual:.0%} on the platform."
-        figures = {"ratings": count, "highest": top, "platform_share": round(usual, 3)}
+        top, count, share = int(ends.counts[0, user]), int(counts[user]), float(ends.shares[0])
+        text = (
+            f"It gave a {wording.rating(ends.values[0]):g} in {top} of its "
+            f"{counted(count, 'rating')}, against {share:.0%} on the platform."
+        )
+        figures = {"ratings": count, "highest": top, "platform_share": round(share, 3)}
         return text, figures
 
     return Evidence(at_most(evidence, MOST_EVIDENCE), explain)

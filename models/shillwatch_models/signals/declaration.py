@@ -19,9 +19,11 @@ class Overlap(Enum):
     NONE = auto()
     """Its evidence is added to all other, and may corroborate another signal."""
     HABIT = auto()
-    """How an account rates. These add up, and the larger of their sum and the live chart counts."""
+    """How an account gives its ordinary ratings. Only the largest of these counts."""
     IMPACT = auto()
-    """Ratings in an item's excess. Only the largest of these and of live incidents counts."""
+    """Its disputed ratings (see `summaries/disputed.py`). Only the largest of these counts."""
+    HINT = auto()
+    """It may read any rating, and so only lowers a reputation. It never adds to a status."""
 
 
 class Gap(NamedTuple):

@@ -1,4 +1,8 @@
-"""Ratings made inside an item's incident, with hindsight, and also those imported as history."""
+"""Ratings made inside an item's incident, with hindsight, and also those imported as history.
+
+An incident is a fact about an item, and real customers cause many. Taking part in one says little
+about an account, unless it is one of far more newcomers than usual (see `live/newcomers.py`).
+"""
 
 import numpy as np
 
@@ -10,18 +14,25 @@ from shillwatch_models.core.evidence import (
     Evidence,
     Explanation,
     Wording,
+    counted,
     incident_reason,
 )
 from shillwatch_models.core.ordering import order_by
 from shillwatch_models.incidents.onset import MIN_RATERS
 from shillwatch_models.incidents.replay import honest_share
-from shillwatch_models.live.account import (
-    LEAST_HONEST_CHANCE,
-    incident_evidence,
-)
+from shillwatch_models.live.account import incident_evidence
+from shillwatch_models.live.newcomers import BLANK, YOUNG
 from shillwatch_models.signals.declaration import Gap, Overlap, Signal
+from shillwatch_models.summaries.disputed import pairs_of, places_in
 from shillwatch_models.summaries.history import replay_accounts
 from shillwatch_models.summaries.shared import Summaries
+
+WORTH_TELLING = 0.25
+"""Up to this chance of being a real person, an account's newness is part of its reason."""
+TENURES = {
+    BLANK: "with no rating outside incidents",
+    YOUNG: "with no rating outside incidents, or less than three days of history",
+}
 
 
 def _gap(dataset: Dataset) -> Gap | None:
@@ -49,50 +60,57 @@ def incident_raters(summaries: Summaries) -> Evidence | None:
     in_ring = summaries.in_ring[raters["user"]]
     # A ring's ratings are the first to fill an excess, which leaves less of it to other raters.
     honest = np.where(in_ring, 1 - raters["strength"], honest_share(raters, in_ring))
-    pairs = raters["user"].astype(np.int64) * dataset.n_items + raters["item"]
+    pairs, crowds = pairs_of(raters["user"], raters["item"], dataset.n_items), summaries.crowds
     order = np.argsort(pairs)
-    pairs, honest = pairs[order], np.maximum(honest[order], LEAST_HONEST_CHANCE)
-    starts = incidents["start"][raters["incident"][order]]
-    evidence = dataset.sum_users(_evidence, pairs, honest, starts)
+    pairs, honest = pairs[order], honest[order]
+    evidence = dataset.sum_users(_evidence, pairs, honest, crowds.real[order])
 
     # Only these outlive the call: in a wide attack, most ratings are in an incident.
     worst_first = order[order_by(raters["user"][order], honest)]
     bounds = np.cumsum(np.bincount(raters["user"] + 1, minlength=dataset.n_users + 1))
     item, incident, value = raters["item"], raters["incident"], raters["value"]
 
+    crowd = np.bincount(incident, minlength=len(incidents))
+
     def explain(user: int, wording: Wording) -> Explanation:
         rows = worst_first[bounds[user] : bounds[user + 1]]
-        worst = incidents[incident[rows[0]]]
+        worst = incident[rows[0]]
         _, text, figures = incident_reason(
             wording.items(item[rows].tolist()),
             1 if value[rows[0]] > 0.5 else -1,
-            float(worst["start"]),
-            float(worst["end"]),
+            float(incidents[worst]["start"]),
+            float(incidents[worst]["end"]),
             round(float(raters["size"][rows[0]])),
         )
-        return text, figures
+        if crowds.real[rows[0]] > WORTH_TELLING:
+            return text, figures
+        kind = crowds.tenure[rows[0]]
+        new, usual = int(crowds.newcomers[worst, kind]), float(crowds.usual[worst, kind])
+        text += (
+            f" It is among {new} of the {counted(crowd[worst], 'rater')} in the incident on "
+            f"{figures['items'][0]} {TENURES[kind]}, where an estimated {usual:.0%} would be usual."
+        )
+        more = {"raters": int(crowd[worst]), "newcomers": new, "usual_share": round(usual, 3)}
+        return text, figures | more
 
     return Evidence(evidence * summaries.opinion_changes.kept, explain)
 
 
-def _evidence(shard: Ratings, pairs: Counts, honest: Floats, starts: Floats) -> Floats:
+def _evidence(shard: Ratings, pairs: Counts, honest: Floats, real: Floats) -> Floats:
     involved = np.zeros(shard.n_users, bool)
     involved[pairs // shard.n_items] = True
     shard = shard.take(involved[shard.user])
-    own = shard.user.astype(np.int64) * shard.n_items + shard.item
-    place = np.searchsorted(pairs, own).clip(max=len(pairs) - 1)
+    place = places_in(pairs, pairs_of(shard.user, shard.item, shard.n_items))
     history = replay_accounts(shard)
     evidence = _per_rating(
-        np.where(pairs[place] == own, honest[place], 1.0),
-        starts[place] - history.accounts["first_time"][shard.user],
-        history.active_days,
+        np.where(place < 0, 1.0, honest[place]), real[place], history.active_days
     )
     return shard.sum_by_user(evidence * history.remaining)
 
 
 @compiled
-def _per_rating(honest: Floats, age: Floats, active_days: Floats) -> Floats:
+def _per_rating(honest: Floats, real: Floats, active_days: Floats) -> Floats:
     evidence = np.zeros(len(honest))
     for row in range(len(honest)):
-        evidence[row] = incident_evidence(honest[row], age[row], active_days[row])
+        evidence[row] = incident_evidence(honest[row], real[row], active_days[row])
     return evidence

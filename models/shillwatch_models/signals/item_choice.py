@@ -10,15 +10,22 @@ from scipy.sparse import csr_array
 from shillwatch_models.core.arrays import Counts, Floats
 from shillwatch_models.core.averages import ratio
 from shillwatch_models.core.dataset import Ratings
-from shillwatch_models.core.evidence import Evidence, Explanation, Wording, at_most, evidence_of
-from shillwatch_models.signals.declaration import Signal
-from shillwatch_models.summaries.habits import Habits, fit_honest, log_ratios, tally
+from shillwatch_models.core.evidence import (
+    Evidence,
+    Explanation,
+    Wording,
+    at_most,
+    counted,
+    evidence_of,
+)
+from shillwatch_models.signals.declaration import Overlap, Signal
+from shillwatch_models.summaries.habits import Habits, fit_honest, log_ratios, sample_tallies, tally
 from shillwatch_models.summaries.shared import Summaries
 
 PRIOR = 0.002
 """The odds, before looking, that an account draws at random from any one of the lists."""
 MOST_EVIDENCE = 2.0
-"""Fans and completists work through a list too, so this signal never accuses alone."""
+"""Fans and completists work through a list too, so this signal only orders accounts."""
 LISTS = (1.0, 0.4, 0.2, 0.1, 0.05, 0.02)
 """The most popular share of the catalogue that a script may draw from."""
 OFF_LIST = (0.03, 0.15)
@@ -33,7 +40,7 @@ NOISE_SHARE = 0.02
 """The share of anyone's choices that follow no habit, so that no single item decides."""
 
 
-@Signal("item_choice", "Choice of items")
+@Signal("item_choice", "Choice of items", Overlap.HINT)
 def item_choice(summaries: Summaries) -> Evidence | None:
     dataset = summaries.dataset
     if not dataset.n_items:
@@ -46,7 +53,9 @@ def item_choice(summaries: Summaries) -> Evidence | None:
     drawn = np.bincount(np.minimum(_band(raters + 1), len(items) - 1), raters > 0) + 1e-3
     drawn = (1 - UNRATED) * drawn + UNRATED * items
     dishonest = [_drawn_from(share, drawn / drawn.sum(), picks / picks.sum()) for share in LISTS]
-    honest, _ = fit_honest(dataset, _tallies, band, _honest_habits(items, picks), dishonest)
+    honest = fit_honest(
+        sample_tallies(dataset, _tallies, band), _honest_habits(items, picks), dishonest
+    )
     ratios = log_ratios(dataset, _tallies, band, honest, dishonest)
     lists, best = ratios.argmax(axis=1), ratios.max(axis=1)
     log_raters = np.log(np.maximum(raters, 1))
@@ -64,8 +73,9 @@ def item_choice(summaries: Summaries) -> Evidence | None:
             "log_likelihood_ratio": round(float(best[user]), 1),
         }
         text = (
-            f"Its {count} items look drawn by lot from {source}: they typically have "
-            f"{typical[user]:.0f} raters, against {usual:.0f} for what other people choose."
+            f"Its {counted(count, 'item')} may have been drawn by lot from {source}: the "
+            f"geometric mean of its items' raters is {typical[user]:.0f}, against {usual:.0f} "
+            "over all ratings."
         )
         return text, figures
 

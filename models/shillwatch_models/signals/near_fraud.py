@@ -3,8 +3,8 @@
 import numpy as np
 
 from shillwatch_models.core.arrays import Floats
-from shillwatch_models.core.evidence import Evidence, Explanation, Wording
-from shillwatch_models.signals.declaration import Signal
+from shillwatch_models.core.evidence import Evidence, Explanation, Wording, counted
+from shillwatch_models.signals.declaration import Overlap, Signal
 from shillwatch_models.summaries.shared import Summaries
 
 NEARNESS_WEIGHT = 4.0
@@ -12,7 +12,7 @@ NEARNESS_WEIGHT = 4.0
 gets one nat."""
 
 
-@Signal("near_fraud", "Nearness to known fraud", scores=("propagation",))
+@Signal("near_fraud", "Nearness to known fraud", Overlap.HINT, scores=("propagation",))
 def near_fraud(summaries: Summaries, probability: Floats) -> Evidence:
     """A seed gets nothing, or it would be its own evidence."""
     reached = np.where(probability < 1, probability, 0.0)
@@ -20,8 +20,8 @@ def near_fraud(summaries: Summaries, probability: Floats) -> Evidence:
 
     def explain(user: int, wording: Wording) -> Explanation:
         text = (
-            f"It rates the same items as some of {seeds} known fraudulent accounts: its spam "
-            f"probability by propagation is {reached[user]:.2f}."
+            f"Shared items link it to fraud. Propagation from {counted(seeds, 'account')} labelled "
+            f"or judged fraudulent gives it an estimated spam probability of {reached[user]:.2f}."
         )
         figures = {"probability": round(float(reached[user]), 4), "seeds": seeds}
         return text, figures

@@ -8,7 +8,7 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.evidence import Evidence, Explanation, Wording
-from shillwatch_models.signals.declaration import Signal
+from shillwatch_models.signals.declaration import Overlap, Signal
 from shillwatch_models.summaries.shared import Summaries
 
 NAMES = {"svdpp": "SVD++ reputation", "gr": "group-based rank", "dr": "deviation-based rank"}
@@ -22,7 +22,7 @@ MOST_EVIDENCE = 0.5
 """Enough to order accounts, and far below what accuses one."""
 
 
-@Signal("outlying_score", "Outlying scores", scores=tuple(NAMES))
+@Signal("outlying_score", "Outlying scores", Overlap.HINT, scores=tuple(NAMES))
 def outlying_score(summaries: Summaries, *columns: Floats) -> Evidence:
     scores, counts = dict(zip(NAMES, columns, strict=True)), summaries.dataset.user_counts
     below = np.stack([_below_peers(scores[name], counts) for name in NAMES])
@@ -31,8 +31,8 @@ def outlying_score(summaries: Summaries, *columns: Floats) -> Evidence:
         name = list(NAMES)[int(below[:, user].argmax())]
         score, gap = float(scores[name][user]), float(below[:, user].max())
         text = (
-            f"Its {NAMES[name]} of {score:.3g} is {gap:.1f} standard deviations below that of "
-            "accounts with about as many ratings."
+            f"Its {NAMES[name]} of {score:.3g} is an estimated {gap:.1f} standard deviations "
+            "below that of accounts with about as many ratings."
         )
         figures = {"method": name, "score": round(score, 4), "deviations": round(gap, 1)}
         return text, figures

@@ -8,7 +8,7 @@ are not independent: their share is beta-distributed around that chance.
 import numpy as np
 from scipy.special import betaln, expit, log_ndtr, logit
 
-from shillwatch_models.core.arrays import Floats
+from shillwatch_models.core.arrays import Floats, Mask
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.core.evidence import (
@@ -19,7 +19,9 @@ from shillwatch_models.core.evidence import (
     evidence_of,
     instant,
 )
-from shillwatch_models.signals.declaration import Signal
+from shillwatch_models.signals.declaration import Overlap, Signal
+from shillwatch_models.summaries.disputed import Disputed
+from shillwatch_models.summaries.empirical_null import calibrated
 from shillwatch_models.summaries.expectation import Expectation
 from shillwatch_models.summaries.history import replay_accounts
 from shillwatch_models.summaries.shared import Summaries
@@ -49,9 +51,9 @@ LIST_QUALITY, LIST_SPREAD = 0.3, 0.4
 """The items on such a list are, to other raters, this much better or worse than most."""
 
 
-@Signal("own_past", "Account age and takeovers", needs_times=True)
+@Signal("own_past", "Account age and takeovers", Overlap.HABIT, needs_times=True)
 def own_past(summaries: Summaries) -> Evidence:
-    runs = summaries.dataset.dated.sum_users(_worst_runs, summaries.expectation)
+    runs = summaries.dataset.dated.sum_users(_worst_runs, summaries.expectation, summaries.disputed)
 
     def explain(user: int, wording: Wording) -> Explanation:
         _, length, value, start, before, alike = runs[user]
@@ -69,36 +71,39 @@ def own_past(summaries: Summaries) -> Evidence:
         }
         return text, figures
 
-    return Evidence(runs[:, 0], explain)
+    return Evidence(calibrated(runs[:, 0], summaries.dataset.user_counts), explain)
 
 
-def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
+def _worst_runs(shard: Ratings, expectation: Expectation, disputed: Disputed) -> Floats:
     """Per user: evidence, length, value, start, earlier ratings, and those of them alike."""
     worst = np.zeros((shard.n_users, 6))
     if shard.time is None or len(shard) == 0:
         return worst
     rating_counts = expectation.rating_counts
     level, counts = rating_counts.levels.index(shard.value), shard.sum_by_user()
-    quality = expectation.quality(shard, level)
-    opens = np.ones(len(shard), bool)
-    opens[1:] = (np.diff(shard.user) != 0) | (np.diff(level) != 0)
+    ordinary = ~disputed.among(shard)
+    quality = expectation.quality(shard, level) * ordinary
+    new_user = np.diff(shard.user, prepend=-1) != 0
+    opens = new_user | (np.diff(shard.value, prepend=-1) != 0) | _in_mixed_blocks(shard, new_user)
     opens[1:] |= np.diff(shard.time) > LONGEST_GAP
     first = np.flatnonzero(opens)
-    length = np.diff(first, append=len(shard))
-    run_quality = np.add.reduceat(quality, first) / length
+    # Another signal counts a run's disputed ratings.
+    whole, length = np.diff(first, append=len(shard)), np.add.reduceat(1 * ordinary, first)
+    run_quality = np.add.reduceat(quality, first) / np.maximum(length, 1)
     origin = (np.cumsum(counts) - counts).astype(np.int64)[shard.user[first]]
 
     top = len(rating_counts.levels) - 1
     tested = (length >= SHORTEST_RUN) & (first - origin >= SHORTEST_PAST)
     after_pause = np.diff(shard.time, prepend=0) >= SHORTEST_PAUSE
-    after_pause &= np.diff(shard.user, prepend=-1) == 0
+    after_pause &= ~new_user
     tested &= after_pause[first]
-    tested &= np.isin(level[first], (0, top))
-    first, length, origin = first[tested], length[tested], origin[tested]
+    tested &= np.isin(shard.value[first], rating_counts.levels.values[[0, top]])
+    first, whole, length, origin = first[tested], whole[tested], length[tested], origin[tested]
     user, high, before = shard.user[first], level[first] == top, first - origin
+    lowest, highest = rating_counts.levels.values[[0, top]]
     tops, bottoms, qualities = (
         np.diff((np.cumsum(column) - column)[[origin, first]], axis=0)[0]
-        for column in (1.0 * (level == top), 1.0 * (level == 0), quality)
+        for column in (1.0 * (shard.value == highest), 1.0 * (shard.value == lowest), quality)
     )
     alike = np.where(high, tops, bottoms)
     habit = (alike + PLATFORM_WEIGHT * rating_counts.shares[level[first]]) / (
@@ -113,9 +118,17 @@ def _worst_runs(shard: Ratings, expectation: Expectation) -> Floats:
     as_list = np.log(LISTS) + log_ndtr((liked - LIST_QUALITY) * np.sqrt(length) / LIST_SPREAD)
     honest = np.logaddexp(betaln(a + length, b) - betaln(a, b), as_list)
     log_odds = np.log(PRIOR / sittings[user]) - honest
-    evidence = evidence_of(log_odds) * replay_accounts(shard).remaining[first + length - 1]
+    evidence = evidence_of(log_odds) * replay_accounts(shard).remaining[first + whole - 1]
 
     order = np.argsort(evidence, kind="stable")
-    runs = [evidence, length, shard.value[first], shard.time[first], before, alike]
+    runs = [evidence, whole, shard.value[first], shard.time[first], before, alike]
     worst[user[order]] = np.column_stack(runs)[order]
     return worst
+
+
+def _in_mixed_blocks(shard: Ratings, new_user: Mask) -> Mask:
+    """Ratings of one time have no order, so they are part of a run only if all are alike."""
+    assert shard.time is not None
+    starts = np.flatnonzero(new_user | (np.diff(shard.time, prepend=np.nan) != 0))
+    mixed = np.maximum.reduceat(shard.value, starts) > np.minimum.reduceat(shard.value, starts)
+    return np.repeat(mixed, np.diff(starts, append=len(shard)))

@@ -2,6 +2,10 @@
 
 A rating's odds of being planted are those of its cell. A busy account would often have rated the
 item anyway, and a generous one at that level, so their odds are lower in proportion.
+
+Where an item has a camp at each end of the scale, either end looks like an excess against the
+other, and counts cannot say which is false. Neither is blamed, except for accounts with no other
+rating, as far as the camp has more of those than usual. On a contested item, nobody is.
 """
 
 import numpy as np
@@ -10,21 +14,24 @@ from shillwatch_models.core.arrays import Counts, Floats, Mask
 from shillwatch_models.core.averages import ratio
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.dataset import Ratings
-from shillwatch_models.core.evidence import Evidence, Explanation, Wording, listed
+from shillwatch_models.core.evidence import Evidence, Explanation, Wording, counted
+from shillwatch_models.core.levels import MAX_LEVELS
 from shillwatch_models.live.account import cap_one_rating
 from shillwatch_models.signals.declaration import Overlap, Signal
+from shillwatch_models.summaries.crowds import blank_chances
 from shillwatch_models.summaries.history import replay_accounts
 from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.shared import Summaries
 
-NEGLIGIBLE = 0.02
-"""A smaller planted share counts as none, or many ordinary ratings would add up to evidence."""
+CAMP = 0.15
+"""An end of the scale is a camp if it has this share of an item's ratings, and more than any other
+level on its side."""
 
 
 @Signal("planted_ratings", "Planted ratings", Overlap.IMPACT)
 def planted_ratings(summaries: Summaries) -> Evidence:
     dataset, rating_counts = summaries.dataset, summaries.rating_counts
-    share = np.where(summaries.excess.share > NEGLIGIBLE, summaries.excess.share, 0.0).ravel()
+    share = summaries.excess.planted.ravel()
     log_activity = dataset.sum_users(_log_activity, rating_counts)
     usual = np.exp(log_activity / np.maximum(rating_counts.by_item.ravel(), 1))
     ratings, by_rings = (
@@ -33,8 +40,13 @@ def planted_ratings(summaries: Summaries) -> Evidence:
     )
     # A ring's ratings are the first to fill an excess, which leaves less of it to other raters.
     left = ratio(np.maximum(share * ratings - by_rings, 0.0), ratings - by_rings, 0.0)
+    blank = dataset.sum_users(_held, rating_counts, dataset.user_counts == 1)
+    real = blank_chances(blank.reshape(rating_counts.by_item.shape), rating_counts.by_item)
+    most = np.where(_faces_a_camp(rating_counts), [0 * real, -np.log(real)], np.inf)
+    incidents = summaries.incidents.incidents
+    most[:, incidents["item"][incidents["undecided"] > 0]] = 0.0
     (evidence, hits), worst = dataset.sum_users(
-        _evidence, rating_counts, np.stack([left, share]), summaries.in_ring, usual
+        _evidence, rating_counts, np.stack([left, share]), summaries.in_ring, usual, most
     )
 
     def explain(user: int, wording: Wording) -> Explanation:
@@ -45,12 +57,13 @@ def planted_ratings(summaries: Summaries) -> Evidence:
             share[worst[user]] * alike,
         )
         name, others = wording.items([item]), int(hits[user]) - 1
+        near = "about" if len(rating_counts.levels) == MAX_LEVELS else "a"
         text = (
-            f"It gave {listed(name)} a {rating:g}, as did {alike} of its {raters} raters: about "
-            f"{excess:.0f} more than the item's other ratings explain."
+            f"It is one of {alike} of the {raters} raters of {name[0]} who gave {near} {rating:g}: "
+            f"an estimated {excess:.0f} more than the item's other ratings explain."
         )
         if others:
-            text += f" {others} more of its ratings are in such an excess."
+            text += f" It has {counted(others, 'more rating')} in such an excess."
         figures = {
             "item_id": name[0],
             "rating": rating,
@@ -62,6 +75,16 @@ def planted_ratings(summaries: Summaries) -> Evidence:
         return text, figures
 
     return Evidence(evidence * summaries.opinion_changes.kept, explain)
+
+
+def _faces_a_camp(rating_counts: RatingCounts) -> Mask:
+    """Per item and level, whether the other end of the scale is a camp."""
+    counts, high = rating_counts.by_item, rating_counts.levels.values > 0.5
+    low_camp, high_camp = (
+        counts[:, end] >= np.maximum(CAMP * counts.sum(axis=1), counts[:, side].max(1, initial=0))
+        for end, side in ((0, ~high), (-1, high))
+    )
+    return np.asarray(np.where(high, low_camp[:, None], high_camp[:, None]))
 
 
 def _cells(shard: Ratings, rating_counts: RatingCounts) -> tuple[Counts, Floats]:
@@ -83,12 +106,20 @@ def _held(shard: Ratings, rating_counts: RatingCounts, users: Mask) -> Floats:
 
 
 def _evidence(
-    shard: Ratings, rating_counts: RatingCounts, shares: Floats, in_ring: Mask, usual: Floats
+    shard: Ratings,
+    rating_counts: RatingCounts,
+    shares: Floats,
+    in_ring: Mask,
+    usual: Floats,
+    most: Floats,
 ) -> tuple[Floats, Counts]:
+    """`most` bounds the evidence in each cell: for accounts with other ratings, and without."""
     cell, activity = _cells(shard, rating_counts)
     share = shares[in_ring[shard.user].astype(np.int8), cell]
     odds = share / (1 - share) * np.minimum(usual[cell] / activity, 1.0)
-    evidence = _capped(np.log1p(odds)) * replay_accounts(shard).remaining
+    is_blank = (shard.sum_by_user() == 1).astype(np.int8)[shard.user]
+    evidence = _capped(np.minimum(np.log1p(odds), most.reshape(2, -1)[is_blank, cell]))
+    evidence *= replay_accounts(shard).remaining
     rows = np.flatnonzero(evidence)
     rows = rows[np.argsort(evidence[rows], kind="stable")]
     worst = np.zeros(shard.n_users, np.int64)

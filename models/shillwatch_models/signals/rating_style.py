@@ -9,15 +9,17 @@ The evidence is the likelihood ratio of each dishonest habit against the mixture
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
 from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.dataset import Dataset, Ratings
-from shillwatch_models.core.evidence import Evidence, Explanation, Wording, evidence_of
+from shillwatch_models.core.evidence import Evidence, Explanation, Wording, counted, evidence_of
 from shillwatch_models.live.verdict import MIN_HISTORY
 from shillwatch_models.signals.declaration import Gap, Overlap, Signal
+from shillwatch_models.summaries.empirical_null import calibrated
 from shillwatch_models.summaries.expectation import Expectation
-from shillwatch_models.summaries.habits import Habits, fit_honest, log_ratios, tally
+from shillwatch_models.summaries.habits import Habits, fit_honest, log_ratios, sample_tallies, tally
+from shillwatch_models.summaries.own_levels import OwnLevels
 from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.shared import Summaries
 
@@ -36,20 +38,26 @@ NOISE_SHARE = 0.02
 """The share of anyone's ratings that follow no habit, so that no single rating decides."""
 
 KINDS = {
-    "random": "are spread over the scale at random",
-    "extremes": "jump between the two ends of the scale",
-    "all_bottom": "are nearly all the lowest, whatever the item",
-    "forced_top": "look like an ordinary rater's with half of them forced up",
-    "forced_bottom": "look like an ordinary rater's with half of them forced down",
-    "swapped": "have the top and the bottom of the scale swapped",
-    "inverted": "run against what other raters thought",
-    "blind": "bear no relation to what other raters thought",
-    "copied_means": "copy each item's average",
+    "random": "rating at random",
+    "extremes": "using only the two ends of the scale",
+    "all_bottom": "giving the lowest rating whatever the item",
+    "forced_top": "forcing many ratings up",
+    "forced_bottom": "forcing many ratings down",
+    "swapped": "swapping the top and the bottom of the scale",
+    "inverted": "going against what other raters thought",
+    "blind": "ignoring what other raters thought",
+    "copied_means": "copying each item's average",
 }
 TASTES = ("swapped", "inverted", "blind", "copied_means")
 COMMON_TASTE, COMMON_HABIT = 0.1, 0.45
 """Past this share of users a habit is the platform's custom, such as that of a second camp with the
 opposite taste. The bar is higher for the habits that no taste explains."""
+
+
+HUMAN = ("forced_top", "blind", "copied_means")
+RARE_HABIT = 0.02
+"""Honest people come close to those habits, and their accounts always count in the check of the
+null. Any other habit that is commoner than this is taken for an attack, and left out of it."""
 
 
 def _gap(dataset: Dataset) -> Gap | None:
@@ -65,37 +73,40 @@ def _gap(dataset: Dataset) -> Gap | None:
 
 @Signal("rating_style", "Rating habits", Overlap.HABIT, gap=_gap)
 def rating_style(summaries: Summaries) -> Evidence:
-    dataset, rating_counts = summaries.dataset, summaries.rating_counts
+    dataset, expectation, ends = summaries.ordinary, summaries.expectation, summaries.ends
+    rating_counts = expectation.rating_counts
+    sample = sample_tallies(dataset, _tallies, expectation)
     dishonest = _dishonest_habits(rating_counts)
-    grid = _habit_grid(rating_counts, GENEROSITIES, SPREADS)
-    honest, prevalence = fit_honest(
-        dataset, _tallies, summaries.expectation, _flat(grid), dishonest
-    )
-    ratios = log_ratios(dataset, _tallies, summaries.expectation, honest, dishonest)
-    top, bottom = dataset.sum_users(_ends, rating_counts)
+    smooth = fit_honest(sample, _flat(_habit_grid(rating_counts, GENEROSITIES, SPREADS)), dishonest)
+    honest, prevalence = OwnLevels.fit(smooth, len(rating_counts.levels), sample, dishonest)
+    ratios = log_ratios(dataset, _tallies, expectation, honest, dishonest)
     ratios = _less_customs(ratios, prevalence)
-    prior = np.log(np.clip(prevalence, *PRIORS))
-    best = ratios.max(axis=1)
-    ratios += prior
-    kinds = ratios.argmax(axis=1)
+    attacks = np.maximum(prevalence - RARE_HABIT, 0.0) * ~np.isin(list(KINDS), HUMAN)
+    outside_attacks = expit(-logsumexp(ratios, b=attacks, axis=1)) if attacks.any() else None
+    odds = ratios + np.log(np.clip(prevalence, *PRIORS))
+    kinds = odds.argmax(axis=1)
+    best = ratios[np.arange(len(kinds)), kinds]
 
     def explain(user: int, wording: Wording) -> Explanation:
-        kind, count = list(KINDS)[kinds[user]], int(dataset.user_counts[user])
+        kind, count = list(KINDS)[kinds[user]], int(summaries.dataset.user_counts[user])
+        top, bottom = map(int, ends.counts[:, user])
         figures = {
             "habit": kind,
             "ratings": count,
-            "highest": int(top[user]),
-            "lowest": int(bottom[user]),
+            "highest": top,
+            "lowest": bottom,
             "log_likelihood_ratio": round(float(best[user]), 1),
         }
+        high, low = map(wording.rating, ends.values)
         text = (
-            f"Its {count} ratings {KINDS[kind]}: {top[user]:.0f} are the highest and "
-            f"{bottom[user]:.0f} the lowest, against {rating_counts.shares[-1]:.0%} and "
-            f"{rating_counts.shares[0]:.0%} on the platform."
+            f"Of its {counted(count, 'rating')}, it gave a {high:g} in {top} and a {low:g} in "
+            f"{bottom}, against {ends.shares[0]:.0%} and {ends.shares[1]:.0%} on the platform. "
+            f"A model estimates that the nearest dishonest habit is {KINDS[kind]}."
         )
         return text, figures
 
-    return Evidence(evidence_of(np.logaddexp.reduce(ratios, axis=1)), explain)
+    evidence = evidence_of(np.logaddexp.reduce(odds, axis=1))
+    return Evidence(calibrated(evidence, dataset.user_counts, outside_attacks), explain)
 
 
 def _less_customs(ratios: Floats, prevalence: Floats) -> Floats:
@@ -161,8 +172,3 @@ def _tallies(shard: Ratings, expectation: Expectation) -> csr_array:
     level = levels.index(shard.value)
     band = np.searchsorted((QUALITIES[1:] + QUALITIES[:-1]) / 2, expectation.quality(shard, level))
     return tally(shard, band * len(levels) + level, len(QUALITIES) * len(levels))
-
-
-def _ends(shard: Ratings, rating_counts: RatingCounts) -> Floats:
-    level = rating_counts.levels.index(shard.value)
-    return np.stack([shard.sum_by_user(level == end) for end in (len(rating_counts.levels) - 1, 0)])

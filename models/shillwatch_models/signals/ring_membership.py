@@ -4,20 +4,33 @@ from functools import cache
 
 import numpy as np
 
+from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.core.evidence import (
     MOST_ITEMS,
     Evidence,
     Explanation,
     Wording,
+    counted,
     day,
     instant,
     listed,
 )
-from shillwatch_models.signals.declaration import Gap, Signal
+from shillwatch_models.live.account import ONE_RATING
+from shillwatch_models.signals.declaration import Gap, Overlap, Signal
+from shillwatch_models.summaries.crowds import real_chances, tenures_of
 from shillwatch_models.summaries.rings.cells import MAX_ITEM_RATINGS, MAX_RATINGS
+from shillwatch_models.summaries.rings.ring import Ring
 from shillwatch_models.summaries.rings.search import FEWEST_MEMBERS
 from shillwatch_models.summaries.shared import Summaries
+
+BOYCOTT = 2
+"""So many shared targets say no more about an account than as many incidents do: customers who are
+angry at a publisher turn on the items that they own."""
+FURTHER_TARGET = 3.25
+"""The most evidence from each target beyond those. Three accuse, and four may be `malicious`."""
+MADE_FOR_IT = 0.05
+"""Below this chance of being a real person, by its newness, a member is taken for no customer."""
 
 
 def _gap(dataset: Dataset) -> Gap | None:
@@ -32,13 +45,13 @@ def _gap(dataset: Dataset) -> Gap | None:
     return None
 
 
-@Signal("ring", "Rings", gap=_gap)
+@Signal("ring", "Rings", Overlap.IMPACT, gap=_gap)
 def ring_membership(summaries: Summaries) -> Evidence:
     rings, n_users = summaries.rings, summaries.dataset.n_users
     evidence, hits = np.zeros(n_users), np.zeros(n_users, np.int64)
     ring_of = np.zeros(n_users, np.int64)
     for number, ring in enumerate(rings):
-        evidence[ring.members], hits[ring.members] = ring.evidence, ring.hits
+        evidence[ring.members], hits[ring.members] = _of_members(ring, summaries), ring.hits
         ring_of[ring.members] = number
 
     @cache
@@ -53,8 +66,8 @@ def ring_membership(summaries: Summaries) -> Evidence:
         start, end = map(instant, ring.window) if ring.window else (None, None)
         when = f" from {day(ring.window[0])} to {day(ring.window[1])}" if ring.window else ""
         text = (
-            f"With {others} other accounts it forms {ring.id}, which rated these alike{when}: "
-            f"{named}."
+            f"With {counted(others, 'other account')} it forms {ring.id}, which rated these "
+            f"alike{when}: {named}."
         )
         figures = {
             "ring_id": ring.id,
@@ -74,3 +87,15 @@ def ring_membership(summaries: Summaries) -> Evidence:
         return text, figures | {"shared": shared}
 
     return Evidence(evidence, explain)
+
+
+def _of_members(ring: Ring, summaries: Summaries) -> Floats:
+    """That a ring exists may be certain. What it says of a member depends on the member."""
+    tenure = tenures_of(
+        summaries.dataset.user_counts[ring.members] - ring.hits,
+        ring.joined - summaries.histories["first_time"][ring.members],
+    )
+    real, _ = real_chances(np.zeros_like(tenure), tenure, summaries.crowds.platform[None])
+    most = ONE_RATING * np.minimum(ring.hits, BOYCOTT)
+    most += FURTHER_TARGET * np.maximum(ring.hits - BOYCOTT, 0)
+    return np.where(real < MADE_FOR_IT, ring.evidence, np.minimum(ring.evidence, most))

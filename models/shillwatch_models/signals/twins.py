@@ -22,10 +22,11 @@ from shillwatch_models.core.evidence import (
     Explanation,
     Wording,
     at_most,
+    counted,
     evidence_of,
     listed,
 )
-from shillwatch_models.signals.declaration import Signal
+from shillwatch_models.signals.declaration import Overlap, Signal
 from shillwatch_models.summaries.habits import mixture_weights
 from shillwatch_models.summaries.shared import Summaries
 
@@ -45,7 +46,7 @@ OUTSIDE_A_RING = 1.5
 """Fans of one niche are twins too. Only in a ring, which they are not, may this evidence accuse."""
 
 
-@Signal("twins", "Copied profiles")
+@Signal("twins", "Copied profiles", Overlap.IMPACT)
 def twins(summaries: Summaries) -> Evidence:
     cells = summaries.cells
     ratios, closest = _closest(
@@ -70,9 +71,10 @@ def twins(summaries: Summaries) -> Evidence:
         shared = [own.intersection(cells.cells_of(twin).tolist()) for twin in others]
         sizes, count = sorted(map(len, shared)), int(summaries.dataset.user_counts[user])
         items = wording.items(cells.items[cell // cells.n_levels] for cell in sorted(shared[0]))
+        whom = "one other account" if len(others) == 1 else f"each of {len(others)} other accounts"
         text = (
-            f"Of its {count} ratings, {sizes[0]} or more match, item and rating, those of "
-            f"each of {len(others)} other accounts. With the closest it shares {listed(items)}."
+            f"Of its {counted(count, 'rating')}, {sizes[0]} or more match, item and level, those "
+            f"of {whom}. With the closest it shares {listed(items)}."
         )
         figures = {
             "accounts": len(others),

@@ -35,6 +35,8 @@ SAMPLE_ITEMS = 2000
 """Bounds the fit of how items vary, which needs only a mean and a variance for each axis."""
 CELLS_AT_ONCE = 2048
 """Bounds the table of cells against curves."""
+NEGLIGIBLE = 0.1
+"""A smaller planted share counts as none, or many ordinary ratings would add up to evidence."""
 UNTESTED = -50.0
 """Log odds that are as good as never, yet finite, so that they can be sorted and added."""
 
@@ -47,6 +49,11 @@ class Excess:
     """That ratings were planted there."""
     share: Floats
     """Of the ratings there, the part expected to be planted."""
+
+    @property
+    def planted(self) -> Floats:
+        """`share`, where it is not negligible."""
+        return np.where(self.share > NEGLIGIBLE, self.share, 0.0)
 
 
 def find_excess(rating_counts: RatingCounts, item_keys: Keys) -> Excess:

@@ -8,7 +8,7 @@ normal even where fraud is common.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -38,6 +38,10 @@ USERS_AT_ONCE = 2048
 """Bounds the table of users against habits in a shard."""
 
 
+class Model(Protocol):
+    def log_likelihood(self, tallies: csr_array) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Habits:
     chances: Floats
@@ -52,10 +56,13 @@ class Habits:
         return cls(distinct, repeats / len(chances))
 
     def log_likelihood(self, tallies: csr_array) -> Floats:
+        return self.explain(tallies)[0]
+
+    def explain(self, tallies: csr_array) -> tuple[Floats, Counts]:
+        """Per user, the log likelihood and the likeliest habit."""
         joint = tallies @ np.log(self.chances.T) + np.log(self.weights)
         peak = joint.max(axis=1)
-        result: Floats = peak + np.log(np.exp(joint - peak[:, None]).sum(axis=1))
-        return result
+        return peak + np.log(np.exp(joint - peak[:, None]).sum(axis=1)), joint.argmax(axis=1)
 
 
 def tally(shard: Ratings, symbol: Counts, n_symbols: int) -> csr_array:
@@ -64,28 +71,27 @@ def tally(shard: Ratings, symbol: Counts, n_symbols: int) -> csr_array:
     return csr_array((np.ones(len(shard)), (shard.user, symbol)), shape=shape)
 
 
-def fit_honest(
-    dataset: Dataset,
-    tallies_of: Callable[[Ratings, Basis], csr_array],
-    basis: Basis,
-    honest: Floats,
-    dishonest: list[Habits],
-) -> tuple[Habits, Floats]:
-    """From a sample of users: how common each honest habit is, and each dishonest kind."""
+def sample_tallies(
+    dataset: Dataset, tallies_of: Callable[[Ratings, Basis], csr_array], basis: Basis
+) -> csr_array | None:
+    """Of a bounded sample of users, or None if there are too few to learn from."""
     users = sample_users(
         dataset,
         max_ratings=SAMPLE_RATINGS,
         max_users=SAMPLE_USERS,
         among=dataset.user_counts >= FEWEST_RATINGS,
     )
-    if len(users.users) < FEWEST_USERS:
-        return Habits.even(honest), np.zeros(len(dishonest))
-    tallies = tallies_of(users.ratings, basis)
+    return tallies_of(users.ratings, basis) if len(users.users) >= FEWEST_USERS else None
+
+
+def fit_honest(tallies: csr_array | None, honest: Floats, dishonest: list[Habits]) -> Habits:
+    """How common each honest habit is, among the users of `sample_tallies`."""
+    if tallies is None:
+        return Habits.even(honest)
     rivals = [kind.log_likelihood(tallies) for kind in dishonest]
-    weights = mixture_weights(np.column_stack([tallies @ np.log(honest.T), *rivals]))
-    weights, prevalence = weights[: len(honest)], weights[len(honest) :]
+    weights = mixture_weights(np.column_stack([tallies @ np.log(honest.T), *rivals]))[: len(honest)]
     weights *= (1 - UNSEEN_HABITS) / weights.sum()
-    return Habits(honest, weights + UNSEEN_HABITS / len(honest)), prevalence
+    return Habits(honest, weights + UNSEEN_HABITS / len(honest))
 
 
 def mixture_weights(log_likelihoods: Floats) -> Floats:
@@ -102,7 +108,7 @@ def log_ratios(
     dataset: Dataset,
     tallies_of: Callable[[Ratings, Basis], csr_array],
     basis: Basis,
-    honest: Habits,
+    honest: Model,
     dishonest: list[Habits],
 ) -> Floats:
     """Per user and dishonest kind; 0 for a user with no ratings."""
@@ -116,7 +122,7 @@ def _own_ratios(
     shard: Ratings,
     tallies_of: Callable[[Ratings, Basis], csr_array],
     basis: Basis,
-    honest: Habits,
+    honest: Model,
     dishonest: list[Habits],
 ) -> tuple[Counts, Floats]:
     """Of the shard's users alone, since a table over all users would outweigh the shard."""

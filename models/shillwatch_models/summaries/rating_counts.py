@@ -17,6 +17,11 @@ OUTER = 0.2
 """A rating this far from the middle of the scale can push or sink an item: 2 or 4 of 1 to 5."""
 NEAR_END = 0.11
 """On a fine scale, this much of it counts as one step."""
+LARGEST_ITEMS = 10
+"""So many of the most rated items count alike in the platform's shares. Else one flooded item
+would set them."""
+FULL_WEIGHT = 200.0
+"""An item with up to this many ratings counts in full, however small the others are."""
 FEWEST_TO_FOLD = 5
 """On a scale with fewer levels, the one next to an end is already a middling rating."""
 
@@ -29,14 +34,15 @@ class RatingCounts:
     by_item: Floats
     """Ratings per item and level."""
     shares: Floats
-    """Of all ratings, per level."""
+    """The platform's usual share of each level."""
 
     @classmethod
-    def of(cls, dataset: Dataset) -> "RatingCounts":
-        levels = Levels.of(dataset) if dataset.n_ratings else Levels(np.ones(1))
-        counts = np.rint(level_shares(dataset, levels) * dataset.item_counts[:, None])
-        per_level = counts.sum(axis=0) + 0.5
-        return cls(levels, counts, per_level / per_level.sum())
+    def of(cls, dataset: Dataset, levels: Levels | None = None) -> "RatingCounts":
+        levels = levels or (Levels.of(dataset) if dataset.n_ratings else Levels(np.ones(1)))
+        ratings, shares = dataset.item_counts, level_shares(dataset, levels)
+        most = np.sort(ratings[ratings > 0])[-LARGEST_ITEMS:].min(initial=np.inf)
+        per_level = np.minimum(ratings, max(most, FULL_WEIGHT)) @ shares + 0.5
+        return cls(levels, np.rint(shares * ratings[:, None]), per_level / per_level.sum())
 
     @property
     def outer(self) -> Mask:

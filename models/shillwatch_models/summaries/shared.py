@@ -10,6 +10,9 @@ from shillwatch_models.core.arrays import Keys, Mask, Records
 from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.incidents.replay import IncidentHistory, find_incidents
 from shillwatch_models.live.checks import CheckSettings
+from shillwatch_models.summaries.crowds import Crowds, find_crowds
+from shillwatch_models.summaries.disputed import Disputed
+from shillwatch_models.summaries.ends import Ends, count_ends
 from shillwatch_models.summaries.excess import Excess, find_excess
 from shillwatch_models.summaries.expectation import Expectation
 from shillwatch_models.summaries.history import account_histories
@@ -35,9 +38,26 @@ class Summaries:
         return RatingCounts.of(self.dataset)
 
     @cached_property
+    def ends(self) -> Ends:
+        """Who gave the highest and the lowest rating how often."""
+        return count_ends(self.dataset, self.rating_counts.levels)
+
+    @cached_property
+    def disputed(self) -> Disputed:
+        """The ratings in an incident, a ring's campaign or an excess."""
+        levels, raters = self.rating_counts.levels, self.incidents.raters
+        return Disputed.of(levels, self.excess, raters, self.rings)
+
+    @cached_property
+    def ordinary(self) -> Dataset:
+        """All other ratings. Habits, and what is usual, are read from these."""
+        return self.disputed.left_out_of(self.dataset)
+
+    @cached_property
     def expectation(self) -> Expectation:
-        """What an item's other raters thought of it."""
-        return Expectation.of(self.dataset, self.rating_counts)
+        """What an item's other raters thought of it, among the `ordinary` ratings."""
+        counts = RatingCounts.of(self.ordinary, self.rating_counts.levels)
+        return Expectation.of(self.ordinary, counts)
 
     @cached_property
     def excess(self) -> Excess:
@@ -62,7 +82,12 @@ class Summaries:
     @cached_property
     def live_checks(self) -> LiveChecks:
         """Each account's control chart and rating frequency, as the stream would keep them."""
-        return replay_checks(self.dataset, self.check_settings)
+        return replay_checks(self.dataset, self.ordinary, self.disputed, self.check_settings)
+
+    @cached_property
+    def crowds(self) -> Crowds:
+        """How many of each incident's raters are newcomers, and how many would be usual."""
+        return find_crowds(self.dataset, self.incidents, self.histories)
 
     @cached_property
     def opinion_changes(self) -> OpinionChanges:

@@ -36,6 +36,8 @@ class Ring:
     """Per member."""
     hits: Counts
     """Per member: how many of the targets it gave the ring's rating."""
+    joined: Floats
+    """Per member: when it gave the first of those; NaN if they have no times."""
     targets: Counts
     """Items, the most rated by the ring first."""
     values: Floats
@@ -163,6 +165,8 @@ def _ring(
     place = by_index[np.searchsorted(members[by_index], hits[:, 0])]
     count, fresh = np.bincount(place, minlength=len(members)), np.zeros(len(members))
     np.maximum.at(fresh, place, hits[:, 3])
+    joined = np.full(len(members), np.nan)
+    np.fmin.at(joined, place, hits[:, 2])
     evidence = np.minimum(evidence, MOST_EVIDENCE + np.log1p(evidence) / 10) * fresh
     surest = np.lexsort((dataset.user_keys[members], -evidence))[: np.count_nonzero(count)]
 
@@ -173,7 +177,7 @@ def _ring(
     times = hits[~np.isnan(hits[:, 2]), 2]
     window = (float(times.min()), float(times.max())) if len(times) else None
     return Ring(
-        name, members[surest], evidence[surest], count[surest],
+        name, members[surest], evidence[surest], count[surest], joined[surest],
         items[first], values[first], holders[first], window,
     )  # fmt: skip
 

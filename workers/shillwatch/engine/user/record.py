@@ -7,10 +7,11 @@ from shillwatch.engine.rater_flags import EVIDENCE, IMPORTED, REPEATED, RESTORED
 from shillwatch.engine.tuning import Tuning
 from shillwatch_models.core.arrays import Counts, Mask, Record, Records
 from shillwatch_models.core.compiled import compiled
-from shillwatch_models.live import checks, verdict
+from shillwatch_models.live import checks, newcomers, verdict
 from shillwatch_models.live.account import add_incident
 from shillwatch_models.live.checks import check_rating
 from shillwatch_models.live.frequency import allowance, penalty
+from shillwatch_models.live.newcomers import follow_tenures, join_crowd, tenure_of
 from shillwatch_models.live.verdict import SUSPECT, UNKNOWN, judge
 
 SCORES = len(Scores.__struct_fields__)
@@ -54,6 +55,7 @@ PLATFORM = np.dtype(
     [
         ("statuses", "<i8", (4,)),
         *checks.PLATFORM_FIELDS,
+        *newcomers.PLATFORM_FIELDS,
     ]
 )
 
@@ -100,7 +102,9 @@ def apply_raters(
                 continue
             _mark(user, row["snapshot"])
             user["version"] = version + index
-            add_incident(user, np.float64(row["strength"]), row["start"])
+            tenure = _tenure(user, row["time"])
+            real = join_crowd(platform, tenure, row["start"], np.float64(row["size"]))
+            add_incident(user, np.float64(row["strength"]), real)
             # The first gives the user a new reason. Later ones need to move the verdict.
             outcome = IN_INCIDENT | rejudge(user, platform, tuning, is_first, False)
         elif _was_erased(user, row["sent"]):
@@ -249,9 +253,19 @@ def _add_if_new(known: Counts, incident: int) -> bool:
 def _check(user: Record, platform: Record, row: Record, tuning: Tuning) -> int:
     value, expected = np.float64(row["value"]), np.float64(row["expected"])
     is_live = not row["flags"] & IMPORTED
-    alarm, violation = check_rating(user, platform, value, expected, row["time"], is_live, tuning)
+    alarm, violation = check_rating(
+        user, platform, value, expected, row["time"], is_live, False, tuning
+    )
+    follow_tenures(platform, _tenure(user, row["time"]))
     user["scores"][EWMA] = user["alarms"] / user["charted"]
     return ALARM * alarm | VIOLATION * violation
+
+
+@compiled
+def _tenure(user: Record, time: float) -> int:
+    """Of a user whose latest rating is counted already."""
+    age = time - user["first_time"] if user["active_days"] else np.nan
+    return tenure_of(user["ratings"] - 1.0, age)
 
 
 @compiled
