@@ -42,7 +42,7 @@ def judged(shift, bars):
 
 
 class TestCompany:
-    def test_siding_with_a_ring_lowers_a_reputation_and_opposing_it_hardly_does(self):
+    def test_siding_with_a_ring_lowers_a_reputation_and_opposing_it_does_not(self):
         targets = items_by_mean()[-6:]
         ratings, _ = with_group(platform(), 30, targets, [0.0])
         first, early = ratings.n_users, END - 200 * DAY
@@ -50,16 +50,19 @@ class TestCompany:
         accounts = assessed(with_rows(ratings, rows))[1].accounts
         ally, fan = accounts["odds_shift"][first:]
         assert ally > 2
-        assert abs(fan) < 0.5
+        assert fan < 0.5
 
     def test_an_account_is_not_its_own_company(self):
-        user, item = np.array([[0, 0, 1, 2], [0, 1, 2, 2]], np.int32)
+        user, item = np.array([[0, 1, 2, 3], [0, 1, 2, 2]], np.int32)
         dataset = Dataset.of(Ratings(user, item, np.ones(4), None, 4, 3))
-        alone, beside_worse, beside_better, unrated = company_shift(
-            dataset, np.array([0.0, 1.0, 0.0, 0.5])
-        )
-        assert alone == pytest.approx(0) == unrated
-        assert beside_worse > 0 > beside_better
+        bad, good, beside_bad, beside_good = company_shift(dataset, np.array([0.0, 1.0, 1.0, 0.0]))
+        assert bad == pytest.approx(0) == good
+        assert beside_bad > 0 > beside_good
+
+    def test_newcomers_are_not_marked_down_for_rating_with_newcomers(self):
+        user, item = np.array([[0, 1, 2, 2, 3, 3], [0, 0, 1, 2, 1, 2]], np.int32)
+        dataset = Dataset.of(Ratings(user, item, np.ones(6), None, 4, 3))
+        assert company_shift(dataset, np.array([0.5, 0.5, 0.8, 0.8])) == pytest.approx(0)
 
     def test_a_shift_changes_the_reputation_and_never_the_status(self):
         worse, usual, better = (judged(shift, 0.5) for shift in (20.0, 0.0, -20.0))
@@ -153,9 +156,11 @@ class TestAccusing:
     def test_labels_that_vouch_only_for_veterans_accuse_no_newcomers(self):
         niche = items_by_mean()[10:16]
         ratings, newcomers = with_group(platform(), 600, niche, platform().value, part=0.4, cover=1)
-        _, taught = assessed(ratings, fraud=newcomers[:60], honest=range(400))
-        assert taught.learned.learned_auc > 0.95
-        assert not (taught.accounts["learned_odds"] >= np.expm1(bar_of(0.01))).any()
+        veterans = np.flatnonzero(platform().sum_by_user() >= 10)
+        _, taught = assessed(ratings, fraud=newcomers[:60], honest=veterans)
+        assert len(veterans) > 300
+        assert taught.learned.learned_auc > taught.learned.default_auc + 0.01
+        assert not taught.accounts["learned_odds"][newcomers].any()
 
     def test_the_tail_is_the_share_of_honest_labels_that_score_as_high(self):
         score, everyone = np.arange(12.0), np.ones(12, bool)

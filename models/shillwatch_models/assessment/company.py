@@ -7,7 +7,7 @@ orders accounts. It is no evidence, since anyone may happen to agree with a frau
 import numpy as np
 from scipy.special import expit, logit
 
-from shillwatch_models.core.arrays import Counts, Floats
+from shillwatch_models.core.arrays import Counts, Floats, Indices
 from shillwatch_models.core.averages import ratio
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.live.verdict import SOFTNESS
@@ -31,12 +31,20 @@ MOST_SHIFT = 4.0
 
 def company_shift(dataset: Dataset, reputation: Floats) -> Floats:
     """Per user, what their company adds to their log odds of fraud. It is 0 in ordinary company."""
-    shift = np.zeros(dataset.n_users)
+    shift, peers = np.zeros(dataset.n_users), np.frexp(dataset.user_counts)[1]
     for _ in range(ROUNDS):
-        distrust = expit(shift / SOFTNESS - logit(reputation))
-        usual = distrust @ dataset.user_counts / max(dataset.n_ratings, 1)
-        shift = MOST_SHIFT * np.tanh(GAIN * _mean_of_others(dataset, distrust - usual) / MOST_SHIFT)
+        distrust = _above_peers(expit(shift / SOFTNESS - logit(reputation)), peers)
+        company = _above_peers(_mean_of_others(dataset, distrust), peers)
+        shift = MOST_SHIFT * np.tanh(GAIN * company / MOST_SHIFT)
     return shift
+
+
+def _above_peers(trait: Floats, peers: Indices) -> Floats:
+    """Peers have as many ratings, within a factor of two.
+
+    Newcomers rate the same new items, and history has already counted their being new.
+    """
+    return trait - ratio(np.bincount(peers, trait), np.bincount(peers).astype(float))[peers]
 
 
 def _mean_of_others(dataset: Dataset, trait: Floats) -> Floats:

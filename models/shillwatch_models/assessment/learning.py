@@ -52,6 +52,9 @@ BUDGET_SHARE = 0.5
 FEWEST_FRAUD_ITEMS = 2
 """An accused account must share so many items with labelled fraud. Resembling it is not enough,
 and one item may be chance."""
+THINNEST = 0.02
+"""Unless this share of the honest labels have as few ratings as an account, they say nothing of how
+honest accounts like it score."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +149,7 @@ def learn(
         rarity = honest_tail(log_odds, held_out, honest, strata, rated & ~fraud)
         odds = ALL_PRIORS * BUDGET_SHARE / rarity
         odds *= (odds > 1) & (fraud_items >= FEWEST_FRAUD_ITEMS)
+        odds *= dataset.user_counts >= np.quantile(dataset.user_counts[honest], THINNEST)
     return LearnedModel(n_fraud, n_honest, default_auc, learned_auc, expit(log_odds), shift, odds)
 
 
