@@ -44,7 +44,8 @@ def _above_peers(trait: Floats, peers: Indices) -> Floats:
 
     Newcomers rate the same new items, and history has already counted their being new.
     """
-    return trait - ratio(np.bincount(peers, trait), np.bincount(peers).astype(float))[peers]
+    sums, sizes = (np.bincount(peers, weights).astype(np.float64) for weights in (trait, None))
+    return trait - ratio(sums, sizes)[peers]
 
 
 def _mean_of_others(dataset: Dataset, trait: Floats) -> Floats:
