@@ -17,9 +17,9 @@ ESTABLISHED_AFTER = 3 * DAY
 """An account that was rating this long before was not made for the occasion."""
 DRAW = 2.0
 """An item in the news honestly draws newcomers at this many times the usual odds."""
-ONLY_NEWCOMERS = 0.1
-"""The odds that a crowd is real although it has drawn nobody but newcomers. So being new never
-accuses where newcomers give over a third of the ratings."""
+FEWEST_OTHERS = 0.035
+"""A crowd counts as having at least this many other raters for each newcomer, since even a real one
+may draw hardly any. So being new never accuses where newcomers give a third of the ratings."""
 UNSEEN = 4.0
 """So many of a crowd's raters who are yet to be counted are presumed new. Else one regular at the
 start of a bomb would vouch for the first few bombers."""
@@ -58,7 +58,7 @@ def real_chance(newcomers: float, others: float, size: float, usual: float) -> f
     others_each = others / max(newcomers + unseen, 1.0)
     # Half a rater is added, since a small crowd may hold no other by luck.
     others_each += 0.5 / max(newcomers, size - others, 1.0)
-    return min(max(DRAW * usual / (1 - usual) * others_each, ONLY_NEWCOMERS * usual), 1.0)
+    return min(DRAW * usual / (1 - usual) * max(others_each, FEWEST_OTHERS), 1.0)
 
 
 @compiled

@@ -21,7 +21,9 @@ class Expectation:
 
     @classmethod
     def of(cls, dataset: Dataset, rating_counts: RatingCounts) -> "Expectation":
-        rough = rating_counts.by_item @ rating_counts.opinions / (dataset.item_counts + SHRINK)
+        """`rating_counts` may be of only some of the users, who then set the scale for all."""
+        by_item = rating_counts.by_item
+        rough = by_item @ rating_counts.opinions / (by_item.sum(axis=1) + SHRINK)
         sums = dataset.sum_users(_item_sums, rating_counts, rough)
         return cls(rating_counts, rough, sums, dataset.item_counts)
 

@@ -12,7 +12,7 @@ from shillwatch.engine.user.notes import UserNotes
 from shillwatch_models.core import evidence
 from shillwatch_models.core.arrays import Floats, Records
 from shillwatch_models.core.compiled import compiled
-from shillwatch_models.core.evidence import INCIDENT, MIN_REASON_EVIDENCE, incident_reason
+from shillwatch_models.core.evidence import INCIDENT, MIN_REASON_EVIDENCE, counted, incident_reason
 from shillwatch_models.live import verdict
 from shillwatch_models.live.verdict import evidence_and_odds
 
@@ -90,7 +90,8 @@ def _label(label: Label) -> Reason:
 def _far_from_crowd(alarms: int, charted: int) -> Reason:
     return Reason(
         "far_from_crowd",
-        f"{alarms} of {charted} ratings were out of control: far from what others gave.",
+        f"Of {counted(charted, 'rating')} checked, the control chart put {alarms} out of control: "
+        "far from an estimate of what others would give.",
         {"out_of_control": alarms, "ratings": charted},
     )
 
@@ -99,8 +100,8 @@ def _frequency(user: Facts, period: float) -> Reason:
     peak, allowed, start = int(user.peak_count), round(user.allowed, 1), iso_time(user.peak_time)
     return Reason(
         "high_frequency",
-        f"{peak} ratings in the {period / 3600:g} hours from {start}, against a limit of "
-        f"{allowed:g}.",
+        f"{counted(peak, 'rating')} in the {period / 3600:g}-hour period from {start}, against a "
+        f"limit of {allowed:g}.",
         {"ratings": peak, "limit": allowed, "start": start, "period_seconds": period},
     )
 
@@ -109,7 +110,7 @@ def _rule(rule: int, evidence: float, budget: float) -> Reason:
     accuses, bar = _shown_bar(budget)
     return Reason(
         "rule",
-        f"{RULE_SENTENCES[rule]} Evidence {evidence:.1f}; {accuses}",
+        f"{RULE_SENTENCES[rule]} Estimated evidence {evidence:.1f}; {accuses}",
         {"rule": verdict.RULES[rule], "evidence": round(evidence, 2), "bar": bar},
     )
 
