@@ -85,8 +85,8 @@ def rating_style(summaries: Summaries) -> Evidence:
         return text, figures
 
     evidence = evidence_of(np.logaddexp.reduce(odds, axis=1))
-    # Fewer ratings show no habit, and would only hand the prior odds back as evidence.
-    evidence *= dataset.user_counts >= FEWEST_RATINGS
+    # Fewer ratings hardly show a habit, and would mostly hand the prior odds back as evidence.
+    evidence *= np.minimum(dataset.user_counts / FEWEST_RATINGS, 1.0) ** 2
     return Evidence(calibrated(evidence, dataset.user_counts, outside_attacks), explain)
 
 
