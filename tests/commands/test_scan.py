@@ -8,7 +8,9 @@ from tests.support.crowd import contrarian, honest_crowd
 from tests.support.data import table_of
 from tests.support.deployment import run
 
+from shillwatch.commands.scan.command import write_results
 from shillwatch.commands.scan.table_scan import scan_table
+from shillwatch.intake.files import FileOptions
 
 FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv", "report.html")
 
@@ -89,3 +91,15 @@ def test_tiny_and_constant_data_accuse_no_one(rows):
         assert (user.status, user.ratings) == ("unknown", 1)
         assert 0 < user.reputation < 1
         assert (user.scores.frequency is None) == (len(rows[0]) == 3)
+
+
+def test_a_parent_column_joins_variants_and_the_summary_says_so(tmp_path):
+    rows = [f"u{n},{colour},5,shirt" for n in range(20) for colour in ("red", "green", "blue")]
+    file = tmp_path / "ratings.csv"
+    file.write_text("\n".join(["user_id,asin,rating,parent_asin", *rows, "u0,hat,1,"]))
+    summary = write_results(file, tmp_path, None, FileOptions(), 0)
+    assert (
+        "Variants: 3 items count as 1. Rows that repeat a review on another variant: 40" in summary
+    )
+    assert [item["ratings"] for item in read(tmp_path / "items.csv")] == ["20", "20", "20", "1"]
+    assert len(read(tmp_path / "cleaned.csv")) == 61

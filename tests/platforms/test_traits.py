@@ -1,0 +1,36 @@
+"""What real platforms have that can pass for fraud accuses nobody and is no incident."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from shillwatch.commands.lab.tables import table_of
+from shillwatch.commands.scan.table_scan import scan_table
+from shillwatch.core.events import FLAGGED
+from shillwatch_models.core.scale import Scale
+from shillwatch_models.lab.platform import synthetic_platform
+from shillwatch_models.lab.traits import TRAITS
+from shillwatch_models.live.verdict import FALSE_ALARM_BUDGET
+
+each_trait = pytest.mark.parametrize("trait", [*TRAITS, "all"])
+
+
+@cache
+def scanned(trait):
+    traits = TRAITS if trait == "all" else [trait]
+    ratings = synthetic_platform(users=1200, items=300, ratings=20_000, traits=traits).ratings
+    scan = scan_table(table_of(ratings, Scale(1, 5)))
+    return scan.users, scan.items
+
+
+@each_trait
+def test_no_more_than_the_budget_are_accused(trait):
+    users, _ = scanned(trait)
+    assert np.mean([user.status in FLAGGED for user in users]) <= FALSE_ALARM_BUDGET
+    assert not [user for user in users if user.status == "malicious" or user.ring_id]
+
+
+@each_trait
+def test_there_is_no_incident(trait):
+    assert [item for item in scanned(trait)[1] if item.incidents] == []
