@@ -23,6 +23,7 @@ def frame_of(entries):
     rows["flags"] = [EVIDENCE if item else 0 for item in items]
     rows["strength"], rows["size"], rows["direction"] = 0.7, 10, -1
     ids = [item or user for user, item in zip(users, items, strict=True)]
+    rows["start"] = keys_of(ids) % 1000 / 1000  # Incidents that begin together count as one.
     return RaterFrame(data=rows.tobytes(), ids=ids)
 
 

@@ -151,3 +151,15 @@ def test_a_ring_in_one_day_is_found_on_obscure_items_and_on_variants():
     honest = 1 + 4 * platform().value[platform().item == targets[-1]].mean()
     for variant in variants:
         assert scan.items[variant].trusted_mean == pytest.approx(honest, abs=0.2)
+
+
+def test_live_an_incident_on_every_variant_counts_once():
+    item = int(platform().sum_by_item().argmax())
+    regulars = np.setdiff1d(np.arange(500), platform().user[platform().item == item])[:40]
+    protest = [(user, item, 0.0, platform().time.max() + user) for user in regulars]
+    ratings, _ = with_variants(with_rows(platform(), protest), item, 3)
+    events = []
+    scan_table(table_of(ratings, Scale(1, 5)), publish=events.append)
+    live = [event for event in events if event.generation is None]
+    reasons = [r for event in live for r in getattr(event, "reasons", []) if r.code == "incident"]
+    assert {len(reason.figures["items"]) for reason in reasons} == {1}

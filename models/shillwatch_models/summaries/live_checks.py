@@ -13,6 +13,9 @@ from shillwatch_models.core import item_means
 from shillwatch_models.core.arrays import Floats, Indices, Mask, Records
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.dataset import Dataset, Ratings
+from shillwatch_models.core.ordering import order_by
+from shillwatch_models.core.scale import VALUE_STEPS
+from shillwatch_models.core.user_sample import random_keys
 from shillwatch_models.live import checks, ewma
 from shillwatch_models.live.checks import CheckSettings, check_rating
 from shillwatch_models.live.frequency import allowance, platform_frequency
@@ -64,7 +67,11 @@ def _replay_shard(
     aside = disputed.among(shard)
     expected = item_means.expected_by_others(shard, counts, sums, ~aside)
     owner = (np.cumsum(first) - 1).astype(np.int32)
-    _replay(accounts, platform.repeat(2), owner, shard.value, expected, time, aside, settings)
+    # A run depends on order, so equal times are shuffled by what the chart reads, and not by id.
+    read = np.rint(expected * VALUE_STEPS) * (VALUE_STEPS + 1) + np.rint(shard.value * VALUE_STEPS)
+    rows = order_by(owner, time, random_keys(read.astype(np.uint64), 0) >> np.uint64(40))
+    ratings = shard.value[rows], expected[rows], time[rows], aside[rows]
+    _replay(accounts, platform.repeat(2), owner, *ratings, settings)
     return shard.user[first], accounts
 
 

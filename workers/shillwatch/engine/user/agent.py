@@ -150,14 +150,17 @@ class _Step:
         by_row = {
             row: IncidentNote(frame.ids[row], *rest) for row, *rest in _zipped(rows, *figures)
         }
-        numbers: dict[tuple[str, float], int] = {}
+        # Variants that share reviews have the same incident, which must count only once.
+        numbers: dict[tuple[int, float], int] = {}
         incidents[rows] = [
-            numbers.setdefault((note.item_id, note.start), len(numbers) + 1)
+            numbers.setdefault((note.direction, note.start), len(numbers) + 1)
             for note in by_row.values()
         ]
         for slot in set(slots[rows].tolist()):
             if (notes := self.notes.if_any(slot)) and notes.incidents:
-                earlier = [numbers.get((note.item_id, note.start), -1) for note in notes.incidents]
+                earlier = [
+                    numbers.get((note.direction, note.start), -1) for note in notes.incidents
+                ]
                 known[slot, : len(earlier)] = earlier
         return by_row, incidents, known
 
