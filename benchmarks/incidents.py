@@ -3,8 +3,9 @@
 import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from benchmarks.papers.common import markdown
@@ -27,11 +28,12 @@ ACCOUNTS = 50
 EARLIER_RATINGS = 50
 BOMBS_PER_SEED = 40
 ESTABLISHED_RATINGS = 10
+AIMED = [name for name, kind in KINDS.items() if kind.targets]
 CROWD = 200
 """Raters in an honest surge or change of opinion."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Platform:
     name: str
     ratings: Ratings
@@ -119,36 +121,59 @@ def clean_table(platforms: list[Platform], seeds: range) -> str:
     return markdown("Incidents with no attack added", header, map(row, platforms))
 
 
-def shifts(platform: Platform, kind: str, evasive: bool, seed: int) -> Floats:
-    """How far an attack moves its targets' raw, live trusted and batch trusted means."""
+@cache
+def outcomes(platform: Platform, kind: str, evasive: bool, seed: int) -> Floats:
+    """Per target of an attack, live and after a batch, as shares of the scale: how far the raw and
+    the trusted mean moved, whether the range holds the honest ratings' mean, and its width."""
     attacked = inject(platform.ratings, kind, size=ACCOUNTS, evasive=evasive, seed=seed)
     keys = keys_of(f"i{item}" for item in attacked.targets)
     live = list(stream(attacked.ratings, platform.scale)[1].items.describe(keys))
     scan = scan_table(table_of(attacked.ratings, platform.scale), seed=seed)
-    moved = np.zeros(3)
+    span = platform.scale.span
+
+    def figures(event: Any, truth: Any, before: Any) -> list[float]:
+        raw, trusted = abs(event.raw_mean - truth), abs(event.trusted_mean - before)
+        low, high = event.trusted_low, event.trusted_high
+        return [raw / span, trusted / span, low <= truth <= high, (high - low) / span]
+
+    rows = []
     for item, now in zip(attacked.targets, live, strict=True):
-        assert isinstance(now, ItemEvent)
-        before, after = platform.scan.items[item], scan.items[item]
-        moved += np.abs(
-            np.array([after.raw_mean, now.trusted_mean, after.trusted_mean])
-            - np.array([before.raw_mean, before.raw_mean, before.trusted_mean])
-        )
-    return moved
+        clean = platform.scan.items[item]
+        after = figures(scan.items[item], clean.raw_mean, clean.trusted_mean)
+        rows.append([figures(now, clean.raw_mean, clean.raw_mean), after])
+    return np.array(rows)
+
+
+def targets_of(platform: Platform, kinds: list[str], evasive: bool, seeds: range) -> Floats:
+    return np.concatenate([outcomes(platform, kind, evasive, s) for kind in kinds for s in seeds])
 
 
 def shift_table(platforms: list[Platform], seeds: range, evasive: bool = False) -> str:
-    kinds = [name for name, kind in KINDS.items() if kind.targets]
-    left = np.zeros((len(kinds), len(platforms), 2))
+    left = np.zeros((len(AIMED), len(platforms), 2))
     for row, column in np.ndindex(left.shape[:2]):
-        moved = np.sum([shifts(platforms[column], kinds[row], evasive, s) for s in seeds], axis=0)
-        left[row, column] = moved[1:] / moved[0]
+        moved = targets_of(platforms[column], [AIMED[row]], evasive, seeds).sum(axis=0)
+        left[row, column] = moved[:, 1] / moved[:, 0]
     return markdown(
         f"Share of {'an evasive' if evasive else 'the'} attack's shift left: live / after a batch",
         ["attack", *(platform.name for platform in platforms)],
         (
             [name, *("{:.0%} / {:.0%}".format(*pair) for pair in shares)]
-            for name, shares in zip([*kinds, "mean"], [*left, left.mean(axis=0)], strict=True)
+            for name, shares in zip([*AIMED, "mean"], [*left, left.mean(axis=0)], strict=True)
         ),
+    )
+
+
+def range_table(platforms: list[Platform], seeds: range) -> str:
+    def row(platform: Platform, evasive: bool) -> list[object]:
+        found = targets_of(platform, AIMED, evasive, seeds)
+        shares = found[:, :, 2].mean(axis=0), np.median(found[:, :, 3], axis=0)
+        cells = ("{:.0%} / {:.0%}".format(*pair) for pair in shares)
+        return [platform.name, "evasive" if evasive else "plain", len(found), *cells]
+
+    return markdown(
+        "Targets whose range holds the mean of their honest ratings: live / after a batch",
+        ["data", "attacker", "targets", "covered", "median width"],
+        (row(platform, evasive) for platform in platforms for evasive in (False, True)),
     )
 
 
@@ -208,6 +233,7 @@ TABLES = {
     "clean": clean_table,
     "shift": shift_table,
     "evasive": lambda platforms, seeds: shift_table(platforms, seeds, evasive=True),
+    "range": range_table,
     "honest": honest_table,
 }
 

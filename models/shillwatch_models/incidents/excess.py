@@ -96,7 +96,7 @@ def matters(
     """Whether a window with `inside` ratings per bin holds an excess that is worth an incident.
 
     `baseline` is the number of ratings behind the shares `usual`, and `anyway` how many the window
-    would hold at their pace. The band's odds rose by `platform_odds` on other items too.
+    would hold at their pace. A change of the whole platform explains `platform_odds`.
     """
     raters, share, mean = share_of(band, inside), usual_share(band, usual), mean_of(usual)
     others, pull = total_of(inside) - raters, 0.0

@@ -10,10 +10,10 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Counts, Floats, Mask, Record, Records
 from shillwatch_models.core.durations import DAY
-from shillwatch_models.incidents.course import doubt_from
+from shillwatch_models.incidents.course import SETTLING_SECONDS, doubt_from
 from shillwatch_models.incidents.excess import MIN_EXCESS, estimate, matters
 from shillwatch_models.incidents.onset import MIN_PACE
-from shillwatch_models.incidents.platform_change import VOTING_DAYS, platform_odds
+from shillwatch_models.incidents.platform_change import FEW_VOTES, VOTING_DAYS, platform_odds
 from shillwatch_models.incidents.state import BINS, CLOSED, INCIDENT, LAUNCH, SETTLED
 
 LASTING_SECONDS = 14 * DAY
@@ -138,9 +138,16 @@ def _matters(candidate: Record, inside: Floats, votes: Votes) -> bool:
     start, end, band = incident["start"], incident["end"], int(incident["band"])
     if incident["raters"] < MIN_PACE * (end - start):
         return False
-    ((seen, expected),) = votes.around(np.array([start]), np.array([end]))
+    # Busy items soon expect what a change brings, so a slow one needs the votes of its own past.
+    past = candidate["baseline"] / max(float(candidate["pace"]), 1 / SETTLING_SECONDS)
+    before = start - VOTING_DAYS * DAY
+    (seen, expected), (then, _) = votes.around(
+        np.array([start, before - past]), np.array([end, before])
+    )
+    odds = platform_odds(seen, expected, band, inside)
+    if then.sum() > FEW_VOTES:
+        odds = max(odds, platform_odds(seen, then * seen.sum() / then.sum(), band, inside))
     anyway = float(candidate["pace"] * (end - start + candidate["tick"]))
-    odds = platform_odds(seen, expected, band)
     return matters(band, inside, candidate["usual"], float(candidate["baseline"]), anyway, odds)
 
 

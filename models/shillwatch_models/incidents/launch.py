@@ -18,6 +18,7 @@ import numpy as np
 from shillwatch_models.core.arrays import Floats, Record
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
+from shillwatch_models.incidents.platform_change import has_only_thumbs
 from shillwatch_models.incidents.state import (
     BIN_VALUES,
     BINS,
@@ -48,7 +49,8 @@ DEFAULT_BARS = np.log([0.73 / 0.27, 0.3 / 0.7, 0.85 / 0.15])
 LOWEST_BARS = np.log([2.0, 1 / 3, 1.0])
 """Below these there are no camps to speak of, however calm other launches were."""
 DEFAULT_LAUNCHES = 20
-"""The default bars weigh as much as so many of the platform's own launches."""
+"""The default bars weigh as much as so many of the platform's own launches. Fewer than that can
+only lower a bar, since half of them may be the contested ones."""
 SPREADS, LEAST_MARGIN = 2.5, math.log(2.0)
 """A bar is so many standard deviations above the median launch, and at least twice its odds."""
 DEVIATIONS_PER_MAD = 1.4826
@@ -64,6 +66,8 @@ def launch_bars(launches: Floats) -> Floats:
     median = np.median(marks, axis=0)
     spread = DEVIATIONS_PER_MAD * np.median(np.abs(marks - median), axis=0)
     own = np.maximum(median + np.maximum(SPREADS * spread, LEAST_MARGIN), LOWEST_BARS)
+    if len(marks) < DEFAULT_LAUNCHES:
+        own = np.minimum(own, DEFAULT_BARS)
     return np.asarray((own - DEFAULT_BARS) * len(marks) / (len(marks) + DEFAULT_LAUNCHES))
 
 
@@ -85,11 +89,9 @@ def mark_of(counts: Floats, kind: int) -> tuple[float, float]:
 
 @compiled
 def _stands_out(counts: Floats, platform: Record, kind: int, errors: float) -> bool:
-    first = platform["counts"]
-    if total_of(first) == first[0] + first[-1]:
-        return False
     mark, error = mark_of(counts, kind)
-    return bool(mark - errors * error > DEFAULT_BARS[kind] + platform["launch_bars"][kind])
+    bar = DEFAULT_BARS[kind] + platform["launch_bars"][kind]
+    return bool(mark - errors * error > bar) and not has_only_thumbs(platform)
 
 
 @compiled

@@ -187,7 +187,7 @@ def onset(watch: Record, platform: Record, attack: float, window: Floats) -> tup
     baseline = weight - total_of(window)
     for value_bin in range(BINS):
         usual[value_bin] = max(usual[value_bin] * weight - window[value_bin], 0.0) / baseline
-    elsewhere = platform_odds(platform["votes"], platform["expected"], band)
+    elsewhere = platform_odds(platform["votes"], platform["expected"], band, window)
     if not matters(band, window, usual, baseline, anyway, elsewhere):
         return 0, 0
     watch["baseline"], watch["pace"] = baseline, pace

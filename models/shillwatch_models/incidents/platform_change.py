@@ -11,22 +11,24 @@ from shillwatch_models.core.arrays import Floats, Record
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.excess import MIN_SHARE
-from shillwatch_models.incidents.state import BINS, share_of, total_of
+from shillwatch_models.incidents.state import BINS, in_band, share_of, total_of
 
 VOTING_DAYS = 3
 """The days whose votes count together. A sale lasts about a week."""
 VOTING_RATINGS = 10
 """An item with fewer ratings has no expectation of its own."""
-FEW_VOTES = 6.0
-"""Two items' worth. What shows on no more than that is about those items."""
+FEW_VOTES = 5.0 * VOTING_DAYS
+"""What shows on no more than five items is about those: a protest may hit a whole series."""
+UNEVENNESS = 2.0
+"""A change strikes some items harder than others: up to this many times the mean, in log odds."""
 
 
 @compiled
 def vote(platform: Record, usual: Floats, value_bin: int, time: float) -> None:
     """Count an item's first rating of a day. `usual` holds its baseline's shares."""
     day = time // DAY
-    # Either way in time, so that one wrong clock does not stop the fading for good.
     keep = (1.0 - 1.0 / VOTING_DAYS) ** max(day - platform["day"], 0.0)
+    # Back in time too, so that one wrong clock does not stop the fading for good.
     if day > platform["day"] or day < platform["day"] - VOTING_DAYS:
         platform["day"] = day
     for other in range(BINS):
@@ -35,8 +37,31 @@ def vote(platform: Record, usual: Floats, value_bin: int, time: float) -> None:
 
 
 @compiled
-def platform_odds(votes: Floats, expected: Floats, band: int) -> float:
-    """By what factor the odds of a band have surely risen on items at large. At least 1."""
+def has_only_thumbs(platform: Record) -> bool:
+    """Whether the platform's ratings, or all its recent ones, are at the two ends of the scale."""
+    first, votes = platform["counts"], platform["votes"]
+    between = total_of(votes) - votes[0] - votes[-1]
+    is_now = total_of(votes) > 2 * FEW_VOTES and between < MIN_SHARE * total_of(votes)
+    return bool(is_now or total_of(first) == first[0] + first[-1])
+
+
+@compiled
+def platform_odds(votes: Floats, expected: Floats, band: int, inside: Floats) -> float:
+    """The factor on an item's odds of a band that a change on items at large may explain.
+
+    `inside` holds the item's ratings per bin. A new scale may move them within the band, too.
+    """
+    most = 0
+    for value_bin in range(BINS):
+        is_more = not in_band(band, most) or inside[value_bin] > inside[most]
+        if in_band(band, value_bin) and is_more:
+            most = value_bin
+    return float(max(_rise(votes, expected, band), _rise(votes, expected, 1 << most)) ** UNEVENNESS)
+
+
+@compiled
+def _rise(votes: Floats, expected: Floats, band: int) -> float:
+    """By what factor the odds of a band have surely risen. At least 1."""
     voters = total_of(votes)
     usual = max(share_of(band, expected), MIN_SHARE * voters)
     if usual >= voters:
