@@ -77,6 +77,33 @@ def test_an_honest_surge_opens_nothing(shares):
         assert not item.opened_by
 
 
+def test_a_handful_of_complaints_is_no_bomb():
+    item = known_item([1, 30])
+    item.receive([0.0] * 7, days=0.1)
+    assert not item.opened_by
+
+
+def test_praise_for_what_nearly_all_praise_is_no_push():
+    item = known_item([1, 19])
+    item.receive([1.0] * 500, days=1)
+    assert not item.opened_by
+
+
+def test_a_change_without_a_pace_is_no_incident():
+    item = known_item()
+    item.receive([1.0] * 200, days=5 * 365)
+    assert not item.opened_by
+
+
+def test_a_bomb_in_whole_days_is_noticed_on_an_item_with_hundreds_of_ratings_a_day():
+    item = Item()
+    for day in range(6):
+        values = draw(item.rng, BELL, 500) * (item.rng.random(500) > 0.6 * (day == 5))
+        for user, value in enumerate(values):
+            item.rate(500 * day + user, value, START + day * DAY)
+    assert 2500 < item.opened_by[0] < 2550
+
+
 def test_fans_who_rate_first_are_not_followed_by_a_bomb():
     for seed in range(10):
         item = Item(seed=seed)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from tests.support.data import movielens, movietweetings
+from tests.support.incidents import trusted_means as trusted
 
-from shillwatch_models.assessment.trusted_mean import Verdicts, weigh, weighted_sums
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.replay import find_incidents
@@ -24,19 +24,6 @@ def one_item(*phases):
     gaps = np.concatenate([[days * DAY / len(values)] * len(values) for values, days in phases])
     user = np.arange(len(value), dtype=np.int32)
     return Ratings(user, np.zeros_like(user), value, np.cumsum(gaps), len(user), 1)
-
-
-def standing_of(users, **changes):
-    no = np.zeros(users, bool)
-    no_ring = np.full(users, -1, np.int32)
-    plain = Verdicts(np.full(users, 0.5), ~no, no, no, no, no_ring, NOBODY, NOBODY)
-    return replace(plain, **changes)
-
-
-def trusted(ratings, shards=1, **changes):
-    dataset = Dataset.of(ratings, shards=shards)
-    weights = weigh(dataset, find_incidents(dataset), standing_of(ratings.n_users, **changes))
-    return weighted_sums(dataset, weights).means()
 
 
 def test_all_ratings_count_alike_but_those_of_the_accused_and_of_a_ring_on_its_target():
@@ -94,6 +81,39 @@ def test_the_same_ratings_from_new_accounts_are_a_long_bomb():
 def test_with_no_established_raters_a_change_is_followed_once_it_settles():
     ratings = one_item((GOOD * 25, 100), ([0.0] * 100, 100))
     assert trusted(ratings, ok=np.zeros(200, bool)) == pytest.approx([ratings.value.mean()])
+
+
+def test_a_change_that_anyone_keeps_up_after_the_incident_is_followed():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1), ([0.5], 15), ([0.0] * 60, 600))
+    assert trusted(ratings, ok=np.zeros(211, bool)) == pytest.approx([ratings.value.mean()])
+
+
+def test_a_trickle_does_not_launder_a_flood():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 2000, 1), ([0.5], 15), ([0.0] * 10, 100))
+    assert trusted(ratings) == pytest.approx([75.5 / 111], abs=0.005)
+
+
+def test_accusing_the_other_side_does_not_move_a_bombed_mean_but_a_label_does():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1))
+    fans = ratings.value == 1
+    assert trusted(ratings, suspect=fans) == pytest.approx([0.75], abs=0.005)
+    assert trusted(ratings, malicious=fans, fraud=fans) == pytest.approx([2 / 3], abs=0.005)
+
+
+def test_in_a_contested_launch_only_strong_evidence_against_the_larger_camp_counts():
+    ratings = one_item(([0.0, 1.0, 0.0, 0.75, 0.0, 0.0, 0.0, 1.0] * 40, 2))
+    zeros, tens = ratings.value == 0, ratings.value == 1
+    for accused in ({"suspect": zeros}, {"suspect": tens}, {"malicious": tens}):
+        assert trusted(ratings, **accused) == pytest.approx([ratings.value.mean()])
+    assert trusted(ratings, malicious=zeros) == pytest.approx([2.75 / 3])
+
+
+def test_undated_ratings_neither_make_nor_join_an_incident():
+    ratings = one_item((GOOD * 25, 100), ([0.0] * 50, 1))
+    for undated, raters in ((30, [20]), (45, [])):
+        time = np.where(np.arange(150) < 150 - undated, ratings.time, np.nan)
+        found = find_incidents(Dataset.of(replace(ratings, time=time))).incidents
+        assert found["raters"].tolist() == raters
 
 
 def test_shards_do_not_change_the_answer():

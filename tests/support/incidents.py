@@ -1,9 +1,14 @@
 """One item under the incident detector, for tests that feed it rating by rating."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from shillwatch_models.assessment.trusted_mean import Verdicts, weigh, weighted_sums
+from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.detector import expire, observe, withdraw
+from shillwatch_models.incidents.replay import find_incidents
 from shillwatch_models.incidents.state import OPEN, OUTCOME, PLATFORM, WATCH, bin_of
 
 START = 1_700_000_000.0
@@ -66,3 +71,12 @@ class Item:
     @property
     def accused(self):
         return [int(row["user"]) for row in self.evidence]
+
+
+def trusted_means(ratings, shards=1, **changes):
+    """With every account `ok`, but for these changes to the verdicts."""
+    no, nobody = np.zeros(ratings.n_users, bool), np.zeros(0, np.int32)
+    plain = Verdicts(no + 0.5, ~no, no, no, no, np.full(len(no), -1, np.int32), nobody, nobody)
+    dataset = Dataset.of(ratings, shards=shards)
+    weights = weigh(dataset, find_incidents(dataset), replace(plain, **changes))
+    return weighted_sums(dataset, weights).means()

@@ -102,6 +102,11 @@ def lasting_share(
     return np.asarray(np.clip((share - usual) / np.maximum(rise, 1e-9), 0.0, 1.0))
 
 
+def handed_back(lasted: Floats) -> Floats:
+    """The share of an excess that counts again, given the share of its change that has lasted."""
+    return np.asarray(np.clip((lasted - FADED) / (PROVEN - FADED), 0.0, 1.0))
+
+
 def _apart(candidates: Records) -> list[Record]:
     """Join the candidates that share a block. A launch takes in those that came during it."""
     apart: list[Record] = []
@@ -163,4 +168,4 @@ def _settle(incident: Record, time: Floats, bins: Counts) -> float:
     share = lasting_share(incident, len(later), later.sum(), False, prior)
     if share >= PROVEN and incident["state"] == CLOSED:
         incident["state"] = SETTLED
-    return float(np.clip((share - FADED) / (PROVEN - FADED), 0.0, 1.0))
+    return float(handed_back(share))

@@ -12,13 +12,17 @@ import numpy as np
 from shillwatch_models.core.arrays import Floats, Mask, Records
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.incidents.course import SETTLING_SECONDS
-from shillwatch_models.incidents.hindsight import LASTING_SECONDS, PROVEN, lasting_share
+from shillwatch_models.incidents.hindsight import (
+    LASTING_SECONDS,
+    PROVEN,
+    handed_back,
+    lasting_share,
+)
 from shillwatch_models.incidents.replay import IncidentHistory
 from shillwatch_models.incidents.state import SETTLED, bins_of
 
 PRIOR_RATINGS = 2.0
-"""Pseudo-ratings, so that one later rating cannot decide. They show the change only if the
-incident has settled."""
+"""Pseudo-ratings, so that one later rating cannot prove a change."""
 
 
 def without_lasting_changes(
@@ -34,7 +38,9 @@ def without_lasting_changes(
     seen = _later_ratings(dataset, history, trusted, LASTING_SECONDS)
     incidents, incident = history.incidents, raters["incident"]
     presumed = incidents["state"] == SETTLED
-    lasted = lasting_share(incidents, seen[0], seen[1], presumed, PRIOR_RATINGS)
+    # The larger the incident, the more it takes, or a few old accounts could launder any flood.
+    prior = np.sqrt(incidents["size"], dtype=np.float64)
+    lasted = handed_back(lasting_share(incidents, seen[0], seen[1], presumed, prior))
     whole = incidents["strength"][incident, bins_of(raters["value"].copy())]
     raters["strength"] = np.minimum(raters["strength"], whole * (1.0 - lasted[incident]))
     return replace(history, raters=raters)

@@ -91,7 +91,8 @@ def mark_of(counts: Floats, kind: int) -> tuple[float, float]:
 def _stands_out(counts: Floats, platform: Record, kind: int, errors: float) -> bool:
     mark, error = mark_of(counts, kind)
     bar = DEFAULT_BARS[kind] + platform["launch_bars"][kind]
-    return bool(mark - errors * error > bar) and not has_only_thumbs(platform)
+    is_thumbs = total_of(counts) == counts[0] + counts[-1] and has_only_thumbs(platform)
+    return bool(mark - errors * error > bar) and not is_thumbs
 
 
 @compiled
