@@ -36,7 +36,7 @@ def test_a_launch_with_two_camps_is_corrected_neither_way(live):
         assert (fight.usual_share, 0 < fight.size <= 225) == (0, True)
         assert game.trusted_mean == pytest.approx(game.raw_mean)
         # The means without the fives, and without the ones.
-        assert (game.trusted_low, game.trusted_high) == pytest.approx((15 / 9, 4), abs=0.1)
+        assert (game.trusted_low, game.trusted_high) == pytest.approx((15 / 9, 4), abs=0.2)
         assert game.trusted_low < 15 / 9 < 4 < game.trusted_high
 
 
@@ -49,9 +49,12 @@ def test_dissent_from_a_pushed_launch_is_not_taken_for_the_attack(live):
 
 def test_a_bomb_after_an_ordinary_start_is_left_out(live):
     live.send(launch([5, 4, 3, 4] * 25, days_ago=3) + launch([1] * 100, "bot"))
+    widths = []
     for game in live_and_scored(live):
         assert [(i.contested, i.size) for i in game.incidents] == [(False, 100)]
-        assert game.trusted_low < 4 < game.trusted_high < game.trusted_low + 0.4
+        assert game.trusted_low < 4 < game.trusted_high
+        widths.append(game.trusted_high - game.trusted_low)
+    assert widths == pytest.approx([0.64, 0.12], abs=0.01)
 
 
 def test_a_loved_launch_with_a_few_haters_is_no_incident(live):
@@ -64,4 +67,4 @@ def test_deleting_one_camp_takes_it_out_of_the_figures_and_the_range(live):
     live.send(row | {"flags": DELETED, "time": None} for row in rows if row["rating"] == 1)
     game = live.item("game")
     assert [(i.raters, i.withdrawn) for i in game.incidents] == [(75, 150)]
-    assert (game.trusted_mean, game.trusted_high) == pytest.approx((4, 4.13), abs=0.01)
+    assert (game.trusted_mean, game.trusted_high) == pytest.approx((4, 4.26), abs=0.01)

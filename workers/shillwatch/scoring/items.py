@@ -30,6 +30,7 @@ def item_scores(
     rows["key"] = dataset.item_keys
     totals = rows["totals"]
     totals["ratings"], totals["sum"] = dataset.item_counts, sums
+    totals["judged"] = dataset.item_counts
     totals["weight"] = np.maximum(trusted.weight, MIN_WEIGHT) * (dataset.item_counts > 0)
     totals["weighted_sum"] = totals["weight"] * trusted.means()
     totals["doubted"] = np.maximum(dataset.item_counts - trusted.weight / PRIOR_WEIGHT, 0.0)

@@ -219,6 +219,7 @@ def _rebase(item: Record, found: Record, snapshot: int) -> None:
         # What came later is unknown, as with a generation of format 1. The counts are right anyway.
         totals["weight"], totals["weighted_sum"] = found["weight"], found["weighted_sum"]
         totals["doubted"], totals["doubted_sum"] = found["doubted"], found["doubted_sum"]
+        totals["judged"] = found["judged"]
         totals["disputed"][0], totals["disputed"][1] = found["disputed"][0], found["disputed"][1]
         return
     add_totals(totals, at_mark if item["marked"] == snapshot else totals, -1)

@@ -19,6 +19,7 @@ TOTALS = np.dtype(
         ("weighted_sum", "<f8"),
         ("doubted", "<f8"),  # How many of the ratings have next to no weight.
         ("doubted_sum", "<f8"),
+        ("judged", "<i4"),  # How many ratings the last generation saw.
         ("disputed", "<f4", 2),  # Its low and its high ratings in contested incidents, which count.
     ]
 )
@@ -94,6 +95,7 @@ def add_totals(totals: Record, other: Record, sign: int) -> None:
     totals["weighted_sum"] += sign * other["weighted_sum"]
     totals["doubted"] += sign * other["doubted"]
     totals["doubted_sum"] += sign * other["doubted_sum"]
+    totals["judged"] += sign * other["judged"]
     add_disputed(totals, other["disputed"], sign)
 
 
@@ -114,7 +116,8 @@ def range_of(totals: Record, mean: float) -> tuple[float, float]:
     if totals["ratings"] <= 0:
         return np.nan, np.nan
     kept, disputed = totals["ratings"] - totals["doubted"], totals["disputed"]
-    return trusted_range(mean, kept, float(disputed[0]), float(disputed[1]))
+    unjudged = max(1.0 - totals["judged"] / totals["ratings"], 0.0)
+    return trusted_range(mean, kept, unjudged, float(disputed[0]), float(disputed[1]))
 
 
 @compiled
