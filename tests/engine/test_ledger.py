@@ -137,6 +137,11 @@ def test_a_delete_without_a_time_removes_a_rating_from_the_future(live):
 @pytest.mark.parametrize("by_id", [False, True])
 def test_deleting_a_bomb_restores_the_means_at_once(live, when, by_id):
     calm = [change(f"new{n}", "film", [5, 4, 3, 4][n % 4], NOW + 99) for n in range(80)]
+    # Being new counts against the bombers only where the usual raters are not new.
+    chance, regulars = random.Random(0), [row["user"] for row in history() + calm]
+    for week in range(12):
+        then = NOW - (200 - 7 * week) * DAY
+        live.send(change(user, f"other{week}", chance.randint(3, 5), then) for user in regulars)
     live.send(history() + BOMB + (calm if when != "open" else []))
     if when == "scored":
         live.generation()
