@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from deploy.local.server import free_port
+from numpy.lib.recfunctions import structured_to_unstructured
 from tests.support.crowd import honest_crowd
 from tests.support.deployment import eventually
 from tests.support.scale_out import S3, S3_ENVIRONMENT, dask_cluster
@@ -114,7 +115,10 @@ def test_scores_are_those_of_one_process_even_if_a_worker_is_killed(dask, archiv
     for kind in ("users", "items"):
         ours, theirs = getattr(remote, kind).rows, getattr(whole, kind).rows
         for field in ours.dtype.names:
-            np.testing.assert_allclose(ours[field], theirs[field], 1e-6, 1e-9, err_msg=field)
+            pair = ours[field], theirs[field]
+            if ours.dtype[field].names:
+                pair = map(structured_to_unstructured, pair)
+            np.testing.assert_allclose(*pair, 1e-6, 1e-9, err_msg=field)
 
 
 def test_optional_fields_reach_the_clusters_shards(dask, archive):
