@@ -171,6 +171,24 @@ def test_a_database_deletes_a_row_that_came_by_backfill(live):
     assert len(ratings_in(live.snapshot())) == 7
 
 
+@pytest.mark.parametrize(("database", "flags"), [(True, IMPORTED), (False, IMPORTED), (False, 0)])
+def test_a_delete_by_key_holds_against_old_rows_but_not_a_new_one(live, database, flags):
+    rows = history(8, flags=flags)
+    live.send([*rows, change("", "", review=0, database=database, flags=DELETED), *rows])
+    assert (live.item("film").ratings, live.user("old0").ratings) == (7, 0)
+    assert len(ratings_in(live.snapshot())) == 7
+
+    live.send([change("old0", "film", 2, review=0, database=database)])
+    assert live.item("film").ratings == 8
+    assert ratings_in(live.snapshot())["old0", "film"][0] == 2
+
+
+def test_a_rating_that_is_deleted_by_key_is_judged_as_it_was_last_edited(live):
+    edits = [change("a", "film", stars, NOW - 9 - stars, review=99) for stars in (5, 1)]
+    live.send([*history(8), *edits, change("", "", review=99, flags=DELETED)])
+    assert live.snapshot().withdrawn.value.tolist() == [0]
+
+
 def test_a_generation_retracts_an_incident_that_the_archive_does_not_bear_out(live):
     """Ordinary ratings that arrive sorted by stars look like a bomb."""
     rows = [change(f"u{n}", "film", [5, 4, 1, 4][n % 4], NOW - DAY + n) for n in range(400)]

@@ -25,13 +25,28 @@ def under_each_key(rows: pa.Table) -> tuple[pa.Table, Keys]:
 
 
 def mark_displaced(pieces: list[pa.Table]) -> pa.Table:
-    """Add the column `action`: what a later claim does to each row's entry, or 0."""
+    """Add the column `action`: what a later claim does to each row's entry, or 0.
+
+    The last row before a claim also gets its time, and whether it is a database's. On an earlier
+    row, these would shut out the edits in between.
+    """
     rows = pa.concat_tables(pieces)
     rows = rows.take(order_by(*(rows[name].to_numpy() for name in ("sent", "position", "row"))))
     keyed, action = _keyed(rows), np.zeros(len(rows), np.uint8)
     found = displaced(keyed)
     action[found.holders] = found.actions
-    return rows.append_column("action", pa.array(action)).filter(keyed["flags"] & COPY == 0)
+    holders, claimants = found.holders, found.claimants
+    groups = claimants, keyed["key"][holders], keyed["user"][holders], row_keys_of(keyed)[holders]
+    order = order_by(*groups)
+    is_last = np.ones(len(order), bool)
+    is_last[:-1] = np.any([np.diff(column[order]) != 0 for column in groups], axis=0)
+    holders, claimants = holders[order[is_last]], claimants[order[is_last]]
+    time, by_database = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
+    time[holders] = rows["time"].to_numpy()[claimants]
+    by_database[holders] = keyed["source_row"][claimants] != 0
+    for name, column in (("action", action), ("claim_time", time), ("by_database", by_database)):
+        rows = rows.append_column(name, pa.array(column))
+    return rows.filter(keyed["flags"] & COPY == 0)
 
 
 def settle(rows: pa.Table, scale: Scale) -> tuple[pa.Table, Records, Floats]:
@@ -58,6 +73,10 @@ def settle(rows: pa.Table, scale: Scale) -> tuple[pa.Table, Records, Floats]:
             keyed = _keyed(part)
             changes["tag"] = tag_of(row_keys_of(keyed))
             changes["former_tag"] = tag_of(keyed["source_row"])
+        if len(claims := np.flatnonzero(action[index])):
+            changes["time"][claims] = part["claim_time"].to_numpy()[claims]
+            by_database = part["by_database"].to_numpy()[claims]
+            changes["former_tag"][claims] = changes["tag"][claims] * by_database
         return changes
 
     user, item, flags = (rows[name].to_numpy()[source] for name in ("user", "item", "flags"))

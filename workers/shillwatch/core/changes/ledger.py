@@ -171,7 +171,7 @@ def _apply(held: Records, count: int, change: Record, index: int, effect: Record
         count = _remove(held, count, at)
     elif action == WITHDRAW_TAG:
         if at >= 0:
-            held[at]["state"] |= _WITHDRAWN
+            _withdraw(held[at], change)
     else:
         is_new = at < 0
         if is_new:

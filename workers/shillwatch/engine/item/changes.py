@@ -93,6 +93,8 @@ def of_claims(frame: RatingFrame, items: Table, index: RowIndex, ledger: Ledger)
     keys, sources = row_keys.row_keys_of(displaced), claimants[order] - len(users)
     changes["item"], changes["user"] = items.slots(displaced["key"]), displaced["user"]
     changes["tag"], changes["action"] = tag_of(keys), actions[order]
+    changes["time"] = rows["time"][sources]
+    changes["former_tag"] = changes["tag"] * (rows["source_row"][sources] != 0)
     return Changes(changes, sources, keys)
 
 
