@@ -68,3 +68,23 @@ def test_deleting_one_camp_takes_it_out_of_the_figures_and_the_range(live):
     game = live.item("game")
     assert [(i.raters, i.withdrawn) for i in game.incidents] == [(75, 150)]
     assert (game.trusted_mean, game.trusted_high) == pytest.approx((4, 4.26), abs=0.01)
+
+
+@pytest.mark.parametrize(("push_days", "contested"), [(20, True), (0.5, False)])
+def test_a_slow_recovery_from_a_rush_of_low_ratings_is_no_push_but_a_fast_one_is(
+    live, push_days, contested
+):
+    def spread(stars, name, days_ago, days):
+        times = NOW - DAY * np.linspace(days_ago, days_ago - days, len(stars))
+        return [change(f"{name}{n}", "game", s, times[n]) for n, s in enumerate(stars)]
+
+    live.send(spread(([1] * 19 + [2]) * 15, "bomber", 62, 2))
+    live.send(spread([5] * 150, "player", 21, push_days))
+    live.generation()
+    game = live.item("game")
+    assert [(i.direction, i.contested) for i in game.incidents] == [("up", contested)]
+    if contested:
+        assert game.trusted_mean == pytest.approx(game.raw_mean)
+        assert (game.trusted_low, game.trusted_high) == pytest.approx((1, 5), abs=0.1)
+    else:
+        assert game.trusted_mean < 1.2

@@ -12,9 +12,18 @@ from shillwatch_models.core.arrays import Counts, Floats, Mask, Record, Records
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.course import SETTLING_SECONDS, doubt_from
 from shillwatch_models.incidents.excess import MIN_EXCESS, estimate, matters
-from shillwatch_models.incidents.onset import MIN_PACE
+from shillwatch_models.incidents.launch import LAUNCH_SECONDS, MIN_CAMP
+from shillwatch_models.incidents.onset import MIN_PACE, MIN_PACE_RISE
 from shillwatch_models.incidents.platform_change import FEW_VOTES, VOTING_DAYS, platform_odds
-from shillwatch_models.incidents.state import BINS, CLOSED, INCIDENT, LAUNCH, SETTLED
+from shillwatch_models.incidents.state import (
+    BINS,
+    CLOSED,
+    DISSENT,
+    INCIDENT,
+    LAUNCH,
+    MIDDLE,
+    SETTLED,
+)
 
 LASTING_SECONDS = 14 * DAY
 """Ratings made this long after an incident began say whether its change has lasted."""
@@ -77,6 +86,9 @@ def review(candidates: Records, time: Floats, bins: Counts, votes: Votes) -> lis
         incident["start"], incident["end"] = time[first], time[last - 1]
         incident["usual_share"] = in_band[:first].mean() if first else 0.0
         if incident["undecided"] == LAUNCH or _matters(candidate, inside, votes):
+            past = np.flatnonzero(free[:first])
+            if not incident["undecided"] and _follows_a_rush(candidate, time[past], bins[past]):
+                incident["undecided"] = DISSENT
             held.append((incident, rows, inside))
             free[first:last] = False
     # A second wave does not vouch for the first.
@@ -154,6 +166,21 @@ def _matters(candidate: Record, inside: Floats, votes: Votes) -> bool:
         odds = max(odds, platform_odds(seen, then * seen.sum() / then.sum(), band, inside))
     anyway = float(candidate["pace"] * (end - start + candidate["tick"]))
     return matters(band, inside, candidate["usual"], float(candidate["baseline"]), anyway, odds)
+
+
+def _follows_a_rush(candidate: Record, time: Floats, bins: Counts) -> bool:
+    """Whether a push is judged by a past that is mostly one much faster rush of low ratings.
+
+    That rush may be a bomb with one camp, and the push the honest raters after it. A rush of praise
+    is how most hits begin, so it casts no such doubt on a bomb.
+    """
+    incident, tick = candidate["incident"], float(candidate["tick"])
+    low, most = time[bins < MIDDLE], len(time) // 2 + 1
+    if incident["direction"] < 0 or not MIN_CAMP <= most <= len(low):
+        return False
+    span = np.min(low[most - 1 :] - low[: len(low) - most + 1]) + tick
+    pace = incident["raters"] / (incident["end"] - incident["start"] + tick)
+    return bool(span <= LAUNCH_SECONDS and most >= MIN_PACE_RISE * pace * span)
 
 
 def _settle(incident: Record, time: Floats, bins: Counts) -> float:

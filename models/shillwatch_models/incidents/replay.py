@@ -19,6 +19,7 @@ from shillwatch_models.incidents.hindsight import CANDIDATE, Votes, review
 from shillwatch_models.incidents.onset import MIN_RATERS
 from shillwatch_models.incidents.state import (
     BINS,
+    DISSENT,
     INCIDENT,
     MIDDLE,
     OPEN,
@@ -30,7 +31,7 @@ from shillwatch_models.incidents.state import (
 from shillwatch_models.incidents.survey import in_blocks, item_bounds, survey_platform
 
 ITEM_INCIDENT = np.dtype([("item", "<i4"), *INCIDENT.descr, ("camps", "<f4", 2)])
-"""`camps` counts its low and its high raters."""
+"""`camps` counts its low and its high raters, with those of a past that it puts in doubt."""
 INCIDENT_RATER = np.dtype(
     [
         ("incident", "<i4"),
@@ -100,7 +101,8 @@ def _replay_shard(
         item = found["item"][start]
         own = slice(*np.searchsorted(shard.item, [item, item + 1]))
         bins = bins_of(shard.value[own])
-        for incident, rows, inside, lasted in review(found[start:stop], time[own], bins, votes):
+        reviewed = review(found[start:stop], time[own], bins, votes)
+        for number, (incident, rows, inside, lasted) in enumerate(reviewed):
             if not incident["undecided"]:
                 part = np.zeros(len(rows), INCIDENT_RATER)
                 part["incident"], part["item"] = len(incidents), item
@@ -109,8 +111,13 @@ def _replay_shard(
                 low, high = (camp_size(incident, inside, side) for side in (-1, 1))
                 part["size"] = np.where(part["value"] < 0.5, low, high)
                 raters.append(part)
-            lows = np.count_nonzero(bins[rows] < MIDDLE)
-            incidents.append((item, *incident.item(), (lows, len(rows) - lows)))
+            camps = bins[rows]
+            if incident["undecided"] == DISSENT and number == 0:
+                # No earlier incident holds the doubtful past, which is the other camp.
+                past = bins[time[own] < incident["start"]]
+                camps = np.append(camps, past[np.sign(MIDDLE - past) == incident["direction"]])
+            lows = np.count_nonzero(camps < MIDDLE)
+            incidents.append((item, *incident.item(), (lows, len(camps) - lows)))
     return np.array(incidents, ITEM_INCIDENT), np.concatenate(raters)
 
 
