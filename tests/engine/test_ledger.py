@@ -3,6 +3,7 @@
 import random
 from collections import Counter, defaultdict
 
+import msgspec
 import numpy as np
 import pytest
 from tests.support.in_process import NOW, InProcess, change
@@ -181,6 +182,24 @@ def test_a_delete_by_key_holds_against_old_rows_but_not_a_new_one(live, database
     live.send([change("old0", "film", 2, review=0, database=database)])
     assert live.item("film").ratings == 8
     assert ratings_in(live.snapshot())["old0", "film"][0] == 2
+
+
+@pytest.mark.parametrize("ends_away", [False, True])
+@pytest.mark.parametrize("way", ["deleted", "moved"])
+def test_a_second_backfill_follows_a_row_that_went_and_came_back(live, way, ends_away):
+    def backfill():
+        frame = live.frame_of(history(8, flags=IMPORTED))
+        rows = frame.rows.copy()
+        rows["sent"] = rows["time"]
+        live.queue(msgspec.structs.replace(frame, data=rows.tobytes()))
+        live.run()
+
+    back = history(8, database=True, flags=UPDATED)[0]
+    away = back | ({"item": "x"} if way == "moved" else {"user": "", "item": "", "flags": DELETED})
+    backfill()
+    live.send([away, back, *[away] * ends_away])
+    backfill()
+    assert (("old0", "film") in ratings_in(live.snapshot())) is not ends_away
 
 
 def test_a_rating_that_is_deleted_by_key_is_judged_as_it_was_last_edited(live):

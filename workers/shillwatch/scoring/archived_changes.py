@@ -7,7 +7,7 @@ from shillwatch.core.changes.fates import fates
 from shillwatch.core.changes.flags import COPY, DELETED
 from shillwatch.core.changes.ledger import CHANGE, tag_of
 from shillwatch.core.changes.row_keys import are_claims, displaced, row_keys_of
-from shillwatch_models.core.arrays import Counts, Floats, Keys, Records
+from shillwatch_models.core.arrays import Counts, Floats, Keys, Mask, Records
 from shillwatch_models.core.ordering import order_by
 from shillwatch_models.core.scale import Scale
 
@@ -38,15 +38,39 @@ def mark_displaced(pieces: list[pa.Table]) -> pa.Table:
     holders, claimants = found.holders, found.claimants
     groups = claimants, keyed["key"][holders], keyed["user"][holders], row_keys_of(keyed)[holders]
     order = order_by(*groups)
-    is_last = np.ones(len(order), bool)
-    is_last[:-1] = np.any([np.diff(column[order]) != 0 for column in groups], axis=0)
-    holders, claimants = holders[order[is_last]], claimants[order[is_last]]
+    last = order[_ends_of_runs(groups, order)]
+    holders, claimants = holders[last], claimants[last]
     time, by_database = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
     time[holders] = rows["time"].to_numpy()[claimants]
     by_database[holders] = keyed["source_row"][claimants] != 0
+    own = np.flatnonzero(keyed["flags"] & COPY == 0)
+    rows = rows.take(own)
+    newest = own[_newest_so_far(rows)]
     for name, column in (("action", action), ("claim_time", time), ("by_database", by_database)):
-        rows = rows.append_column(name, pa.array(column))
-    return rows.filter(keyed["flags"] & COPY == 0)
+        rows = rows.append_column(name, pa.array(column[newest]))
+    return rows
+
+
+def _newest_so_far(rows: pa.Table) -> Counts:
+    """For each row, the last in this table among the versions of its review that had come by then.
+
+    That is the row itself, except for a late backfill, which is dated long before it came. Claims
+    that the newer version has overtaken must not reach it.
+    """
+    keyed = _keyed(rows)
+    review = row_keys_of(keyed), keyed["key"], keyed["user"]
+    order = order_by(*review, rows["row"].to_numpy())
+    ends = _ends_of_runs(review, order)
+    floor = (np.cumsum(ends) - ends) * len(rows)
+    newest = np.empty(len(rows), np.int64)
+    newest[order] = np.maximum.accumulate(floor + order) - floor
+    return newest
+
+
+def _ends_of_runs(columns: tuple[Records, ...], order: Counts) -> Mask:
+    ends = np.ones(len(order), bool)
+    ends[:-1] = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
+    return ends
 
 
 def settle(rows: pa.Table, scale: Scale) -> tuple[pa.Table, Records, Floats]:
