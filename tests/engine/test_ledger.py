@@ -295,7 +295,7 @@ def test_a_large_item_is_kept_in_small_buckets_and_retention_empties_them(live):
     live.send(change(f"u{n}", "film", 4, NOW - n, review=n) for n in range(20_000))
     for table, size in ((ledger.TABLE, 20), (row_index.TABLE, 14)):
         assert sum(len(value) - 2 for value in stored(live, table)) == 20_000 * size
-        assert max(map(len, stored(live, table))) < 150 * size
+        assert max(map(len, stored(live, table))) < 4000
     live.update_archive()
     rows = retention.drop_old_ratings(live.archive, 1, live.clock + DAY - 4.5)
     live.queue(ForgetFrame(data=rows.tobytes(), is_erasure=False))

@@ -93,7 +93,7 @@ def incident_raters(summaries: Summaries) -> Evidence | None:
         more = {"raters": int(crowd[worst]), "newcomers": new, "usual_share": round(usual, 3)}
         return text, figures | more
 
-    return Evidence(evidence * summaries.opinion_changes.kept, explain)
+    return Evidence(evidence * summaries.evidence_kept, explain)
 
 
 def _evidence(shard: Ratings, pairs: Counts, honest: Floats, real: Floats) -> Floats:

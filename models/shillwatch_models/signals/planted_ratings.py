@@ -74,7 +74,7 @@ def planted_ratings(summaries: Summaries) -> Evidence:
         }
         return text, figures
 
-    return Evidence(evidence * summaries.opinion_changes.kept, explain)
+    return Evidence(evidence * summaries.evidence_kept, explain)
 
 
 def _faces_a_camp(rating_counts: RatingCounts) -> Mask:

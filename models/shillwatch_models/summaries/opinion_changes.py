@@ -1,10 +1,8 @@
 """An incident that turned out to be a lasting change of opinion is no evidence against raters."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from shillwatch_models.core.arrays import Floats, Mask, Records
+from shillwatch_models.core.arrays import Floats, Records
 from shillwatch_models.core.averages import ratio
 from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.core.durations import DAY
@@ -15,19 +13,12 @@ MIN_ACCOUNT_AGE = 30 * DAY
 """Before the incident began. A slow campaign looks lasting too, but its accounts are younger."""
 
 
-class OpinionChanges(NamedTuple):
-    """What lasting changes of opinion do to their raters' evidence, per user."""
+def evidence_kept(dataset: Dataset, history: IncidentHistory, accounts: Records) -> Floats:
+    """Per user, the share of their evidence from items' excess ratings that still counts.
 
-    kept: Floats
-    """The share of their evidence from items' excess ratings that still counts."""
-    cleared: Mask
-    """Their only incident is a proven change, so its live evidence goes too, whatever their age."""
-
-
-def find_opinion_changes(
-    dataset: Dataset, history: IncidentHistory, accounts: Records
-) -> OpinionChanges:
-    """`accounts` holds each user's `first_time` and `last_time`."""
+    It is none if their only incident is a proven change, whatever their age. `accounts` holds each
+    user's `first_time` and `last_time`.
+    """
     raters = history.raters
     users, starts = raters["user"], history.incidents["start"][raters["incident"]]
     old = starts - accounts["first_time"][users] >= MIN_ACCOUNT_AGE
@@ -39,4 +30,4 @@ def find_opinion_changes(
     left = without_lasting_changes(dataset, history, trusted).raters["strength"]
     kept[users[old & only]] = ratio(left, raters["strength"], 1.0)[old & only]
     cleared[users[only & proven_changes(dataset, history, trusted)[raters["incident"]]]] = True
-    return OpinionChanges(kept * ~cleared, cleared)
+    return np.where(cleared, 0.0, kept)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shillwatch_models.core.arrays import Keys, Mask, Records
+from shillwatch_models.core.arrays import Floats, Keys, Mask, Records
 from shillwatch_models.core.dataset import Dataset
 from shillwatch_models.incidents.replay import IncidentHistory, find_incidents
 from shillwatch_models.live.checks import CheckSettings
@@ -17,7 +17,7 @@ from shillwatch_models.summaries.excess import Excess, find_excess
 from shillwatch_models.summaries.expectation import Expectation
 from shillwatch_models.summaries.history import account_histories
 from shillwatch_models.summaries.live_checks import LiveChecks, replay_checks
-from shillwatch_models.summaries.opinion_changes import OpinionChanges, find_opinion_changes
+from shillwatch_models.summaries.opinion_changes import evidence_kept
 from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.rings.cells import Cells, sample_cells
 from shillwatch_models.summaries.rings.ring import Ring, find_rings
@@ -90,9 +90,9 @@ class Summaries:
         return find_crowds(self.dataset, self.incidents, self.histories)
 
     @cached_property
-    def opinion_changes(self) -> OpinionChanges:
-        """Whose incidents turned out to be lasting changes of opinion."""
-        return find_opinion_changes(self.dataset, self.incidents, self.histories)
+    def evidence_kept(self) -> Floats:
+        """Per user, what lasting changes of opinion leave of the evidence from items' excess."""
+        return evidence_kept(self.dataset, self.incidents, self.histories)
 
     @cached_property
     def rings(self) -> list[Ring]:

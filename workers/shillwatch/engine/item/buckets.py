@@ -13,14 +13,20 @@ from numpy.typing import NDArray
 from shillwatch_models.core.arrays import Counts, Indices, Keys, Records
 from shillwatch_models.core.compiled import compiled
 
-ENTRIES_PER_BUCKET = 48
-"""On average. Redis adds about 80 bytes to each bucket, and each change rewrites a whole one."""
 ROOT = 1
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 """2^64 over the golden ratio, so that the buckets of different lists do not share keys."""
 
 
 Places = NDArray[np.uint32]
+
+
+class Growth(NamedTuple):
+    """How a kind of list grows."""
+
+    entries_per_bucket: int
+    """On average. Redis adds about 80 bytes to a bucket, and each change rewrites a whole one."""
+    most_buckets: int
 
 
 class Buckets(NamedTuple):
@@ -34,21 +40,21 @@ class Buckets(NamedTuple):
         return keys
 
 
-def needed_buckets(lists: Counts, places: Places, sizes: Records, most: int) -> Buckets:
+def needed_buckets(lists: Counts, places: Places, sizes: Records, growth: Growth) -> Buckets:
     """Those that hold these places, and those that split if each place gains an entry.
 
-    `sizes` has each list's `entries` and `buckets`, and no list gets more than `most` buckets.
+    `sizes` has each list's `entries` and `buckets`.
     """
     entries, counts = sizes["entries"].astype(np.int64), sizes["buckets"].astype(np.int64)
     starts = np.empty(2 * len(lists) + 1, np.int64)
-    starts = np.sort(starts[: _bucket_starts(lists, places, entries, counts, most, starts)])
+    starts = np.sort(starts[: _bucket_starts(lists, places, entries, counts, growth, starts)])
     numbers = np.empty(len(starts), np.int64)
     found = _distinct_buckets(starts, counts, numbers)
     return Buckets(starts[:found], numbers[:found])
 
 
 def cut(
-    lists: Indices, places: Places, entries: Records, sizes: Records, loaded: Counts, most: int
+    lists: Indices, places: Places, entries: Records, sizes: Records, loaded: Counts, growth: Growth
 ) -> tuple[Buckets, list[bytes]]:
     """The buckets that these sorted entries fill, and the bytes of each.
 
@@ -56,7 +62,7 @@ def cut(
     """
     held, counts = sizes["entries"] - loaded, sizes["buckets"].astype(np.int64)
     owners, numbers, bounds = np.empty((3, len(entries) + 1), np.int64)
-    found = _cut(lists, places, held, counts, most, owners, numbers, bounds)
+    found = _cut(lists, places, held, counts, growth, owners, numbers, bounds)
     sizes["entries"], sizes["buckets"] = held, counts
     packed, ends = entries.tobytes(), (bounds[: found + 1] * entries.itemsize).tolist()
     values = list(map(packed.__getitem__, map(slice, ends, ends[1:])))
@@ -71,9 +77,9 @@ def ranges(starts: Counts, ends: Counts) -> tuple[Counts, Counts]:
 
 
 @compiled
-def _enough(entries: int, count: int, most: int) -> int:
+def _enough(entries: int, count: int, growth: Growth) -> int:
     """How many buckets a list has with so many entries. They are never joined again."""
-    return max(min(-(-entries // ENTRIES_PER_BUCKET), most), count)
+    return max(min(-(-entries // growth.entries_per_bucket), growth.most_buckets), count)
 
 
 @compiled
@@ -88,7 +94,7 @@ def _bucket(place: int, count: int) -> tuple[int, int]:
 
 @compiled
 def _bucket_starts(
-    lists: Counts, places: Places, entries: Counts, counts: Counts, most: int, starts: Counts
+    lists: Counts, places: Places, entries: Counts, counts: Counts, growth: Growth, starts: Counts
 ) -> int:
     """Fill `starts` with a list and the first place of a bucket, as one number each."""
     found = 0
@@ -98,9 +104,9 @@ def _bucket_starts(
         bits = _bucket(places[row], count)[1]
         starts[found] = owner << 32 | places[row] >> bits << bits
         found += 1
-        before = _enough(entries[owner], count, most)
+        before = _enough(entries[owner], count, growth)
         entries[owner] += 1
-        if before < _enough(entries[owner], count, most) and before < 2 * count:
+        if before < _enough(entries[owner], count, growth) and before < 2 * count:
             bits = 32
             while before >> (33 - bits):
                 bits -= 1
@@ -128,7 +134,7 @@ def _cut(
     places: Places,
     entries: Counts,
     counts: Counts,
-    most: int,
+    growth: Growth,
     owners: Counts,
     numbers: Counts,
     bounds: Counts,
@@ -139,7 +145,7 @@ def _cut(
     for row in range(len(lists)):
         owner = lists[row]
         if row == 0 or owner != lists[row - 1] or places[row] >= end:
-            counts[owner] = _enough(entries[owner], counts[owner], most)
+            counts[owner] = _enough(entries[owner], counts[owner], growth)
             number, bits = _bucket(places[row], counts[owner])
             end = ((places[row] >> bits) + 1) << bits
             owners[found], numbers[found], bounds[found] = owner, number, row

@@ -19,13 +19,14 @@ from shillwatch_models.core.ordering import order_by
 TABLE = "ledger"
 USER_BITS = 16
 """So many of the first bits of a user's key are enough to find their bucket. An item's buckets stop
-splitting at about three million raters, and grow from there."""
+splitting at about four million raters, and grow from there."""
+_GROWTH = buckets.Growth(64, 2**USER_BITS)
 
 
 def wanted_buckets(items: Table, slots: Counts, users: Keys) -> Buckets:
     """The buckets for changes by these users, if each of them adds an entry."""
     places = (users >> np.uint64(32)).astype(np.uint32)
-    return buckets.needed_buckets(slots, places, items.records, 2**USER_BITS)
+    return buckets.needed_buckets(slots, places, items.records, _GROWTH)
 
 
 def stored_keys(items: Table, wanted: Buckets) -> Keys:
@@ -67,7 +68,7 @@ class Ledger:
     def store(self) -> None:
         items, entries = self._items, self._entries
         filled, values = buckets.cut(
-            self._slots, _places(entries), entries, items.records, self._loaded, 2**USER_BITS
+            self._slots, _places(entries), entries, items.records, self._loaded, _GROWTH
         )
 
         is_root = filled.numbers == ROOT

@@ -23,7 +23,6 @@ ITEM = np.dtype(
         ("totals", TOTALS),
         ("published_mean", "<f4"),
         ("published_trusted_mean", "<f4"),
-        ("published_size", "<f4"),
         ("generation", "<u4"),
         ("propagation", "<f4"),
         ("entries", "<u4"),  # In its ledger,
@@ -31,6 +30,7 @@ ITEM = np.dtype(
         # Snapshots are numbered. A generation replaces what the item held when its own was taken.
         ("covered", "<u4"),  # The snapshot of the item's latest generation.
         ("watch", WATCH),
+        ("published_size", "<f4"),
         ("quiet_at", "<f8"),  # By the clock, when an open incident ends if nothing comes.
         ("first_start", "<f8"),  # Of the first incident that was found live, or 0.
         ("quiet_after", "<f8"),  # The end of the last incident that the clock closed.

@@ -16,7 +16,7 @@ TABLE = "row-keys"
 HINT = np.dtype([("place", "<u4"), ("item", "<u8"), ("user_bits", "<u2")])
 MOST_HOLDERS = 256
 """Ratings that one key can reach: a product's variants. Past it, the key is a placeholder."""
-_MOST_BUCKETS = 2**30
+_GROWTH = buckets.Growth(96, 2**30)
 _SIZE = np.dtype([("entries", "<i8"), ("buckets", "<i8")])
 _ONE_LIST = np.zeros(1, np.uint64)
 
@@ -24,7 +24,7 @@ _ONE_LIST = np.zeros(1, np.uint64)
 def wanted_keys(header: Header, row_keys: Keys) -> Keys:
     """The keys of the buckets for these row keys, if each of them adds a hint."""
     lists = np.zeros(len(row_keys), np.int64)
-    wanted = buckets.needed_buckets(lists, _places(row_keys), _size(header), _MOST_BUCKETS)
+    wanted = buckets.needed_buckets(lists, _places(row_keys), _size(header), _GROWTH)
     return wanted.keys(_ONE_LIST)
 
 
@@ -71,7 +71,7 @@ class RowIndex:
     def store(self, header: Header) -> None:
         lists, places = np.zeros(len(self._hints), np.int32), self._hints["place"].copy()
         size, loaded = _size(header), np.array([self._loaded])
-        filled, values = buckets.cut(lists, places, self._hints, size, loaded, _MOST_BUCKETS)
+        filled, values = buckets.cut(lists, places, self._hints, size, loaded, _GROWTH)
         header.hints, header.hint_buckets = size[0].tolist()
         self._stored.replace(filled.keys(_ONE_LIST), values)
 
