@@ -31,6 +31,7 @@ from shillwatch.engine.agents import agent_for
 from shillwatch.engine.frame_codec import route
 from shillwatch.engine.state import Table
 from shillwatch.services import connect
+from shillwatch.store.partition import KEYS_AT_ONCE
 from shillwatch_models.core.dataset import keys_of
 
 COMMAND = Path(sys.executable).with_name("shillwatch")
@@ -248,10 +249,11 @@ class Deployment:
         async with connect(self.settings) as services:
             stores = services.stores(name)
             for partition, store in enumerate(stores):
-                own = keys[keys % len(stores) == partition]
-                table = Table(agent.record, own, await store.load(RECORDS, own))
-                described = zip(table.ids, agent.describe(table), strict=True)
-                events |= {its_id: event for its_id, event in described if event}
+                all_own = keys[keys % len(stores) == partition]
+                for own in np.array_split(all_own, len(all_own) // KEYS_AT_ONCE + 1):
+                    table = Table(agent.record, own, await store.load(RECORDS, own))
+                    described = zip(table.ids, agent.describe(table), strict=True)
+                    events |= {its_id: event for its_id, event in described if event}
         return events
 
 
