@@ -121,6 +121,23 @@ def clean_table(platforms: list[Platform], seeds: range) -> str:
     return markdown("Incidents with no attack added", header, map(row, platforms))
 
 
+def rescaled_table(platforms: list[Platform], seeds: range) -> str:
+    def row(platform: Platform) -> list[object]:
+        time, value = platform.ratings.time, platform.ratings.value
+        assert time is not None
+        thumbs = np.where(time > np.median(time), value > 0.6, value)
+        ratings = replace(platform.ratings, value=thumbs)
+        live = {event.item_id for event in stream(ratings, platform.scale)[0] if event.incidents}
+        items = scan_table(table_of(ratings, platform.scale)).items
+        known: list[Any] = [item for item in items if item.ratings >= 30]
+        moves = np.array([item.trusted_mean - item.raw_mean for item in known])
+        moved = f"{np.sum(np.abs(moves) > 0.025 * platform.scale.span)} of {len(known)}"
+        return [platform.name, len(live), sum(len(item.incidents) for item in items), moved]
+
+    header = ["data", "items with a live incident", "incidents after a generation", "moved"]
+    return markdown("The later half of the ratings become thumbs", header, map(row, platforms))
+
+
 @cache
 def outcomes(platform: Platform, kind: str, evasive: bool, seed: int) -> Floats:
     """Per target of an attack, live and after a batch, as shares of the scale: how far the raw and
@@ -231,6 +248,7 @@ def honest_table(platforms: list[Platform], seeds: range) -> str:
 TABLES = {
     "delay": delay_table,
     "clean": clean_table,
+    "rescaled": rescaled_table,
     "shift": shift_table,
     "evasive": lambda platforms, seeds: shift_table(platforms, seeds, evasive=True),
     "range": range_table,

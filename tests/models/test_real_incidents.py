@@ -8,7 +8,7 @@ import pytest
 from tests.support.incidents import trusted_means
 from tests.support.platforms import PLATFORMS, platform
 
-from shillwatch_models.core.dataset import Dataset, joined
+from shillwatch_models.core.dataset import Dataset, Ratings, joined
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.replay import find_incidents
 from shillwatch_models.incidents.state import bins_of
@@ -89,11 +89,36 @@ def test_only_known_events_are_incidents_among_liked_games(test_data):
         assert found == {event.item for event in PLATFORMS[name].events}
 
 
-def test_half_stars_added_to_the_scale_are_next_to_no_incidents(test_data):
+def test_half_stars_added_to_the_scale_are_no_incidents(test_data):
     ratings, _ = real(test_data, "movielens")
     is_half = np.random.default_rng(0).random(len(ratings)) < 0.45
     stars = 1 + 4 * ratings.value - 0.5 * (is_half & (ratings.time > np.median(ratings.time)))
-    assert len(incidents_of(replace(ratings, value=(stars - 0.5) / 4.5))) <= 3
+    assert len(incidents_of(replace(ratings, value=(stars - 0.5) / 4.5))) == 0
+
+
+def changed_to_thumbs(ratings):
+    is_later = ratings.time > np.median(ratings.time)
+    return replace(ratings, value=np.where(is_later, ratings.value > 0.6, ratings.value))
+
+
+@pytest.mark.parametrize("name", ["movielens", "movietweetings"])
+def test_a_change_to_thumbs_moves_next_to_no_means(test_data, name):
+    ratings = changed_to_thumbs(real(test_data, name)[0])
+    moves = (trusted_means(ratings) - raw_means(ratings))[ratings.sum_by_item() >= 30]
+    assert np.mean(np.abs(moves) > 0.025) <= 0.03
+    assert not incidents_of(ratings)["undecided"].any()
+
+
+def test_bombs_on_a_few_items_are_found_just_after_a_change_to_thumbs(test_data):
+    ratings = changed_to_thumbs(real(test_data, "movielens")[0])
+    targets = np.argsort(ratings.sum_by_item(ratings.value))[-5:]
+    item = np.repeat(targets, 50).astype(np.int32)
+    users = ratings.n_users + len(item)
+    time = np.median(ratings.time) + DAY * (2 + np.random.default_rng(0).random(len(item)))
+    user = np.arange(ratings.n_users, users, dtype=np.int32)
+    bombs = Ratings(user, item, np.zeros(len(item)), time, users, ratings.n_items)
+    incidents = incidents_of(joined([replace(ratings, n_users=users), bombs]))
+    assert set(targets) <= set(incidents["item"][incidents["direction"] < 0])
 
 
 def test_a_prompt_to_rate_on_every_item_is_next_to_no_incidents(test_data):

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from benchmarks.incidents import stream
 
 from shillwatch.commands.lab.tables import table_of
 from shillwatch.commands.scan.table_scan import scan_table
@@ -14,11 +15,14 @@ from shillwatch_models.lab.traits import TRAITS
 from shillwatch_models.live.verdict import FALSE_ALARM_BUDGET
 
 
+def ratings_with(trait):
+    traits = TRAITS if trait == "all" else [trait]
+    return synthetic_platform(users=1200, items=300, ratings=20_000, traits=traits).ratings
+
+
 @cache
 def scanned(trait):
-    traits = TRAITS if trait == "all" else [trait]
-    ratings = synthetic_platform(users=1200, items=300, ratings=20_000, traits=traits).ratings
-    scan = scan_table(table_of(ratings, Scale(1, 5)))
+    scan = scan_table(table_of(ratings_with(trait), Scale(1, 5)))
     return scan.users, scan.items
 
 
@@ -29,7 +33,12 @@ def test_no_more_than_the_budget_are_accused(trait):
     assert not [user for user in users if user.status == "malicious" or user.ring_id]
 
 
-# A change of scale still opens an incident or two: see docs/evidence/platforms.md.
-@pytest.mark.parametrize("trait", [trait for trait in TRAITS if trait != "scale-change"])
+@pytest.mark.parametrize("trait", [*TRAITS, "all"])
 def test_there_is_no_incident(trait):
     assert [item for item in scanned(trait)[1] if item.incidents] == []
+
+
+def test_a_change_of_scale_opens_no_live_incident():
+    events, _ = stream(ratings_with("scale-change"), Scale(1, 5))
+    assert events
+    assert [event for event in events if event.incidents] == []

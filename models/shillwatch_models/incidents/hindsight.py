@@ -13,8 +13,9 @@ from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.course import SETTLING_SECONDS, doubt_from
 from shillwatch_models.incidents.excess import MIN_EXCESS, estimate, matters
 from shillwatch_models.incidents.launch import LAUNCH_SECONDS, MIN_CAMP
-from shillwatch_models.incidents.onset import MIN_PACE, MIN_PACE_RISE
+from shillwatch_models.incidents.onset import ALARM_LOG_ODDS, MIN_PACE, MIN_PACE_RISE
 from shillwatch_models.incidents.platform_change import FEW_VOTES, VOTING_DAYS, platform_odds
+from shillwatch_models.incidents.recoding import recoded_odds
 from shillwatch_models.incidents.state import (
     BINS,
     CLOSED,
@@ -161,11 +162,14 @@ def _matters(candidate: Record, inside: Floats, votes: Votes) -> bool:
     (seen, expected), (then, _) = votes.around(
         np.array([start, before - past]), np.array([end, before])
     )
-    odds = platform_odds(seen, expected, band, inside)
-    if then.sum() > FEW_VOTES:
-        odds = max(odds, platform_odds(seen, then * seen.sum() / then.sum(), band, inside))
     anyway = float(candidate["pace"] * (end - start + candidate["tick"]))
-    return matters(band, inside, candidate["usual"], float(candidate["baseline"]), anyway, odds)
+    odds, usual = 1.0, candidate["usual"]
+    pasts = [expected, then * seen.sum() / then.sum()] if then.sum() > FEW_VOTES else [expected]
+    for votes_then in pasts:
+        if recoded_odds(seen, votes_then, band, inside, usual, anyway) < ALARM_LOG_ODDS:
+            return False
+        odds = max(odds, platform_odds(seen, votes_then, band, inside))
+    return matters(band, inside, usual, float(candidate["baseline"]), anyway, odds)
 
 
 def _follows_a_rush(candidate: Record, time: Floats, bins: Counts) -> bool:

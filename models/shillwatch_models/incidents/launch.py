@@ -18,7 +18,7 @@ import numpy as np
 from shillwatch_models.core.arrays import Floats, Record
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
-from shillwatch_models.incidents.platform_change import has_only_thumbs
+from shillwatch_models.incidents.platform_change import is_on_thumbs
 from shillwatch_models.incidents.state import (
     BIN_VALUES,
     BINS,
@@ -91,8 +91,7 @@ def mark_of(counts: Floats, kind: int) -> tuple[float, float]:
 def _stands_out(counts: Floats, platform: Record, kind: int, errors: float) -> bool:
     mark, error = mark_of(counts, kind)
     bar = DEFAULT_BARS[kind] + platform["launch_bars"][kind]
-    is_thumbs = total_of(counts) == counts[0] + counts[-1] and has_only_thumbs(platform)
-    return bool(mark - errors * error > bar) and not is_thumbs
+    return bool(mark - errors * error > bar) and not is_on_thumbs(platform, counts)
 
 
 @compiled

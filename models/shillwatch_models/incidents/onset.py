@@ -25,6 +25,7 @@ from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.durations import DAY
 from shillwatch_models.incidents.excess import MIN_EXCESS, MIN_SHARE, drifted, matters
 from shillwatch_models.incidents.platform_change import platform_odds
+from shillwatch_models.incidents.recoding import recoded_odds
 from shillwatch_models.incidents.state import (
     ATTACKS,
     BIN_VALUES,
@@ -55,6 +56,7 @@ ratings to show, and opinion moves further over more ratings."""
 RATINGS_PER_FALSE_ALARM = 100_000.0
 """The threshold on the attack's odds. Each factor of ten makes false alarms that much rarer, and
 takes a few more attack ratings to reach."""
+ALARM_LOG_ODDS = math.log(RATINGS_PER_FALSE_ALARM)
 SURGE_DISCOUNT = 100.0
 """The most that a surge divides the threshold by. Honest surges are common."""
 LEAST_ODDS = RATINGS_PER_FALSE_ALARM / SURGE_DISCOUNT
@@ -187,7 +189,10 @@ def onset(watch: Record, platform: Record, attack: float, window: Floats) -> tup
     baseline = weight - total_of(window)
     for value_bin in range(BINS):
         usual[value_bin] = max(usual[value_bin] * weight - window[value_bin], 0.0) / baseline
-    elsewhere = platform_odds(platform["votes"], platform["expected"], band, window)
+    votes, expected = platform["votes"], platform["expected"]
+    if recoded_odds(votes, expected, band, window, usual, anyway) < ALARM_LOG_ODDS:
+        return 0, 0
+    elsewhere = platform_odds(votes, expected, band, window)
     if not matters(band, window, usual, baseline, anyway, elsewhere):
         return 0, 0
     watch["baseline"], watch["pace"] = baseline, pace

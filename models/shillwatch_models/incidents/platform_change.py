@@ -37,12 +37,16 @@ def vote(platform: Record, usual: Floats, value_bin: int, time: float) -> None:
 
 
 @compiled
-def has_only_thumbs(platform: Record) -> bool:
-    """Whether the platform's ratings, or all its recent ones, are at the two ends of the scale."""
+def is_on_thumbs(platform: Record, counts: Floats) -> bool:
+    """Whether an item with these ratings per bin can only be rated at the two ends of the scale.
+
+    The recent votes suffice, since its first ratings may date from before a change to thumbs.
+    """
     first, votes = platform["counts"], platform["votes"]
     between = total_of(votes) - votes[0] - votes[-1]
     is_now = total_of(votes) > 2 * FEW_VOTES and between < MIN_SHARE * total_of(votes)
-    return bool(is_now or total_of(first) == first[0] + first[-1])
+    was_always = total_of(first) == first[0] + first[-1]
+    return bool(is_now or (was_always and total_of(counts) == counts[0] + counts[-1]))
 
 
 @compiled
