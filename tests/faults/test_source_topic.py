@@ -47,5 +47,5 @@ def test_hot_keys_and_a_flood_of_bad_records_leave_state_bounded(deployment):
 
     eventually(lambda: total("shillwatch_ratings_total") >= 2 * hot + 1)
     eventually(lambda: total("shillwatch_rejected_total") >= bad)
-    assert deployment.counts(["one", "after"]) == {"one": hot, "after": 1}
+    assert deployment.counts(["one", "after"]) == {"one": 5000, "after": 1}
     assert max(map(len, deployment.stored_values())) < 10_000

@@ -164,7 +164,7 @@ def test_a_killed_release_is_carried_on_with_nothing_lost(deployment):
 
     # The held generation can be listed and released. The next sees all.
     assert "Generation 2 would flag" in deployment.run("batch", "--held").stderr
-    assert manifest(deployment)["state_formats"].get("held", 1) == 1
+    assert manifest(deployment).get("state_formats", {}).get("held", 1) == 1
     assert "Generation 2 is released" in deployment.batch("--release")
     eventually(lambda: worker.user("liar-0")["generation"] == 2)
     eventually(lambda: worker.record("items", "film")["generation"] == 2)

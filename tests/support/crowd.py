@@ -37,8 +37,10 @@ def contrarian(user_id, count=40):
 
 def slow_ring(users):
     """They push items of their own over three months, so only a generation can find them."""
-    return [
+    ratings = [
         rating(user, f"pushed-{item}", 5, START + (n * 7 + item * 13) % 90 * DAY)
         for n, user in enumerate(users)
         for item in range(12)
     ]
+    # In time order, so that nobody is the first to rate them all, which alarms the live chart.
+    return sorted(ratings, key=lambda row: row["timestamp"])
