@@ -26,6 +26,7 @@ from shillwatch.engine.frames import (
     TickFrame,
     UserScoreFrame,
 )
+from shillwatch_models.core.arrays import Mask
 
 MAX_BYTES = 500_000
 """Half of what a Kafka broker accepts by default."""
@@ -55,21 +56,8 @@ def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
 
     A row that claims a row key is copied to every partition, since any of them may hold that key.
     """
-    destination = frame.rows["key"] % np.uint64(partitions)
     claims = are_claims(frame.rows) if type(frame) is RatingFrame else None
-    claims = claims if claims is not None and claims.any() else None
-    for partition in range(partitions):
-        is_own = destination == partition
-        index = np.flatnonzero(is_own if claims is None else is_own | claims)
-        for start in range(0, len(index), frame.MOST_ROWS):
-            places = index[start : start + frame.MOST_ROWS]
-            part = frame.take(places)
-            if claims is not None:
-                rows = part.rows.copy()
-                rows["flags"][~is_own[places]] |= COPY
-                part.data = rows.tobytes()
-            for value in _encode_within_limit(part):
-                yield partition, value
+    return _route(frame, partitions, claims)
 
 
 def route_input(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
@@ -78,14 +66,26 @@ def route_input(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:
     An erasure is copied to every partition, so that it is ahead of the user's later ratings in all.
     """
     if not isinstance(frame, LabelFrame):
-        yield from route(frame, partitions)
-        return
-    destination = frame.rows["key"] % np.uint64(partitions)
+        return route(frame, partitions)
     erasures = np.array([label.label == "erase" for label in frame.labels], bool)
+    return _route(frame, partitions, erasures)
+
+
+def _route(frame: Frame, partitions: int, to_all: Mask | None) -> Iterator[tuple[int, bytes]]:
+    """Each row goes to its key's partition, and those in `to_all` to the others too."""
+    destination = frame.rows["key"] % np.uint64(partitions)
+    to_all = to_all if to_all is not None and to_all.any() else None
     for partition in range(partitions):
-        index = np.flatnonzero((destination == partition) | erasures)
+        is_own = destination == partition
+        index = np.flatnonzero(is_own if to_all is None else is_own | to_all)
         for start in range(0, len(index), frame.MOST_ROWS):
-            for value in _encode_within_limit(frame.take(index[start : start + frame.MOST_ROWS])):
+            places = index[start : start + frame.MOST_ROWS]
+            part = frame.take(places)
+            if to_all is not None and isinstance(part, RatingFrame):
+                rows = part.rows.copy()
+                rows["flags"][~is_own[places]] |= COPY
+                part.data = rows.tobytes()
+            for value in _encode_within_limit(part):
                 yield partition, value
 
 

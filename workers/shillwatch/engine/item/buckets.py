@@ -40,6 +40,11 @@ class Buckets(NamedTuple):
         return keys
 
 
+def places_of(keys: Keys) -> Places:
+    """The first half of each key."""
+    return (keys >> np.uint64(32)).astype(np.uint32)
+
+
 def needed_buckets(lists: Counts, places: Places, sizes: Records, growth: Growth) -> Buckets:
     """Those that hold these places, and those that split if each place gains an entry.
 

@@ -7,7 +7,6 @@ bucket, which travels with the item's record.
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shillwatch.core.changes.ledger import ENTRY, apply_changes
 from shillwatch.engine.item import buckets
@@ -25,8 +24,7 @@ _GROWTH = buckets.Growth(64, 2**USER_BITS)
 
 def wanted_buckets(items: Table, slots: Counts, users: Keys) -> Buckets:
     """The buckets for changes by these users, if each of them adds an entry."""
-    places = (users >> np.uint64(32)).astype(np.uint32)
-    return buckets.needed_buckets(slots, places, items.records, _GROWTH)
+    return buckets.needed_buckets(slots, buckets.places_of(users), items.records, _GROWTH)
 
 
 def stored_keys(items: Table, wanted: Buckets) -> Keys:
@@ -68,7 +66,12 @@ class Ledger:
     def store(self) -> None:
         items, entries = self._items, self._entries
         filled, values = buckets.cut(
-            self._slots, _places(entries), entries, items.records, self._loaded, _GROWTH
+            self._slots,
+            buckets.places_of(entries["user"]),
+            entries,
+            items.records,
+            self._loaded,
+            _GROWTH,
         )
 
         is_root = filled.numbers == ROOT
@@ -80,8 +83,3 @@ class Ledger:
             items.attached[slot] = value
         others = list(compress(values, (~is_root).tolist()))
         self._stored.replace(stored_keys(items, filled), others)
-
-
-def _places(entries: Records) -> NDArray[np.uint32]:
-    """The first half of each user's key."""
-    return entries.view(np.uint32)[1 :: ENTRY.itemsize // 4].copy()

@@ -24,7 +24,7 @@ _ONE_LIST = np.zeros(1, np.uint64)
 def wanted_keys(header: Header, row_keys: Keys) -> Keys:
     """The keys of the buckets for these row keys, if each of them adds a hint."""
     lists = np.zeros(len(row_keys), np.int64)
-    wanted = buckets.needed_buckets(lists, _places(row_keys), _size(header), _GROWTH)
+    wanted = buckets.needed_buckets(lists, buckets.places_of(row_keys), _size(header), _GROWTH)
     return wanted.keys(_ONE_LIST)
 
 
@@ -36,13 +36,13 @@ class RowIndex:
 
     def find(self, row_keys: Keys) -> tuple[Counts, Records]:
         """The hints that may be for these row keys, each after the index of its key."""
-        index, rows = self._matches(_places(row_keys))
+        index, rows = self._matches(buckets.places_of(row_keys))
         return index, self._hints[rows]
 
     def update(self, row_keys: Keys, items: Keys, users: Keys, are_held: Mask) -> None:
         """Add or remove each of these hints. Where one is named twice, the last counts."""
         hints = np.empty(len(row_keys), HINT)
-        hints["place"], hints["item"] = _places(row_keys), items
+        hints["place"], hints["item"] = buckets.places_of(row_keys), items
         hints["user_bits"] = users >> np.uint64(64 - USER_BITS)
         order = order_by(hints["place"], hints["item"], hints["user_bits"])
         hints, are_held = _plain(hints)[order], are_held[order]
@@ -82,10 +82,6 @@ class RowIndex:
 
 def _size(header: Header) -> Records:
     return np.array([(header.hints, header.hint_buckets)], _SIZE)
-
-
-def _places(row_keys: Keys) -> Records:
-    return (row_keys >> np.uint64(32)).astype(np.uint32)
 
 
 def _plain(hints: Records) -> Records:
