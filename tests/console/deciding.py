@@ -19,6 +19,7 @@ from tests.support.attacked import BOMBERS, RING
 from tests.support.browser import overflows
 from tests.support.deployment import eventually
 from tests.support.proxy import in_a_thread, tls_proxy
+from tests.support.sites import ANA, BEN, READER, TOKENS
 
 from shillwatch.config import Settings
 from shillwatch.console.cases import decider
@@ -29,8 +30,6 @@ from shillwatch.console.web.throttle import MISTAKES
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.services import connect
 
-ANA, BEN, READER = "anas-token-0123456789", "bens-token-0123456789", "reader-token-0123456789"
-TOKENS = {"reviewer_tokens": f"ana:{ANA},ben:{BEN}", "reader_tokens": READER}
 MEMBERS = [user for user in RING if user != RING[2]]
 """An earlier test erases that one."""
 ACCOUNT = address("account", key_of(MEMBERS[0]))

@@ -1,30 +1,22 @@
 """The console of a real worker, in Chromium. The tests tell one story, in order."""
 
-import asyncio
-import csv
-import http.client
-import io
 import json
 import re
 import socket
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote, urlencode
 
 import pytest
 from deploy.local.server import free_port
 from playwright.sync_api import expect
-from tests.console.deciding import ANA, BEN, READER, TOKENS, DecidingTogether
+from tests.console.deciding import DecidingTogether
 from tests.support.attacked import BOMBERS, LIARS, RING, TARGETS, attacked_platform
 from tests.support.browser import overflows, tab_to
 from tests.support.crowd import slow_ring
-from tests.support.deployment import Deployment, eventually, rating
+from tests.support.deployment import eventually, rating
+from tests.support.sites import ANA, BEN, READER, Console, beside_playwright, link, sign_in
 
-from shillwatch.archive.archive import Archive, read_manifest
 from shillwatch.archive.folder import Folder
-from shillwatch.archive.generations import CASES
-from shillwatch.batch.inbox_reader import read_inbox
 from shillwatch.broker.label_producer import send_labels
 from shillwatch.config import Settings
 from shillwatch.console.cases.live import key_of
@@ -35,63 +27,6 @@ from shillwatch.core.labels import Label
 from shillwatch.core.terminal import printable
 
 ODD_REASON = '=1+1 </textarea><img src="x"> "q"\nsecond line'
-
-
-def beside_playwright(coroutine):
-    """Its event loop holds this thread."""
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(asyncio.run, coroutine).result()
-
-
-class Console(Deployment):
-    def open(self):
-        self.worker = self.start(**TOKENS).ready()
-        self.url = f"http://127.0.0.1:{self.worker.port}"
-
-    def send_in_order(self, rows):
-        self.produce_keyed((b"one key", json.dumps(row).encode()) for row in rows)
-        eventually(lambda: self.worker.metric("shillwatch_ratings_total") >= len(rows))
-
-    def post(self, path, body, port=None, **headers):
-        port = port or self.worker.port
-        with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
-            connection.request("POST", path, body, headers)
-            response = connection.getresponse()
-            return response.status, response.read().decode(), response.headers
-
-    def decide(self, token=BEN, **body):
-        status, text, _ = self.post("/v1/labels", json.dumps(body), Authorization=f"Bearer {token}")
-        return status, json.loads(text)
-
-    def text(self, path):
-        status, body = self.worker.get(path)
-        assert status == 200, body
-        return body
-
-    def trail(self):
-        return list(csv.DictReader(io.StringIO(self.text("/console/audit.csv"), newline="")))
-
-    def history(self, user):
-        return self.worker.record("explanations", user)["history"]
-
-    def statuses(self, users):
-        return [self.worker.user(user)["status"] for user in users]
-
-    def archive(self):
-        folder = Folder(self.values["archive"])
-        return Archive(folder, read_manifest(folder))
-
-    def stored_cases(self):
-        return self.archive().get_state(CASES)
-
-    def update_archive(self):
-        """With no generation, which would write new cases anyway."""
-
-        async def update(archive):
-            async for _ in read_inbox(self.settings, archive):
-                archive.commit()
-
-        beside_playwright(update(self.archive()))
 
 
 @pytest.fixture(scope="module")
@@ -108,17 +43,6 @@ def scored(live):
     eventually(lambda: all(live.worker.user(user)["ring_id"] for user in RING))
     live.ring = live.worker.user(RING[0])["ring_id"]
     return live
-
-
-def sign_in(page, console, token):
-    page.goto(f"{console.url}/console/sign-in")
-    page.get_by_label("Token").fill(token)
-    page.keyboard.press("Enter")
-    page.wait_for_url("**/console")
-
-
-def link(page, name):
-    return page.get_by_role("link", name=name, exact=True).first
 
 
 def test_live_flags_reach_the_queue_before_any_generation(page, live):

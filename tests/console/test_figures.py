@@ -231,7 +231,7 @@ def test_the_consoles_item_follows_later_ratings_and_decisions(page, console):
         for n in range(80)
     ]
     cleared = MARKET.bombers[0]
-    console.add(later)
+    console.send_in_order(later)
     console.label(cleared, "honest", expires="2099-01-02")
     eventually(lambda: (cleared, BOMBED) not in left_out(console) and has_published_all(console))
     case = console.case(page, "item", BOMBED)

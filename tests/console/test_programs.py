@@ -9,10 +9,10 @@ import time
 from urllib.parse import quote, urlencode
 
 import pytest
-from tests.console.test_console import BEN, READER, Console
 from tests.support.attacked import BOMB_START, BOMBERS, LIARS, RING, TARGETS, attacked_platform
 from tests.support.deployment import eventually, rating
 from tests.support.documented import assert_documented
+from tests.support.sites import BEN, READER, Console
 
 from shillwatch.core.incident_ids import IncidentId
 

@@ -11,11 +11,11 @@ from urllib.parse import quote
 
 import pytest
 from playwright.sync_api import expect
-from tests.console.test_console import ANA, Console, beside_playwright, link, sign_in
 from tests.support.attacked import BOMB_START, BOMBERS, LIARS, RING, attacked_platform
 from tests.support.browser import overflows
 from tests.support.crowd import DAY, START
 from tests.support.deployment import eventually, rating
+from tests.support.sites import ANA, Console, beside_playwright, link, sign_in
 
 from shillwatch.archive.casebook import Casebook
 from shillwatch.console.cases.live import key_of

@@ -8,14 +8,11 @@ import numpy as np
 
 from shillwatch_models.core.arrays import Floats
 from shillwatch_models.core.evidence import Evidence, Explanation, Wording
+from shillwatch_models.papers.score_names import SCORE_NAMES
 from shillwatch_models.signals.declaration import Overlap, Signal
 from shillwatch_models.summaries.shared import Summaries
 
-NAMES = {
-    "svdpp": "agreement with predicted taste",
-    "gr": "siding with the majority",
-    "dr": "giving typical ratings",
-}
+SCORES = ("svdpp", "gr", "dr")
 FEWEST_RATINGS = 5
 """A score from fewer ratings is mostly noise."""
 FEWEST_PEERS = 30
@@ -26,17 +23,17 @@ MOST_EVIDENCE = 0.5
 """Enough to order accounts, and far below what accuses one."""
 
 
-@Signal("outlying_score", "Outlying scores", Overlap.HINT, scores=tuple(NAMES))
+@Signal("outlying_score", "Outlying scores", Overlap.HINT, scores=SCORES)
 def outlying_score(summaries: Summaries, *columns: Floats) -> Evidence:
-    scores, counts = dict(zip(NAMES, columns, strict=True)), summaries.dataset.user_counts
-    below = np.stack([_below_peers(scores[name], counts) for name in NAMES])
+    scores, counts = dict(zip(SCORES, columns, strict=True)), summaries.dataset.user_counts
+    below = np.stack([_below_peers(scores[name], counts) for name in SCORES])
 
     def explain(user: int, wording: Wording) -> Explanation:
-        name = list(NAMES)[int(below[:, user].argmax())]
+        name = SCORES[int(below[:, user].argmax())]
         score, gap = float(scores[name][user]), float(below[:, user].max())
         text = (
-            f"Its score for {NAMES[name]} is below that of accounts with about as many ratings, "
-            f"by an estimated {gap:.1f} times as much as theirs usually vary."
+            f"Its score for {SCORE_NAMES[name].lower()} is below that of accounts with about as "
+            f"many ratings, by an estimated {gap:.1f} times as much as theirs usually vary."
         )
         figures = {"method": name, "score": round(score, 4), "deviations": round(gap, 1)}
         return text, figures

@@ -86,6 +86,11 @@ class Incident(msgspec.Struct, gc=False, frozen=True):
     decision: Decision | None = None
     """What a person has called it."""
 
+    @property
+    def outcome(self) -> Decision | Literal["settled"] | None:
+        """What has been concluded of it, by a person or by its lasting. None while in doubt."""
+        return self.decision or ("settled" if self.state == "settled" else None)
+
 
 class ItemEvent(msgspec.Struct, gc=False, frozen=True, kw_only=True):
     """An item's score with and without the fraud."""
@@ -154,3 +159,8 @@ def seconds_of(time: str | None) -> float:
 def short(score: float) -> float | None:
     """A 32-bit score without the digits that widening made up. NaN stands for undefined."""
     return None if score != score else float(f"{score:.7g}")
+
+
+def as_given(rating: float) -> float:
+    """A rating without the digits that storing it on the unit scale made up."""
+    return float(f"{rating:.6g}")

@@ -15,7 +15,7 @@ import msgspec
 
 from shillwatch.archive.casebook import RingCase
 from shillwatch.console.cases.archived import ArchivedCases
-from shillwatch.console.cases.live import LiveRecords
+from shillwatch.console.cases.live import LiveRecords, in_strides
 from shillwatch.core.events import ItemEvent, seconds_of
 from shillwatch.core.incident_ids import IncidentId
 from shillwatch.engine.agent import QUEUE
@@ -48,9 +48,8 @@ class Watch:
         if (await self._news.read()).epoch == epoch:
             return
         ids = [ring.id for ring in (await self._archived.casebook()).rings]
-        for keys in _parts(list(await self._recently_attacked(now))):
-            items: dict[int, ItemEvent] = await self._live.events("item", keys)
-            ids += [incident.id for item in items.values() for incident in item.incidents]
+        attacked = await self._live.events("item", await self._recently_attacked(now))
+        ids += [incident.id for item in attacked.values() for incident in item.incidents]
         headers = [(await store.read()).header for store in services.stores("item")]
         is_upgrade = any(header and header.needs_refill for header in headers)
         await self._news.begin(epoch, ids, now, is_upgrade)
@@ -67,7 +66,7 @@ class Watch:
         self._rotation = self._rotation or deque({*listed, *announced})
         due.update(self._rotation.pop() for _ in range(min(len(self._rotation), ITEMS_AT_ONCE)))
 
-        for keys in _parts(list(due)):
+        for keys in in_strides(list(due), ITEMS_AT_ONCE):
             items: dict[int, ItemEvent] = await self._live.events("item", keys)
             imported = await self._news.imported(keys)
             fresh = [
@@ -137,7 +136,3 @@ def _ended(announced: dict[str, str], item: ItemEvent | None) -> Iterator[Incide
         incident = incidents.get(incident_id)
         if incident is None or incident.state != "open":
             yield IncidentNews(incident_id, item_id, incident, *means)
-
-
-def _parts(keys: list[int]) -> Iterator[list[int]]:
-    return (keys[start : start + ITEMS_AT_ONCE] for start in range(0, len(keys), ITEMS_AT_ONCE))

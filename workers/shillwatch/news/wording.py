@@ -7,7 +7,7 @@ from typing import Any
 from shillwatch.archive.casebook import RingCase
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
-from shillwatch.console.views.wording import clipped, counted
+from shillwatch.console.views.wording import clipped, counted, minute
 from shillwatch.console.web.context import CONSOLE, address
 from shillwatch.core.events import Incident, ItemEvent, iso_time
 from shillwatch.news.posts import (
@@ -50,9 +50,10 @@ class Wording:
     def opened(self, item: ItemEvent, incident: Incident) -> IncidentOpened:
         data = IncidentNews(incident.id, item.item_id, incident, item.raw_mean, item.trusted_mean)
         so_far = " so far" if incident.state == "open" else ""
+        start = f"{minute(incident.start)} UTC" if incident.start else "an unknown time"
         text = (
             f"{_kind(incident).capitalize()} on {as_text(item.item_id)}: "
-            f"{counted(incident.raters, 'rating')}{so_far}, from {_minute(incident.start)}."
+            f"{counted(incident.raters, 'rating')}{so_far}, from {start}."
         )
         page = address("incident", incident.id)
         fields = self._fields("opened", incident.id, text + _means(data), page)
@@ -121,10 +122,6 @@ def _kind(incident: Incident) -> str:
     if incident.contested:
         return "contest of ratings"
     return "review bomb" if incident.direction == "down" else "push of ratings"
-
-
-def _minute(moment: str | None) -> str:
-    return f"{moment[:10]} {moment[11:16]} UTC" if moment else "an unknown time"
 
 
 def _means(news: IncidentNews) -> str:

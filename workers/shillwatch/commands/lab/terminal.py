@@ -8,6 +8,7 @@ from rich.table import Table
 
 from shillwatch.commands.lab.methods import CONTROL, FINAL
 from shillwatch.commands.lab.results import Estimate, Estimates, Results, Summary
+from shillwatch.console.views.wording import counted
 
 METHOD_COLUMNS = {
     "auc": "AUC",
@@ -28,10 +29,10 @@ RECOMMENDER_COLUMNS = {
 
 def show(results: Results) -> None:
     console, run, overall = Console(markup=False, highlight=False), results.run, results.overall
-    against = "the labels" if results.attack is None else _counted(len(results.cases), "attack")
+    against = "the labels" if results.attack is None else counted(len(results.cases), "attack")
     console.print(
         f"\nMethods {'as published ' * run.as_published}against {against}: mean of "
-        + _counted(len(run.seeds), "seed")
+        + counted(len(run.seeds), "seed")
         + " ± standard deviation" * (len(run.seeds) > 1),
         style="bold",
     )
@@ -57,10 +58,6 @@ def show(results: Results) -> None:
     measured = overall.recommenders["item-knn"]
     columns = {name: title for name, title in RECOMMENDER_COLUMNS.items() if name in measured}
     console.print(_table("recommender", overall.recommenders, columns, digits=3))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _cell(estimate: Estimate | None, digits: int) -> str:

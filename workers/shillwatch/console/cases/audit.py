@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from shillwatch.archive.tables import LABELS, label_rows
 from shillwatch.console.cases.archived import ArchivedCases
 from shillwatch.console.cases.current_labels import about
-from shillwatch.console.cases.live import Account, LiveRecords, key_of
+from shillwatch.console.cases.live import Account, LiveRecords, erasure_times, key_of
 from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.core.labels import Label
 from shillwatch.engine.agent import DECIDED
@@ -41,11 +41,11 @@ async def audit_trail(live: LiveRecords, archived: ArchivedCases, log: DecisionL
 
 def decisions_in(trail: pa.Table) -> list[list[int]]:
     """The rows of each decision, the latest first. A ring's or a selection's labels are one."""
-    said = (trail[name].to_pylist() for name in ("label", "author", "reason", "expires"))
+    columns = (trail[name].to_pylist() for name in ("label", "author", "reason", "expires"))
     is_on_incident = (bool(text) for text in trail["incident_id"].to_pylist())
     decisions: list[list[int]] = []
     times, latest = trail["time"].to_pylist(), dict[tuple[object, ...], list[int]]()
-    for row, alike in enumerate(zip(*said, is_on_incident, strict=True)):
+    for row, alike in enumerate(zip(*columns, is_on_incident, strict=True)):
         rows = latest.get(alike)
         if rows is None or times[rows[-1]] - times[row] > LONGEST_GAP:
             rows = latest[alike] = []
@@ -57,8 +57,7 @@ def decisions_in(trail: pa.Table) -> list[list[int]]:
 async def labels_in(live: LiveRecords, rows: pa.Table) -> list[Label]:
     """The labels in these rows, without those of users erased since the archive's last update."""
     labels = _labels(rows)
-    table = await live.table("user", rows["user"].to_pylist())
-    erased_at = dict(zip(table.keys.tolist(), table.records["erased_at"].tolist(), strict=True))
+    erased_at = erasure_times(await live.table("user", rows["user"].to_pylist()))
     return [label for label in labels if _is_after_erasure(label, erased_at[key_of(label.user_id)])]
 
 

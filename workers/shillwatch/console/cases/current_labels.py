@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from msgspec.structs import replace
 
 from shillwatch.console.cases.archived import ArchivedCases
-from shillwatch.console.cases.lists import find_incident
+from shillwatch.console.cases.lists import incident_in
 from shillwatch.console.cases.live import LiveRecords
 from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.core.events import seconds_of
@@ -31,7 +31,7 @@ class Current(NamedTuple):
     """The state of one account, rating or incident."""
 
     ids: tuple[str, str, str]
-    """As a label gives them."""
+    """The user's, the item's and the incident's id, as in `Label.ids`."""
     time: float
     """That of its latest label, even a withdrawal. 0 if it never had one."""
     label: Label | None
@@ -59,8 +59,8 @@ class Decided:
     def version(self) -> str:
         """It changes with each decision. A form carries it, to show what its reviewer has seen."""
         # It leaves out times, since a broker may give a label its own.
-        said = sorted((a.ids, a.label, a.author, a.reason, a.expires or 0) for a in self.labels)
-        return f"{zlib.crc32(ascii(said).encode()):08x}"
+        labels = sorted((a.ids, a.label, a.author, a.reason, a.expires or 0) for a in self.labels)
+        return f"{zlib.crc32(ascii(labels).encode()):08x}"
 
 
 class CurrentLabels:
@@ -93,7 +93,10 @@ class CurrentLabels:
         return found | await self._with_authors(found)
 
     async def applied(self, subjects: Collection[SubjectKey]) -> dict[SubjectKey, Current]:
-        """As the workers have it. A label on a rating or an incident may lack its author."""
+        """As `read`, from the workers' records alone.
+
+        A label on a rating or an incident may lack its author.
+        """
         users = await self._live.table("user", (s.user for s in subjects if s.kind != "incident"))
         slots = {key: slot for slot, key in enumerate(users.keys.tolist()) if users.ids[slot]}
         found, by_item = {}, dict[int, list[SubjectKey]]()
@@ -137,8 +140,10 @@ class CurrentLabels:
 
     async def _incident(self, subject: SubjectKey) -> Current:
         """A decision on any id that an incident overlaps holds for it."""
-        notes = ItemNotes.decode((await self._live.table("item", [subject.item])).notes[0])
-        incident, ids = await find_incident(self._live, subject.id), ("", "", subject.id)
+        items, asked = await self._live.table("item", [subject.item]), IncidentId.parse(subject.id)
+        notes, ids = ItemNotes.decode(items.notes[0]), ("", "", subject.id)
+        event = self._live.describe("item", items).get(subject.item)
+        incident = incident_in(event, asked) if event and asked else None
         span = incident and (
             incident.direction == "up",
             seconds_of(incident.start),
@@ -186,7 +191,7 @@ def _unsigned(ids: tuple[str, str, str], kind: LabelKind, given_at: float, expir
 
 
 def _latest(ids: tuple[str, str, str], labels: Iterable[Label]) -> Current:
-    """Of two labels with one time, the first."""
+    """The state that the latest label gives. Of two with the same time, the first counts."""
     label = max(labels, key=lambda label: label.time, default=None)
     return Current(ids, label.time if label else 0.0, _in_force(label))
 

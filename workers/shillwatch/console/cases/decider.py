@@ -14,7 +14,12 @@ from shillwatch.console.cases.archived import ArchivedCases
 from shillwatch.console.cases.audit import labels_on_accounts
 from shillwatch.console.cases.current_labels import Current, CurrentLabels, Decided, about
 from shillwatch.console.cases.live import LiveRecords
-from shillwatch.console.cases.ring_labels import for_ring, members_to_label, overruled
+from shillwatch.console.cases.ring_labels import (
+    for_ring,
+    members_to_label,
+    overruled,
+    why_no_effect,
+)
 from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.labels import WITHDRAWALS, Label
@@ -25,13 +30,13 @@ APPLY_TIMEOUT = 5.0
 SUBJECTS_AWAITED = 200
 """How many subjects are polled for their label, so that a large ring costs no more."""
 OVERDUE_CHECKED = 5
-"""How many earlier decisions, which the workers were too slow for, each new one looks after."""
+"""After each decision, so many earlier ones that timed out are marked if they are applied now."""
 
 
 @dataclass(frozen=True)
 class Proposal:
     label: Label
-    """Its ids count only where its subject's records have gone."""
+    """The ids in it are used only if its subject has no record any more."""
     subjects: Sequence[SubjectKey]
     """One ring, or any number of another kind."""
     overrule: bool = False
@@ -39,10 +44,12 @@ class Proposal:
     """The version of each subject that its reviewer saw. A program gives none, and overwrites."""
     id: str = field(default_factory=secrets.token_hex)
     """Proposals with the same id are one decision."""
+    needs_effect: bool = False
+    """Whether to refuse a ring's decision that would label no member. A program gets a count."""
 
 
 class ConflictError(Exception):
-    """A subject has a decision that the reviewer has not seen."""
+    """The subjects' current decisions stand in the way. Its text is for the reviewer."""
 
 
 class Decider:
@@ -75,7 +82,9 @@ class Decider:
     async def _plan(self, proposal: Proposal) -> tuple[SentDecision, list[Label]]:
         decided = await self.current.of(proposal.subjects)
         if any(decided[subject].version != seen for subject, seen in proposal.seen.items()):
-            raise ConflictError
+            raise ConflictError(
+                "a newer decision was taken since you opened this. Read it, and decide again"
+            )
         states = {part: state for own in decided.values() for part, state in own.parts.items()}
         subject, spared = proposal.subjects[0], 0
         if subject.kind == "ring":
@@ -106,6 +115,10 @@ class Decider:
         self, proposal: Proposal, ring: Decided
     ) -> dict[Label, list[SubjectKey]]:
         ring_id, label = proposal.subjects[0].id, proposal.label
+        if proposal.needs_effect and (
+            why := why_no_effect(ring_id, label, proposal.overrule, ring)
+        ):
+            raise ConflictError(why)
         members = members_to_label(ring_id, label, proposal.overrule, ring.parts)
         own = for_ring(label, ring_id)
         if label.label != "clear" or proposal.overrule:
@@ -129,7 +142,7 @@ class Decider:
         await self._log.put(sent)
 
     async def _acknowledged(self, first: SentDecision) -> SentDecision:
-        """A repeat fares as the first does, which another worker may still be sending."""
+        """For a repeat: wait until Kafka has the first, which another worker may be sending."""
         while sent := await self._log.get(first.id):
             if sent.deadline is None:
                 return sent

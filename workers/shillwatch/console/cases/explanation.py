@@ -7,7 +7,7 @@ import msgspec
 from shillwatch.console.cases.archived import ArchivedCases
 from shillwatch.console.cases.audit import labels_of
 from shillwatch.console.cases.live import Account, LiveRecords
-from shillwatch.core.events import SCHEMA, Status, UserEvent, iso_time, short
+from shillwatch.core.events import SCHEMA, Status, UserEvent, as_given, iso_time, short
 from shillwatch.core.labels import AccountKind, Label
 from shillwatch.engine.user.events import STATUSES
 from shillwatch.engine.user.notes import Cause, Change
@@ -91,7 +91,7 @@ async def explain(
         farthest_ratings=[
             FarRating(
                 items[rated.key].item_id,
-                float(f"{scale.from_unit(rated.value):.6g}"),
+                as_given(scale.from_unit(rated.value)),
                 float(f"{scale.from_unit(rated.expected):.3g}"),
                 iso_time(rated.time),
                 rated.others,

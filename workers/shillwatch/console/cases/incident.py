@@ -7,7 +7,6 @@ import numpy as np
 
 from shillwatch.console.cases.live import LiveRecords
 from shillwatch.core.events import Incident, seconds_of
-from shillwatch.store.partition import KEYS_AT_ONCE
 from shillwatch_models.core.arrays import Records
 from shillwatch_models.live.rating_verdict import KEEP
 from shillwatch_models.live.verdict import NO_LABEL, SUSPECT
@@ -40,8 +39,7 @@ async def incident_figures(
     start, end = seconds_of(incident.start), seconds_of(incident.end)
     others = all_rows[~np.isin(all_rows["user"], rows["user"])]
     earlier, newcomers, flagged = others["value"][others["time"] < start], 0, 0
-    for first in range(0, len(rows), KEYS_AT_ONCE):
-        users = await live.table("user", rows["user"][first : first + KEYS_AT_ONCE].tolist())
+    async for users in live.tables("user", rows["user"].tolist()):
         records = users.records
         newcomers += int(np.sum(records["ratings"] == 1))
         flagged += int(np.sum((records["status"] >= SUSPECT) & (records["label"] == NO_LABEL)))

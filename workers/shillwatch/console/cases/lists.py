@@ -87,11 +87,16 @@ async def incidents(
 
 
 async def find_incident(live: LiveRecords, text: str) -> ItemIncident | None:
-    """The incident with this id, or else the older one that it has since become part of."""
+    """As `incident_in`, for an id as someone gave it."""
     named = IncidentId.parse(text)
     if not named or not (event := (await live.events("item", [named.item])).get(named.item)):
         return None
-    found = [each for each in event.incidents if each.id == text] or [
+    return incident_in(event, named)
+
+
+def incident_in(event: ItemEvent, named: IncidentId) -> ItemIncident | None:
+    """The incident with this id, or else the older one that it has since become part of."""
+    found = [each for each in event.incidents if each.id == str(named)] or [
         each
         for each in event.incidents
         if named.overlaps(each.direction == "up", seconds_of(each.start), seconds_of(each.end))
@@ -111,7 +116,7 @@ async def _page(
     after: Cursor | None,
     limit: int,
 ) -> tuple[list[Entry], str | None]:
-    """`entries_of` gives an event's entries, each after its id within the event, in that order."""
+    """`entries_of` gives an event's entries as pairs of an id and an entry, sorted by id."""
     page: list[Entry] = []
     last, searched = after, 0
     async for keys in live.walk(agent, lists, after and after.key):

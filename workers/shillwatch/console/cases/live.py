@@ -1,9 +1,10 @@
 """Current records, straight from Redis, so that any worker can answer."""
 
 import math
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,7 +23,9 @@ from shillwatch_models.core.arrays import Record
 from shillwatch_models.core.dataset import keys_of
 
 KEYS_PER_STRIDE = 250
-"""Keys of a list that are described at once. The worker's stream waits meanwhile."""
+"""Records that are read and described between two awaits. The worker's stream waits meanwhile."""
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -43,18 +46,34 @@ def key_of(text: str) -> int:
     return int(keys_of([text.encode(errors="replace").decode()])[0])
 
 
+def in_strides(values: list[Value], size: int = KEYS_PER_STRIDE) -> Iterator[list[Value]]:
+    return (values[start : start + size] for start in range(0, len(values), size))
+
+
+def erasure_times(users: Table) -> dict[int, float]:
+    """By key, when each user was last erased, or 0."""
+    return dict(zip(users.keys.tolist(), users.records["erased_at"].tolist(), strict=True))
+
+
 class LiveRecords:
     def __init__(self, services: Services) -> None:
         self.scale = services.settings.scale
         self._services = services
 
-    def partition_of(self, key: int) -> int:
-        return key % self._services.settings.partitions
+    def partition_strides(
+        self, values: Iterable[Value], key: Callable[[Value], int]
+    ) -> Iterator[list[Value]]:
+        """As `in_strides`, but the keys of each stride share a partition, as `dry_run` needs."""
+        by_partition = defaultdict(list)
+        for value in values:
+            by_partition[self._partition_of(key(value))].append(value)
+        for own in by_partition.values():
+            yield from in_strides(own)
 
     def dry_run(self, agent: str, key: int) -> DryRun:
         """For reading the other tables of this key's partition."""
         services = self._services
-        store = services.store(agent, self.partition_of(key))
+        store = services.store(agent, self._partition_of(key))
         return DryRun(agent_for(services.settings, agent), store)
 
     async def table(self, agent: str, keys: Iterable[int]) -> Table:
@@ -70,9 +89,17 @@ class LiveRecords:
         dtype = agent_for(self._services.settings, agent).record
         return Table(dtype, ordered, [values[key] for key in ordered.tolist()])
 
+    async def tables(self, agent: str, keys: Iterable[int]) -> AsyncIterator[Table]:
+        """As `table`, a stride at a time, for a caller that works on each of many records."""
+        for stride in in_strides(sorted(set(keys), key=self._partition_of)):
+            yield await self.table(agent, stride)
+
     async def events(self, agent: str, keys: Iterable[int]) -> dict[int, Any]:
         """Each key's record in the form of its event. Unseen and erased keys are left out."""
-        return self._describe(agent, await self.table(agent, keys))
+        events: dict[int, Any] = {}
+        async for table in self.tables(agent, keys):
+            events |= self.describe(agent, table)
+        return events
 
     async def ids(self, agent: str, keys: Iterable[int]) -> dict[int, str]:
         """In the keys' order by size. Unseen and erased keys are left out."""
@@ -81,7 +108,7 @@ class LiveRecords:
 
     async def account(self, key: int) -> Account | None:
         table = await self.table("user", [key])
-        event = self._describe("user", table).get(key)
+        event = self.describe("user", table).get(key)
         return event and Account(key, event, table.records[0], UserNotes.decode(table.notes[0]))
 
     async def decisions(self, items: Iterable[int]) -> list[Label]:
@@ -95,7 +122,7 @@ class LiveRecords:
         return max(own, key=lambda label: label.time, default=None)
 
     async def linked_to(self, account: Account, book: Casebook) -> dict[int, list[str]]:
-        """As the book says, without those who have since been erased."""
+        """The kinds of identifier that it shares with each other account, unless erased since."""
         linked = {} if book.as_of <= account.record["erased_at"] else book.linked_to(account.key)
         present = await self.ids("user", linked)
         return {key: kinds for key, kinds in linked.items() if key in present}
@@ -115,7 +142,7 @@ class LiveRecords:
     async def walk(
         self, agent: str, lists: Sequence[str], start: int | None
     ) -> AsyncIterator[list[int]]:
-        """The key `start`, and all that follow it in any of these lists, some at a time."""
+        """The key `start`, and all that follow it in any of these lists, a stride at a time."""
         stores, after = self._services.stores(agent), ""
         if start is not None:
             yield [start]
@@ -129,6 +156,10 @@ class LiveRecords:
                 if not after:
                     break
 
-    def _describe(self, agent: str, table: Table) -> dict[int, Any]:
+    def describe(self, agent: str, table: Table) -> dict[int, Any]:
+        """As `events`, for records that were read already."""
         events = agent_for(self._services.settings, agent).describe(table)
         return {key: e for key, e in zip(table.keys.tolist(), events, strict=True) if e}
+
+    def _partition_of(self, key: int) -> int:
+        return key % self._services.settings.partitions

@@ -5,17 +5,9 @@ import time
 from dataclasses import dataclass
 
 from shillwatch.archive.casebook import Casebook
-from shillwatch.console.cases import queue_entries
 from shillwatch.console.cases.live import LiveRecords
-from shillwatch.console.cases.queue_entries import Entry, Found
+from shillwatch.console.cases.queue_entries import KINDS, Entry, Found, read_entries
 from shillwatch.console.cases.selection import OUTCOMES, Selection
-
-READERS = {
-    "rings": queue_entries.rings,
-    "incidents": queue_entries.incidents,
-    "accounts": queue_entries.accounts,
-    "items": queue_entries.items,
-}
 
 Rank = tuple[float, ...]
 """A case's place in an order. Unlike a row's number, it holds when other cases leave the list."""
@@ -32,7 +24,7 @@ class Queue:
         when = 0.0 if math.isnan(entry.time) else entry.time
         by_order = {"impact": -entry.impact, "newest": -when, "oldest": when}
         is_urgent = entry.is_open and self.selection.order == "impact"
-        kind = list(READERS).index(f"{entry.kind}s")
+        kind = KINDS.index(f"{entry.kind}s")
         return kind, int(not is_urgent), round(by_order[self.selection.order], 3)
 
     def after(self, rank: Rank, key: str) -> Entry | None:
@@ -49,12 +41,12 @@ class Queue:
 
 async def read_queue(live: LiveRecords, book: Casebook, selection: Selection) -> Queue:
     queue, now = Queue(selection, {}), time.time()
-    for kind in [selection.kind] if selection.kind else OUTCOMES:
-        entries, unread = await READERS[kind](live, book, selection)
+    kinds = [selection.kind] if selection.kind else OUTCOMES
+    for kind, found in (await read_entries(live, book, selection, kinds)).items():
         entries = [
             entry
-            for entry in entries
+            for entry in found.entries
             if selection.has_outcome(entry.outcome) and selection.has_age(now - entry.time)
         ]
-        queue.lists[kind] = Found(sorted(entries, key=queue.place), unread)
+        queue.lists[kind] = Found(sorted(entries, key=queue.place), found.unread)
     return queue

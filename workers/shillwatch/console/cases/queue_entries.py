@@ -1,14 +1,14 @@
 """The cases of each kind: the last generation's, and what the agents have listed live."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from shillwatch.archive.casebook import Casebook, ItemCase, RingCase
-from shillwatch.console.cases.live import KEYS_PER_STRIDE, LiveRecords, key_of
+from shillwatch.console.cases.live import LiveRecords, key_of
 from shillwatch.console.cases.rating_lists import incident_ratings
 from shillwatch.console.cases.selection import WAITING, Selection
 from shillwatch.core.events import Incident, ItemEvent, seconds_of
@@ -18,6 +18,8 @@ from shillwatch.scoring.cases.impact import account_impact, item_impact
 from shillwatch_models.core.evidence import INCIDENT
 from shillwatch_models.live.verdict import FRAUD, HONEST, NO_LABEL, SUSPECT
 
+KINDS = ("rings", "incidents", "accounts", "items")
+"""In the order in which they are reviewed."""
 MOST_READ = 2000
 """How many keys of a live list a page reads, which bounds its work."""
 MOST_READ_PAST_ATTACKS = 20_000
@@ -52,7 +54,23 @@ class Found(NamedTuple):
     """How many keys of the live lists were not read."""
 
 
-async def rings(live: LiveRecords, book: Casebook, _: Selection) -> Found:
+async def read_entries(
+    live: LiveRecords, book: Casebook, selection: Selection, kinds: Collection[str]
+) -> dict[str, Found]:
+    """For each of these KINDS. The selection says which lists to read, and filters nothing."""
+    found = {}
+    if "rings" in kinds:
+        found["rings"] = Found(await _rings(live, book))
+    if "accounts" in kinds:
+        found["accounts"] = await _accounts(live, book, selection)
+    if "incidents" in kinds or "items" in kinds:
+        events, unread = await _items_with_cases(live, book, selection)
+        found["incidents"] = Found(_incidents(events), unread)
+        found["items"] = Found(_items(book, events), unread)
+    return {kind: found[kind] for kind in kinds}
+
+
+async def _rings(live: LiveRecords, book: Casebook) -> list[Entry]:
     async def labels(cases: list[RingCase], members: int | None) -> dict[str, set[str]]:
         table = await live.table("user", (k for ring in cases for k in ring.members[:members]))
         present = table.records["version"] > 0
@@ -68,17 +86,16 @@ async def rings(live: LiveRecords, book: Casebook, _: Selection) -> Found:
             outcome = WAITING if WAITING in own else "mixed" if len(own) > 1 else own.pop()
             time = ring.window[1] if ring.window else book.as_of
             entries.append(Entry("ring", ring.id, ring.id, outcome, ring.impact, time, ring=ring))
-    return Found(entries)
+    return entries
 
 
-async def incidents(live: LiveRecords, book: Casebook, selection: Selection) -> Found:
-    events, unread = await _items_with_cases(live, book, selection)
-    entries = [
+def _incidents(events: dict[int, ItemEvent]) -> list[Entry]:
+    return [
         Entry(
             "incident",
             incident.id,
             incident.id,
-            _incident_outcome(incident),
+            incident.outcome or WAITING,
             _impact(event),
             seconds_of(incident.end),
             is_open=incident.state == "open",
@@ -89,39 +106,37 @@ async def incidents(live: LiveRecords, book: Casebook, selection: Selection) -> 
         for key, event in events.items()
         for incident in event.incidents
     ]
-    return Found(entries, unread)
 
 
-async def items(live: LiveRecords, book: Casebook, selection: Selection) -> Found:
+def _items(book: Casebook, events: dict[int, ItemEvent]) -> list[Entry]:
     """An attacked item takes no decision itself, so it is listed for as long as it is attacked."""
-    events, unread = await _items_with_cases(live, book, selection)
     cases, entries = {case.key: case for case in book.items}, []
     for key, event in events.items():
         case = cases.get(key)
-        attacks = [
-            each for each in event.incidents if _incident_outcome(each) in (WAITING, "attack")
-        ]
+        attacks = [each for each in event.incidents if each.outcome in (None, "attack")]
         if attacks or (case and case.attacked and (case.rings or not event.incidents)):
             time = seconds_of(attacks[-1].end) if attacks else math.nan
             is_open = any(each.state == "open" for each in attacks)
             listed = "item", key, event.item_id, WAITING, _impact(event), time, is_open
             entries.append(Entry(*listed, item=event, item_case=case))
-    return Found(entries, unread)
+    return entries
 
 
-async def accounts(live: LiveRecords, book: Casebook, selection: Selection) -> Found:
+async def _accounts(live: LiveRecords, book: Casebook, selection: Selection) -> Found:
     """Those that are labelled, and those that are flagged outside rings.
 
     Asked for an incident's raters, it gives all that are flagged, for a decision on them together.
     """
-    found = await _accounts(live, book, selection, MOST_READ)
+    found = await _latest_accounts(live, book, selection, MOST_READ)
     in_attacks = sum(entry.outcome == "attack" for entry in found.entries)
     if selection.outcome == WAITING and found.unread and in_attacks > MOST_READ // 2:
-        return await _accounts(live, book, selection, MOST_READ_PAST_ATTACKS)
+        return await _latest_accounts(live, book, selection, MOST_READ_PAST_ATTACKS)
     return found
 
 
-async def _accounts(live: LiveRecords, book: Casebook, selection: Selection, most: int) -> Found:
+async def _latest_accounts(
+    live: LiveRecords, book: Casebook, selection: Selection, most: int
+) -> Found:
     members = {key for ring in book.all_rings for key in ring.members}
     since: dict[int, float] = {}
     keys, unread = {case.key for case in book.accounts}, 0
@@ -152,10 +167,6 @@ async def _accounts(live: LiveRecords, book: Casebook, selection: Selection, mos
     return Found(entries, unread)
 
 
-def _incident_outcome(incident: Incident) -> str:
-    return incident.decision or ("settled" if incident.state == "settled" else WAITING)
-
-
 async def _only_in_attacks(live: LiveRecords, users: list[int]) -> set[int]:
     """The accounts that rated nothing but in incidents that a person has called attacks.
 
@@ -164,14 +175,14 @@ async def _only_in_attacks(live: LiveRecords, users: list[int]) -> set[int]:
     if not (await live.latest("item", DECIDED, 1))[1]:
         return set()
     rated: dict[int, set[int]] = {}
-    for key, user in (await _events(live, "user", users)).items():
+    for key, user in (await live.events("user", users)).items():
         named = {i for r in user.reasons if r.code == INCIDENT for i in r.figures.get("items", ())}
         if len(named) == user.ratings > 0:
             rated[key] = set(map(key_of, named))
     confirmed = set()
-    for key, item in (await _events(live, "item", set[int]().union(*rated.values()))).items():
-        outcomes = set(map(_incident_outcome, item.incidents))
-        if "attack" in outcomes and WAITING not in outcomes:
+    for key, item in (await live.events("item", set[int]().union(*rated.values()))).items():
+        outcomes = {incident.outcome for incident in item.incidents}
+        if "attack" in outcomes and None not in outcomes:
             confirmed.add(key)
     return {key for key, own in rated.items() if own <= confirmed}
 
@@ -184,15 +195,8 @@ async def _items_with_cases(
     )
     also = OPEN_INCIDENTS if selection.outcome == WAITING else DECIDED
     keys = {*listed, *(await live.latest("item", also, MOST_READ))[0]}
-    events = await _events(live, "item", keys.union(case.key for case in book.items))
+    events = await live.events("item", keys.union(case.key for case in book.items))
     return events, length - len(listed)
-
-
-async def _events(live: LiveRecords, agent: str, keys: Iterable[int]) -> dict[int, Any]:
-    ordered, events = sorted(keys, key=live.partition_of), dict[int, Any]()
-    for start in range(0, len(ordered), KEYS_PER_STRIDE):
-        events |= await live.events(agent, ordered[start : start + KEYS_PER_STRIDE])
-    return events
 
 
 def _impact(event: ItemEvent) -> float:

@@ -5,17 +5,17 @@ Work that grows with an item runs in a thread, since the event loop also carries
 """
 
 import asyncio
-from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
 
 from shillwatch.archive.texts import Wanted
 from shillwatch.console.cases.archived import ArchivedCases
-from shillwatch.console.cases.live import KEYS_PER_STRIDE, LiveRecords
-from shillwatch.console.cases.ratings import ATTEMPTS, TOO_FAST, JudgedRating, judged, rater_names
+from shillwatch.console.cases.live import LiveRecords, in_strides
+from shillwatch.console.cases.ratings import ATTEMPTS, TOO_FAST, JudgedRating, judged, raters_of
 from shillwatch.core.changes.ledger import RATING
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.incident_ids import IncidentId
@@ -99,24 +99,22 @@ async def describe_ratings(
     live: LiveRecords, archived: ArchivedCases | None, rows: Records
 ) -> list[ShownRating]:
     """Without those that were erased or have gone. Texts are read from `archived`, if given."""
-    names, shown = await rater_names(live, rows[["user", "item"]].tolist()), {}
-    async for items, slot, entry in _entries(live, list(names)):
+    raters, shown = await raters_of(live, rows[["user", "item"]].tolist()), {}
+    async for items, slot, entry in _entries(live, list(raters)):
         pair = entry.user, int(items.keys[slot])
-        (user_id, review_id), rated = names[pair], rated_from(live.scale, items, slot, entry)
-        shown[pair] = entry, judged(rated, user_id, items.ids[slot], review_id)
+        rater, rated = raters[pair], rated_from(live.scale, items, slot, entry)
+        shown[pair] = entry, judged(rated, rater.user_id, items.ids[slot], rater.review_id)
     texts: dict[tuple[int, int], str] = {}
     if archived and shown:
-        users = await live.table("user", (user for user, _ in shown))
-        erased_at = dict(zip(users.keys.tolist(), users.records["erased_at"].tolist(), strict=True))
         texts = await archived.texts(
             [
-                Wanted(user, item, rating.review_id, rating.rating, entry.time, erased_at[user])
-                for (user, item), (entry, rating) in shown.items()
+                Wanted(*pair, rating.review_id, rating.rating, entry.time, raters[pair].erased_at)
+                for pair, (entry, rating) in shown.items()
             ]
         )
     return [
         ShownRating(*pair, shown[pair][0].steps / VALUE_STEPS, shown[pair][1], texts.get(pair, ""))
-        for pair in names
+        for pair in raters
         if pair in shown
     ]
 
@@ -124,35 +122,33 @@ async def describe_ratings(
 async def _entries(
     live: LiveRecords, pairs: Sequence[tuple[int, int]]
 ) -> AsyncIterator[tuple[Table, int, Entry]]:
-    """The current ratings among these pairs of a user and an item, each after its item's record."""
-    by_partition = defaultdict(list)
-    for user, item in pairs:
-        by_partition[live.partition_of(item)].append((user, item))
-    for own in by_partition.values():
-        for start in range(0, len(own), KEYS_PER_STRIDE):
-            users, keys = zip(*own[start : start + KEYS_PER_STRIDE], strict=True)
-            items = await live.table("item", keys)
-            slots = items.slots(np.array(keys, np.uint64)).tolist()
-            reading = entries_among(items, list(zip(slots, users, strict=True)))
-            entries = await live.dry_run("item", keys[0]).read(reading)
-            for slot, entry in zip(slots, entries, strict=True):
-                if entry:
-                    yield items, slot, entry
+    """For each (user, item) with a current rating: a table, the item's slot, and the rating."""
+    for stride in live.partition_strides(pairs, itemgetter(1)):
+        users, keys = zip(*stride, strict=True)
+        items = await live.table("item", keys)
+        slots = items.slots(np.array(keys, np.uint64)).tolist()
+        reading = entries_among(items, list(zip(slots, users, strict=True)))
+        entries = await live.dry_run("item", keys[0]).read(reading)
+        for slot, entry in zip(slots, entries, strict=True):
+            if entry:
+                yield items, slot, entry
 
 
 async def _all_buckets(
     live: LiveRecords, item: int, count: str, read: Callable[[Table, list[int]], Load[Part]]
 ) -> list[Part]:
-    """A bucket may split meanwhile. Then its halves are read too, so an entry may come twice."""
+    """Read each of an item's buckets. `count` is the field of its record that counts them.
+
+    A bucket may split meanwhile. Then its halves are read too, so an entry may come twice.
+    """
     parts, done = list[Part](), set[int]()
     for _ in range(ATTEMPTS):
         items = await live.table("item", [item])
         numbers = [n for n in buckets.in_order(int(items.records[count][0])) if n not in done]
         if not numbers:
             return parts
-        for start in range(0, len(numbers), KEYS_PER_STRIDE):
-            reading = read(items, numbers[start : start + KEYS_PER_STRIDE])
-            parts.append(await live.dry_run("item", item).read(reading))
+        for stride in in_strides(numbers):
+            parts.append(await live.dry_run("item", item).read(read(items, stride)))
         done.update(numbers)
     raise ShillwatchError(TOO_FAST)
 

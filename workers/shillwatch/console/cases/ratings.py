@@ -1,15 +1,16 @@
 """Ratings with their verdicts, which items' records hold, and their ids, which users' hold."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
+from operator import itemgetter
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from shillwatch.console.cases.lists import Cursor, Page
-from shillwatch.console.cases.live import LiveRecords
+from shillwatch.console.cases.live import LiveRecords, erasure_times
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.core.events import Reason, Verdict, iso_time
+from shillwatch.core.events import Reason, Verdict, as_given, iso_time
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.item import buckets, grounds, ledger
 from shillwatch.engine.item.reads import Rated, ratings_of
@@ -44,9 +45,16 @@ class RatingPage(Page, frozen=True):
     ratings: list[JudgedRating]
 
 
+class Rater(NamedTuple):
+    user_id: str
+    review_id: str | None
+    erased_at: float
+    """When the user was last erased, or 0."""
+
+
 def judged(rated: Rated, user_id: str, item_id: str, review_id: str | None) -> JudgedRating:
     event = Published(user_id, item_id, review_id, version=0, snapshot=0, note=rated.note).event()
-    own = {"rating": float(f"{rated.rating:.6g}"), "timestamp": iso_time(rated.time or None)}
+    own = {"rating": as_given(rated.rating), "timestamp": iso_time(rated.time or None)}
     return msgspec.convert(msgspec.structs.asdict(event) | own, JudgedRating)
 
 
@@ -65,9 +73,10 @@ async def rating_page(
         found |= {rated.user: rated for rated in await _read(live, item, code, start, limit + 1)}
     users = sorted(found)
     cursor = str(Cursor(users[limit - 1])) if len(users) > limit else None
-    names = await rater_names(live, [(user, item) for user in users[:limit]])
+    raters = await raters_of(live, [(user, item) for user in users[:limit]])
     ratings = [
-        judged(found[user], name, item_id, review) for (user, _), (name, review) in names.items()
+        judged(found[user], rater.user_id, item_id, rater.review_id)
+        for (user, _), rater in raters.items()
     ]
     return RatingPage(ratings, next_cursor=cursor)
 
@@ -102,24 +111,22 @@ async def _read(
     raise ShillwatchError(TOO_FAST)
 
 
-async def rater_names(
+async def raters_of(
     live: LiveRecords, pairs: Sequence[tuple[int, int]]
-) -> dict[tuple[int, int], tuple[str, str | None]]:
-    """The rater's id and the review id for each pair of a user's key and an item's.
+) -> dict[tuple[int, int], Rater]:
+    """What the user agent knows of each rating, by its user's key and its item's.
 
     An erased rating stays in the ledger for a while, but is left out here.
     """
-    parts, reviews = defaultdict(list), dict[tuple[int, int], str | None]()
-    for pair in pairs:
-        parts[live.partition_of(pair[0])].append(pair)
-    for own in parts.values():
-        listed = await live.dry_run("user", own[0][0]).read(ratings_among(own))
+    reviews: dict[tuple[int, int], str | None] = {}
+    for stride in live.partition_strides(pairs, itemgetter(0)):
+        listed = await live.dry_run("user", stride[0][0]).read(ratings_among(stride))
         reviews |= {(rating.user, rating.item): rating.review_id for rating in listed}
     table = await live.table("user", (user for user, _ in pairs))
     names = dict(zip(table.keys.tolist(), table.ids, strict=True))
-    erased = set(table.keys[table.records["erased_at"] > 0].tolist())
+    erased_at = erasure_times(table)
     return {
-        (user, item): (names[user], reviews.get((user, item)))
+        (user, item): Rater(names[user], reviews.get((user, item)), erased_at[user])
         for user, item in pairs
-        if names[user] and ((user, item) in reviews or user not in erased)
+        if names[user] and ((user, item) in reviews or not erased_at[user])
     }

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from msgspec.structs import replace
 
-from shillwatch.console.cases.current_labels import Current
+from shillwatch.console.cases.current_labels import Current, Decided
 from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.core.labels import Label, is_in_force
 from shillwatch.intake.records.labels import MAX_NOTE_LENGTH
@@ -46,6 +46,20 @@ def members_to_label(
         for member, state in members.items()
         if state.label and (overrule or is_from_ring(state.label, ring_id))
     ]
+
+
+def why_no_effect(ring_id: str, label: Label, overrule: bool, ring: Decided) -> str:
+    """What to tell a reviewer whose decision would label no member, or "" if it would."""
+    is_withdrawal, labels = label.label == "clear", ring.labels
+    if is_withdrawal and not labels:
+        return "no member has a decision, so there is nothing to withdraw"
+    if overrule or members_to_label(ring_id, label, overrule, ring.parts):
+        return ""
+    if is_withdrawal:
+        problem = "its members' decisions were not taken on this ring. To withdraw them"
+    else:
+        problem = "every member has a decision already. To replace those"
+    return f"{problem}, tick “Also overrule” and decide again"
 
 
 def overruled(ring_id: str, reviewer: str, labels: Iterable[Label]) -> Label | None:

@@ -7,7 +7,7 @@ import msgspec
 from shillwatch.archive.casebook import Casebook, RingCase
 from shillwatch.console.cases.lists import Cursor, Page
 from shillwatch.console.cases.live import LiveRecords, key_of
-from shillwatch.core.events import iso_time
+from shillwatch.core.events import as_given, iso_time
 
 
 class RingSummary(msgspec.Struct, frozen=True):
@@ -63,7 +63,7 @@ async def ring_in_full(
     return Ring(
         **msgspec.structs.asdict(_summary(book, case)),
         targets=[
-            RingTarget(items[t.key], float(f"{live.scale.from_unit(t.value):.6g}"), t.holders)
+            RingTarget(items[t.key], as_given(live.scale.from_unit(t.value)), t.holders)
             for t in targets
             if t.key in items
         ],

@@ -6,8 +6,7 @@ from typing import NamedTuple
 from shillwatch.archive.casebook import Casebook
 from shillwatch.console.cases.lists import find_incident
 from shillwatch.console.cases.live import LiveRecords, key_of
-from shillwatch.console.cases.queue import READERS
-from shillwatch.console.cases.queue_entries import Entry
+from shillwatch.console.cases.queue_entries import KINDS, Entry, read_entries
 from shillwatch.console.cases.selection import DECIDED, Selection
 
 
@@ -36,17 +35,17 @@ async def partial_hits(live: LiveRecords, book: Casebook, asked: str) -> tuple[l
 
     An incident is also found by its item's id.
     """
-    part, hits, unread = _folded(asked.strip()), list[Hit](), dict[str, int]()
-    for kind, read in READERS.items():
-        # The readers give every outcome. This one makes them read the lists of decisions too.
-        entries, unread[kind] = await read(live, book, Selection(kind, DECIDED))
+    part, hits = _folded(asked.strip()), list[Hit]()
+    # With this outcome, the lists of decided cases are read as well as the others.
+    found = await read_entries(live, book, Selection(outcome=DECIDED), KINDS)
+    for entries, _ in found.values():
         hits += (
             Hit(entry.kind, entry.key, entry.id, entry)
             for entry in sorted(entries, key=lambda entry: entry.id)
             if part in _folded(entry.id) or (entry.item and part in _folded(entry.item.item_id))
         )
     hits += (Hit("seller", s.key, s.id) for s in book.sellers if part in _folded(s.id))
-    return hits, unread["accounts"] + unread["items"]
+    return hits, found["accounts"].unread + found["items"].unread
 
 
 def _folded(text: str) -> str:

@@ -16,8 +16,6 @@ from shillwatch.store.decision_log import DecisionLog
 
 MOST_ACCOUNTS = 20_000
 """The latest labelled ones are read, which bounds the page's work."""
-ACCOUNTS_AT_ONCE = 1000
-"""Between two steps, the worker's event loop can run."""
 
 
 @dataclass
@@ -47,18 +45,19 @@ class Upheld:
 
 async def count_upheld(live: LiveRecords, archived: ArchivedCases, log: DecisionLog) -> Upheld:
     latest, total = await live.latest("user", DECIDED, MOST_ACCOUNTS)
-    counts, keys, now = Upheld(unread=total - len(latest)), list(latest), time.time()
-    for start in range(0, len(keys), ACCOUNTS_AT_ONCE):
-        table = await live.table("user", keys[start : start + ACCOUNTS_AT_ONCE])
-        for notes in map(UserNotes.decode, table.notes):
-            if not (notes.label and is_in_force(notes.label, now)):
-                continue
-            if notes.reviewed is None:
-                counts.not_flagged.add(notes.label)
-                continue
-            counts.by_status[notes.reviewed.status].add(notes.label)
-            for signal in notes.reviewed.signals:
-                counts.by_signal[signal].add(notes.label)
+    counts, now = Upheld(unread=total - len(latest)), time.time()
+    decided = {}
+    async for table in live.tables("user", latest):
+        for key, notes in zip(table.keys.tolist(), map(UserNotes.decode, table.notes), strict=True):
+            if notes.label and is_in_force(notes.label, now):
+                decided[key] = notes.label, notes.reviewed
+    for _, (own, reviewed) in sorted(decided.items()):
+        if reviewed is None:
+            counts.not_flagged.add(own)
+            continue
+        counts.by_status[reviewed.status].add(own)
+        for signal in reviewed.signals:
+            counts.by_signal[signal].add(own)
     trail = await audit_trail(live, archived, log)
     labels = await labels_in(live, trail.filter(pc.not_equal(trail["incident_id"], "")))
     for label in {label.incident_id: label for label in reversed(labels)}.values():

@@ -19,6 +19,7 @@ from shillwatch.core.events import ItemEvent, UserEvent
 from shillwatch.core.terminal import printable
 from shillwatch.engine.item.notes import MAX_INCIDENTS
 from shillwatch_models.core.scale import Scale
+from shillwatch_models.papers.score_names import SCORE_NAMES
 
 _FILTERS = (
     *("cause_of", "clipped", "counted", "day", "figure", "minute", "moment", "percent"),
@@ -83,5 +84,5 @@ def _environment() -> Environment:
     environment.filters |= {f.__name__: f for f in (reason_text, review_line, review_start)}
     environment.globals |= {"draw": drawing, "style": Markup(_STYLE), "policy": POLICY}
     environment.globals |= {"identifier": wording.identifier, "incident_values": incident_values}
-    environment.globals["MAX_INCIDENTS"] = MAX_INCIDENTS
+    environment.globals |= {"MAX_INCIDENTS": MAX_INCIDENTS, "SCORE_NAMES": SCORE_NAMES}
     return environment

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from shillwatch.core.events import iso_time
+from shillwatch.core.events import seconds_of
 from shillwatch.core.terminal import printable
+from shillwatch_models.core import evidence
 from shillwatch_models.core.dataset import digest_of
 from shillwatch_models.core.scale import Scale
 from shillwatch_models.live.links import NOUNS
@@ -96,8 +97,9 @@ def cause_of(entry: "HistoryEntry") -> str:
 
 
 def minute(time: str | float | None) -> str:
-    written = time if isinstance(time, str) else iso_time(time)
-    return written[:16].replace("T", " ") if written else ""
+    """From ISO 8601 or seconds since 1970. Empty for no time."""
+    seconds = seconds_of(time or None) if isinstance(time, str | None) else time
+    return "" if math.isnan(seconds) else evidence.minute(seconds)
 
 
 def moment(time: str | float | None) -> str:

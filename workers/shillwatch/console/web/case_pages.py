@@ -14,7 +14,6 @@ from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.console.web.context import CONSOLE, KEY, Context, key_in
 from shillwatch.console.web.paging import Paging
 from shillwatch.console.web.rating_pages import rating_list
-from shillwatch.console.web.refusals import RefusedError
 from shillwatch.engine.item.reads import bands_in
 from shillwatch.engine.user.notes import POINT
 from shillwatch_models.live.rating_verdict import KEEP
@@ -40,9 +39,7 @@ class CasePages:
 
     async def _item(self, request: web.Request) -> web.Response:
         context, key = self._context, key_in(request)
-        if not (event := (await context.live.events("item", [key])).get(key)):
-            raise RefusedError(404, "no such item has been seen")
-        book = await context.archived.casebook()
+        event, book = await context.item(key), await context.archived.casebook()
         case = next((case for case in book.items if case.key == key), None)
         rows = await item_ratings(context.live, key) if event.ratings <= MOST_RATINGS else None
         bars = item_timeline(book, case, event, rows)

@@ -20,6 +20,7 @@ from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.console.views.pages import PageData, render
 from shillwatch.console.web.access import Access
 from shillwatch.console.web.refusals import RefusedError
+from shillwatch.core.events import ItemEvent
 from shillwatch.services import Services
 from shillwatch.store.decision_log import DecisionLog
 
@@ -63,6 +64,12 @@ class Context:
         if (account := await self.live.account(key)) is None:
             raise RefusedError(404, "no such user has been seen")
         return account
+
+    async def item(self, key: int) -> ItemEvent:
+        events: dict[int, ItemEvent] = await self.live.events("item", [key])
+        if key not in events:
+            raise RefusedError(404, "no such item has been seen")
+        return events[key]
 
     async def incident(self, incident_id: str) -> ItemIncident:
         if (incident := await find_incident(self.live, incident_id)) is None:

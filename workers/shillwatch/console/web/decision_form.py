@@ -60,11 +60,12 @@ class DecisionForm:
         label = checked_label(kind, reviewer, fields.get("reason", ""), fields.get("expires"))
         seen = {subject: version for subject, version in self.versions.items() if version}
         # Both clicks of a double click send the same, and each page has a form id of its own.
-        said = (
+        submitted = (
             fields.get("form_id") or secrets.token_hex(),
             label,
             self.versions,
             "overrule" in fields,
         )
-        decision_id = hashlib.sha256(ascii(said).encode()).hexdigest()[:24]
-        return Proposal(label, self.subjects, "overrule" in fields, seen, decision_id)
+        decision_id = hashlib.sha256(ascii(submitted).encode()).hexdigest()[:24]
+        overrule = "overrule" in fields
+        return Proposal(label, self.subjects, overrule, seen, decision_id, needs_effect=True)

@@ -6,10 +6,9 @@ from typing import Any
 from aiohttp import web
 from yarl import URL
 
-from shillwatch.console.cases.current_labels import Decided
 from shillwatch.console.cases.decider import ConflictError, Proposal
 from shillwatch.console.cases.ratings import rating_by
-from shillwatch.console.cases.ring_labels import is_from_ring, members_checksum
+from shillwatch.console.cases.ring_labels import members_checksum
 from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.console.web.context import CONSOLE, KEY, Context, key_in, see_other
 from shillwatch.console.web.decision_form import DecisionForm
@@ -89,9 +88,8 @@ async def _decide(
         await _require_subjects(context, form, proposal)
     try:
         sent = await context.decider.decide(proposal)
-    except ConflictError:
-        problem = "a newer decision was taken since you opened this. Read it, and decide again"
-        raise RefusedError(409, problem) from None
+    except ConflictError as error:
+        raise RefusedError(409, str(error)) from None
     page = await after_decision(context, form.back, sent.label)
     return see_other(str(URL(page, encoded=True).update_query(decided=sent.id)))
 
@@ -106,7 +104,6 @@ async def _require_subjects(context: Context, form: DecisionForm, proposal: Prop
             form.fields["seen"] = checksum
             problem = "the ring's members have changed since you opened it. Look at them again"
             raise RefusedError(409, problem)
-        _require_effect(proposal, (await context.decider.current.of(subjects))[first])
     elif first.kind == "incident" and not is_withdrawal:
         for subject in subjects:
             await context.incident(subject.id)
@@ -117,22 +114,3 @@ async def _require_subjects(context: Context, form: DecisionForm, proposal: Prop
         raise RefusedError(404, "what you chose is no longer among the current ratings")
     elif not await context.decider.current.applied(subjects):
         raise RefusedError(404, f"no such {first.kind} is known")
-
-
-def _require_effect(proposal: Proposal, ring: Decided) -> None:
-    """Refuse a decision that would label no member, unless the reviewer has a newer one to see."""
-    subject, labels = proposal.subjects[0], ring.labels
-    if proposal.seen.get(subject, ring.version) != ring.version:
-        return
-    is_withdrawal = proposal.label.label in WITHDRAWALS
-    if is_withdrawal and not labels:
-        raise RefusedError(409, "no member has a decision, so there is nothing to withdraw")
-    if proposal.overrule:
-        return
-    if is_withdrawal and not any(is_from_ring(label, subject.id) for label in labels):
-        problem = "its members' decisions were not taken on this ring. To withdraw them"
-    elif not is_withdrawal and len(labels) == len(ring.parts):
-        problem = "every member has a decision already. To replace those"
-    else:
-        return
-    raise RefusedError(409, f"{problem}, tick “Also overrule” and decide again")

@@ -51,8 +51,7 @@ def list_routes(context: Context) -> list[web.RouteDef]:
         if not request.query and (events := await live.events("item", [other])):
             return json_answer(events[other])
         query, key = _query(request, "verdict", VERDICTS), key_of(item_id)
-        if not await live.ids("item", [key]):
-            raise RefusedError(404, "no such item has been seen")
+        await context.item(key)
         return json_answer(await rating_page(live, key, item_id, *query))
 
     async def seller(request: web.Request) -> web.Response:

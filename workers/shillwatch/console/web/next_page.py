@@ -7,13 +7,13 @@ from urllib.parse import urlencode
 
 from yarl import URL
 
-from shillwatch.console.cases.queue import READERS, Queue, read_queue
-from shillwatch.console.cases.queue_entries import Entry
+from shillwatch.console.cases.queue import Queue, read_queue
+from shillwatch.console.cases.queue_entries import KINDS, Entry
 from shillwatch.console.cases.selection import Selection
 from shillwatch.console.web.context import CONSOLE, Context, address
 from shillwatch.core.labels import WITHDRAWALS, LabelKind
 
-LISTS = {CONSOLE: ""} | {f"{CONSOLE}/{kind}": kind for kind in READERS}
+LISTS = {CONSOLE: ""} | {f"{CONSOLE}/{kind}": kind for kind in KINDS}
 """The kind of case at each list's path."""
 
 

@@ -11,7 +11,6 @@ from shillwatch.console.cases.rating_lists import ShownRating
 from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.console.web.context import CONSOLE, KEY, Context, address, key_in
 from shillwatch.console.web.paging import Paging
-from shillwatch.console.web.refusals import RefusedError
 from shillwatch.engine.agent import DECIDED
 from shillwatch_models.core.arrays import Mask, Records
 from shillwatch_models.live.rating_verdict import KEEP, VERDICTS
@@ -71,10 +70,8 @@ def rating_routes(context: Context) -> list[web.RouteDef]:
 
     async def of_item(request: web.Request) -> web.Response:
         key = key_in(request)
-        if not (ids := await live.ids("item", [key])):
-            raise RefusedError(404, "no such item has been seen")
-        rows = await rating_lists.item_ratings(live, key)
-        return await page(request, rows, of="item", id=ids[key], case=address("item", key))
+        item, rows = await context.item(key), await rating_lists.item_ratings(live, key)
+        return await page(request, rows, of="item", id=item.item_id, case=address("item", key))
 
     async def of_account(request: web.Request) -> web.Response:
         account = await context.account(key_in(request))

@@ -7,17 +7,16 @@ from shillwatch.engine.user_scores import BATCH_SCORES
 from shillwatch.scoring.generation import Generation
 from shillwatch.scoring.snapshot import Snapshot
 from shillwatch_models.assessment.learning import FEWEST_LABELS
+from shillwatch_models.papers.score_names import SCORE_NAMES
 from shillwatch_models.signals.catalogue import SIGNALS
 from shillwatch_models.signals.declaration import Gap
 
 TOO_SPARSE = "No account has enough ratings in common with others."
 UNDEFINED_SCORES = {
-    "svdpp": Gap("Agreement with predicted taste", TOO_SPARSE),
-    "gr": Gap("Siding with the majority", TOO_SPARSE),
-    "dr": Gap("Giving typical ratings", TOO_SPARSE),
+    **{name: Gap(SCORE_NAMES[name], TOO_SPARSE) for name in ("svdpp", "gr", "dr")},
     "cluster": Gap("Clusters of spam accounts", TOO_SPARSE),
     "propagation": Gap(
-        "Nearness to known fraud",
+        SCORE_NAMES["propagation"],
         "It starts from accounts known to be fraudulent, and there are none.",
     ),
 }
