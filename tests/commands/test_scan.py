@@ -10,6 +10,7 @@ from tests.support.deployment import run
 
 from shillwatch.commands.scan.command import write_results
 from shillwatch.commands.scan.table_scan import scan_table
+from shillwatch.core.errors import ShillwatchError
 from shillwatch.intake.files import FileOptions
 
 FILES = ("users.csv", "items.csv", "cleaned.csv", "events.jsonl", "rejected.csv", "report.html")
@@ -81,6 +82,15 @@ def test_the_same_input_gives_the_same_output(scanned):
 def test_results_never_overwrite_their_input(scanned):
     result = run("scan", "first/cleaned.csv", "--out", "first", cwd=scanned[0])
     assert (result.returncode, "would overwrite" in result.stderr) == (1, True)
+
+
+def test_results_never_overwrite_their_input_under_another_name(tmp_path):
+    file, rows = tmp_path / "ratings.csv", "user_id,item_id,rating\nana,film,4\n"
+    file.write_text(rows)
+    (tmp_path / "users.csv").hardlink_to(file)
+    with pytest.raises(ShillwatchError, match="would overwrite"):
+        write_results(file, tmp_path, None, FileOptions(), 0)
+    assert file.read_text() == rows
 
 
 @pytest.mark.parametrize(

@@ -313,8 +313,6 @@ def test_a_settled_change_of_opinion_is_no_attack():
         )
 
     class Listed:
-        partition_of = staticmethod(int)
-
         async def latest(self, *_):
             return dict.fromkeys(range(3), 0.0), 3
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from shillwatch.commands.overwriting import overwritten
 from shillwatch.core.errors import ShillwatchError
 
 
@@ -11,9 +12,8 @@ from shillwatch.core.errors import ShillwatchError
 def writing_to(out: Path, names: Sequence[str], *, inputs: Sequence[Path | None]) -> Iterator[None]:
     """Check the folder before the slow work inside, and explain a failure to write."""
     try:
-        for path in (out / name for name in names):
-            if path.exists() and any(p and p.exists() and p.samefile(path) for p in inputs):
-                raise ShillwatchError(f"{path} would be overwritten; choose another --out")
+        for _, result in overwritten(inputs, out, names):
+            raise ShillwatchError(f"{result} would be overwritten; choose another --out")
         out.mkdir(parents=True, exist_ok=True)
         yield
     except BrokenPipeError:

@@ -11,6 +11,7 @@ from typing import IO
 import msgspec
 import numpy as np
 
+from shillwatch.commands.overwriting import overwritten
 from shillwatch.commands.scan import tables, verdict_table
 from shillwatch.commands.scan.report import report_page
 from shillwatch.commands.scan.summary import summary_of
@@ -126,10 +127,8 @@ def _has_header(path: Path, header: str) -> bool:
 def refuse_to_overwrite(
     inputs: Iterable[Path | None], out: Path, files: Iterable[str] = FILES
 ) -> None:
-    results = {(out / name).resolve() for name in files}
-    for path in filter(None, inputs):
-        if path.resolve() in results:
-            raise ShillwatchError(f"the results would overwrite {path}: choose another --out")
+    for given, _ in overwritten(inputs, out, files):
+        raise ShillwatchError(f"the results would overwrite {given}: choose another --out")
 
 
 @contextmanager
