@@ -112,6 +112,13 @@ def test_bad_input_names_its_cause(data, options, message):
         shillwatch.scan(data, **options)
 
 
+@pytest.mark.parametrize("is_kept", [False, True])
+def test_the_report_quotes_reviews_only_with_keep_text(monkeypatch, is_kept):
+    monkeypatch.setenv("SHILLWATCH_KEEP_TEXT", str(is_kept))
+    table = pd.DataFrame(ROWS).assign(text="Quite unlike the picture")
+    assert ("Quite unlike the picture" in shillwatch.scan(table)._repr_html_()) == is_kept
+
+
 def test_results_never_overwrite_their_input(folder):
     with pytest.raises(shillwatch.ShillwatchError, match="would overwrite"):
         shillwatch.scan(folder / "cleaned.csv").write(folder)

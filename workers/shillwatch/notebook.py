@@ -15,13 +15,12 @@ import pyarrow as pa
 
 from shillwatch.cli.file_options import file_options
 from shillwatch.commands.scan import tables
+from shillwatch.commands.scan.command import scan_settings
 from shillwatch.commands.scan.results import EVENTS, Results, refuse_to_overwrite, writing_to
 from shillwatch.commands.scan.verdict_table import SCHEMA, verdict_tables
-from shillwatch.config import load_settings
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.incident_ids import IncidentId
 from shillwatch.core.labels import KINDS
-from shillwatch.engine.tuning import Tuning
 from shillwatch.intake.files import (
     FileOptions,
     LabelsFile,
@@ -103,7 +102,8 @@ class ScanResult:
 def scan(data: Data, options: FileOptions, labels: Labels | None, seed: int) -> ScanResult:
     if not isinstance(seed, Integral) or int(seed) not in SEEDS:
         raise ShillwatchError(f"seed {seed!r}: give a whole number from 0 to {SEEDS[-1]}")
-    tuning, file, given = Tuning.of(load_settings()), _path(data), _read_labels(labels)
+    tuning, options = scan_settings(options)
+    file, given = _path(data), _read_labels(labels)
     ratings = read_ratings(file, options) if file else read_ratings_table(data, options)
     source, packed = file.name if file else "the table", io.BytesIO()
     # Events take several times the room of the ratings, and most results are never written.

@@ -14,6 +14,14 @@ from shillwatch_models.core.compiled import before_compiling
 COMPILING = "Compiling for this processor. It can take half a minute, and later scans reuse it."
 
 
+def scan_settings(options: FileOptions) -> tuple[Tuning, FileOptions]:
+    """What the SHILLWATCH_* settings mean for a scan: its tuning, and whether it keeps texts."""
+    settings = load_settings()
+    if settings.keep_text and options.privacy:
+        options = replace(options, privacy=replace(options.privacy, keep_text=True))
+    return Tuning.of(settings), options
+
+
 def run_scan(
     file: Path, out: Path, labels_file: Path | None, options: FileOptions, seed: int
 ) -> None:
@@ -34,10 +42,7 @@ def write_results(
 def _written(
     file: Path, out: Path, labels_file: Path | None, options: FileOptions, seed: int
 ) -> Results:
-    settings = load_settings()
-    tuning = Tuning.of(settings)
-    if settings.keep_text and options.privacy:
-        options = replace(options, privacy=replace(options.privacy, keep_text=True))
+    tuning, options = scan_settings(options)
     refuse_to_overwrite([file, labels_file], out)
     with progress_bar() as progress:
         labels = read_labels_file(labels_file) if labels_file else LabelsFile()
