@@ -14,8 +14,7 @@ from shillwatch.broker.clients import aiokafka_options, faust_options
 from shillwatch.broker.frame_producer import running
 from shillwatch.broker.probe import require_kafka
 from shillwatch.broker.topics import ensure_topics
-from shillwatch.commands.send import send_records
-from shillwatch.commands.tail import read_topic
+from shillwatch.commands.topic_records import read_topic, send_records
 from shillwatch.config import Settings
 from shillwatch.core.errors import ShillwatchError
 from tests.connections.servers import SESSION_SECONDS, login

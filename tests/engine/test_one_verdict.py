@@ -114,7 +114,7 @@ def test_a_generation_leaves_what_scan_makes_of_the_final_table(tmp_path, seed):
         assert unnamed(item.incidents) == unnamed(expected.incidents)
         assert item.trusted_mean == pytest.approx(expected.trusted_mean)
         assert counts(item) == counts(told[item.item_id]) == counts(expected)
-    scanned = doubted(row for part in verdict_tables(scan, table) for row in part.to_pylist())
+    scanned = doubted(row for part in verdict_tables(scan) for row in part.to_pylist())
     assert len(scanned) > 100
     assert doubted(map(msgspec.structs.asdict, topic(live).values())) == scanned
     path = tmp_path / "cleaned.csv"

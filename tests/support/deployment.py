@@ -22,8 +22,7 @@ from redis import Redis
 
 from shillwatch.broker.frame_producer import frame_producer
 from shillwatch.broker.topics import ensure_topics
-from shillwatch.commands.send import send_records
-from shillwatch.commands.tail import read_topic
+from shillwatch.commands.topic_records import read_topic, send_records
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.engine.agent import RECORDS

@@ -63,8 +63,7 @@ class ScanResult:
     @cached_property
     def verdicts(self) -> pa.Table:
         """Each current rating's `keep`, `discount` or `remove`, the most doubtful first."""
-        scan, table = self._results.scan, self._results.ratings.table
-        return pa.concat_tables([SCHEMA.empty_table(), *verdict_tables(scan, table)])
+        return pa.concat_tables([SCHEMA.empty_table(), *verdict_tables(self._results.scan)])
 
     @cached_property
     def incidents(self) -> pa.Table:

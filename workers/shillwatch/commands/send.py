@@ -1,28 +1,23 @@
 """Writes a file's ratings to the ratings topic."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
-from kafka import KafkaProducer
 
-from shillwatch.broker.clients import kafka_python_errors, kafka_python_options
 from shillwatch.broker.topics import ensure_topics
 from shillwatch.commands.rejected_rows import print_rejected
+from shillwatch.commands.topic_records import RECORDS_PER_FLUSH, send_records
 from shillwatch.config import Settings, variable
 from shillwatch.config.names import Names
 from shillwatch.core.progress_bar import progress_bar
 from shillwatch.core.table import RatingTable
 from shillwatch.intake.files import FileOptions, RatingsFile, read_ratings
 from shillwatch.intake.mapping import FieldPath, field_paths
-
-RECORDS_PER_FLUSH = 10_000
-"""Bounds the memory for records that Kafka has yet to acknowledge."""
 
 
 def send_file(settings: Settings, file: Path, options: FileOptions) -> None:
@@ -44,21 +39,6 @@ def send_file(settings: Settings, file: Path, options: FileOptions) -> None:
     print_rejected(ratings.rejected)
     _warn_of_scale(settings, ratings.table)
     _warn_of_undated(ratings.table)
-
-
-def send_records(settings: Settings, topic: str, records: Iterable[tuple[bytes, bytes]]) -> None:
-    """Return once Kafka has acknowledged every (key, value)."""
-    options = kafka_python_options(settings) | {"batch_size": 256 * 1024, "linger_ms": 20}
-    options["allow_auto_create_topics"] = False
-    with kafka_python_errors(settings), closing(KafkaProducer(**options, acks="all")) as producer:
-        pending = []
-        for key, value in records:
-            pending.append(producer.send(topic, value, key))
-            if len(pending) == RECORDS_PER_FLUSH:
-                while pending:
-                    pending.pop().get()
-        while pending:
-            pending.pop().get()
 
 
 def rating_records(

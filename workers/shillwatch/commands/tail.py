@@ -1,46 +1,15 @@
-"""Reads the topics of accounts' and ratings' verdicts."""
+"""`shillwatch tail`: prints the verdicts on accounts or on ratings."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import closing
 from typing import Any
 
 import msgspec
-from kafka import KafkaConsumer, TopicPartition
 
-from shillwatch.broker.clients import kafka_python_errors, kafka_python_options
-from shillwatch.broker.compat.kafka_python_records import tolerate_odd_headers
-from shillwatch.broker.topics import ensure_topics
+from shillwatch.commands.topic_records import read_topic
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.core.events import FLAGGED, RatingEvent, UserEvent
 from shillwatch.core.terminal import printable
-
-
-def read_topic(
-    settings: Settings,
-    topic: str,
-    *,
-    new: bool = False,
-    follow: bool = False,
-    checksums: bool = True,
-) -> Iterator[list[Any]]:
-    """Committed records, as they come. While following, a quiet moment gives an empty list."""
-    ensure_topics(settings, only=[topic])
-    tolerate_odd_headers()
-    options = kafka_python_options(settings) | {
-        "isolation_level": "read_committed",
-        "auto_offset_reset": "latest" if new else "earliest",
-        "max_poll_records": 5_000,
-        "check_crcs": checksums,
-        "allow_auto_create_topics": False,
-    }
-    with kafka_python_errors(settings), closing(KafkaConsumer(**options)) as consumer:
-        partitions = [TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic)]
-        consumer.assign(partitions)
-        ends = consumer.end_offsets(partitions)
-        while follow or any(consumer.position(tp) < end for tp, end in ends.items()):
-            yield [record for part in consumer.poll(timeout_ms=200).values() for record in part]
 
 
 def print_verdicts(

@@ -1,6 +1,5 @@
 """The settings that reach Kafka and Redis. See docs/reference/security.md."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import parse_qs, urlsplit
@@ -8,7 +7,7 @@ from urllib.parse import parse_qs, urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 from pydantic_settings import BaseSettings, NoDecode
 
-from shillwatch.config.values import Address, HostAndPort, Listed, variable
+from shillwatch.config.values import Address, HostAndPort, Listed, is_web_address, variable
 
 
 def _redis_url(url: SecretStr) -> SecretStr:
@@ -29,13 +28,8 @@ def _redis_url(url: SecretStr) -> SecretStr:
     return url
 
 
-def _web_url(url: str) -> str:
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid or "@" in parts.netloc or not re.fullmatch(r"[!-~]+", url):
+def _token_url(url: str) -> str:
+    if not is_web_address(url) or "@" in urlsplit(url).netloc:
         raise ValueError("write it like https://login.example.com/token, without credentials")
     return url
 
@@ -70,7 +64,7 @@ class ConnectionSettings(BaseSettings):
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
     kafka_oauth_token_file: Path | None = None
-    kafka_oauth_token_url: Annotated[str, AfterValidator(_web_url)] | None = None
+    kafka_oauth_token_url: Annotated[str, AfterValidator(_token_url)] | None = None
     kafka_oauth_client_id: str | None = None
     kafka_oauth_client_secret: SecretStr | None = None
     kafka_oauth_scope: str | None = None

@@ -10,7 +10,7 @@ from pydantic_settings import NoDecode
 
 PREFIX = "SHILLWATCH_"
 SHORTEST_TOKEN = 16
-"""Characters. Wrong guesses are not throttled, so a token must be too long to guess."""
+"""Characters. Too long to guess, even from many addresses at once."""
 
 
 def variable(field: str) -> str:
@@ -56,13 +56,17 @@ def _named_tokens(entries: list[SecretStr]) -> list[SecretStr]:
     return entries
 
 
-def _web_address(url: str) -> str:
+def is_web_address(url: str) -> bool:
     try:
         parts = urlsplit(url)
         valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        valid = False
-    if not valid or not re.fullmatch(r"[!-~]+", url):
+        return False
+    return bool(valid and re.fullmatch(r"[!-~]+", url))
+
+
+def _web_address(url: str) -> str:
+    if not is_web_address(url):
         raise ValueError("write it like https://example.com/path, in ASCII and without spaces")
     return url
 

@@ -13,8 +13,9 @@ from typing import TypeVar
 import msgspec
 
 from shillwatch.commands.scan.command import write_results
-from shillwatch.commands.send import send_records
-from shillwatch.commands.tail import read_topic, verdict_line
+from shillwatch.commands.scan.results import writing_to
+from shillwatch.commands.tail import verdict_line
+from shillwatch.commands.topic_records import read_topic, send_records
 from shillwatch.config.names import Names
 from shillwatch.console.web.context import CONSOLE
 from shillwatch.core.errors import ShillwatchError
@@ -54,11 +55,8 @@ def run_demo(stay: bool) -> None:
 
 
 def _write_report(scenario: Scenario, folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
+    with writing_to(folder):
         scenario.save(folder / "ratings.csv")
-    except OSError as error:
-        raise ShillwatchError(f"cannot write to {folder}: {error.strerror}") from None
     write_results(folder / "ratings.csv", folder, None, FileOptions(), seed=0)
     return folder / "report.html"
 

@@ -53,12 +53,12 @@ async def check_servers(settings: Settings, redis: Redis, report: Report) -> Non
             "Grant +info, or make sure that it has maxmemory-policy noeviction and appendonly yes.",
         )
     for where, info in servers.items():
-        before = report.problems + report.warnings
+        before = report.findings
         with report.check():
             require_noeviction(where, info)
         _check_memory(where, info, report)
         _check_persistence(where, info, report)
-        if report.problems + report.warnings == before:
+        if report.findings == before:
             report.ok(f"Redis at {where} evicts no state, and logs every write to disk.")
 
 

@@ -21,6 +21,10 @@ class Report:
         self.problems = 0
         self.warnings = 0
 
+    @property
+    def findings(self) -> int:
+        return self.problems + self.warnings
+
     def ok(self, text: str) -> None:
         _print("ok", text)
 

@@ -1,11 +1,10 @@
-"""What sampled records leave unsaid, or say in columns that no setting names."""
+"""Warns of sampled records that lack a change's kind, or whose time or status is not mapped."""
 
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
-from shillwatch.commands.doctor.fields import check_fields
+from shillwatch.commands.doctor.fields import Row, check_fields
 from shillwatch.commands.doctor.report import Report
 from shillwatch.config import Settings, variable
 from shillwatch.console.views.wording import counted
@@ -19,8 +18,6 @@ from shillwatch.intake.records.decoder import KafkaRecord, RatingDecoder
 from shillwatch.intake.records.forms import Form, Opened
 from shillwatch.intake.records.primary_keys import has_debezium_headers
 from shillwatch.intake.status import Published
-
-Row = dict[str, Any]
 
 LISTED_STATUSES = 6
 
@@ -52,9 +49,9 @@ def _check_flattening(
 ) -> None:
     rows = [o.document for _, o in opened if o.form is Form.FLATTENED]
     unkeyed = sum(o.form is Form.PLAIN and has_debezium_headers(record) for record, o in opened)
-    if untold := sum("__op" not in row for row in rows):
+    if lacking := sum("__op" not in row for row in rows):
         report.warning(
-            f"Flattened database rows without __op: {untold:,}. Inserts, updates and a snapshot "
+            f"Flattened database rows without __op: {lacking:,}. Inserts, updates and a snapshot "
             "look alike, so old ratings are checked as if they were new.",
             f"{_ADD_FIELDS}.",
         )

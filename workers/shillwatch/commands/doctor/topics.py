@@ -59,11 +59,11 @@ def check_topics(settings: Settings, admin: KafkaAdminClient, report: Report) ->
             elif error is not NoError:
                 report.problem(f"Topic {name}: {error.__name__}.", "See to the cluster's health.")
             else:
-                found[name], before = topic, report.problems + report.warnings
+                found[name], before = topic, report.findings
                 if _check_access(settings, topic, report) & _check_leaders(topic, report):
                     readable.add(name)
                 _check_shape(settings, admin, topic, len(cluster["brokers"]), report)
-                if report.problems + report.warnings == before:
+                if report.findings == before:
                     report.ok(f"Topic {name} has {counted(len(topic['partitions']), 'partition')}.")
     return Topics(Cluster.of(cluster["cluster_id"], found), readable, missing)
 

@@ -49,7 +49,7 @@ def trials(cases: Cases, run: Run, tuning: Tuning) -> Iterator[Trial]:
         _revealed(cases.build(name, run.seeds[0]), run.reveal, run.seeds[0])
     for seed in run.seeds:
         baseline = scan_table(cases.baseline, seed=seed, tuning=tuning)
-        robustness = Robustness(cases.baseline, baseline, run.as_published, seed)
+        robustness = Robustness(baseline, run.as_published, seed)
         for name in cases.names:
             yield _trial(name, cases.build(name, seed), baseline, robustness, run, tuning, seed)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from shillwatch.commands.lab.cases import Case
 from shillwatch.commands.scan.table_scan import Scan
-from shillwatch.core.table import RatingTable
 from shillwatch_models.assessment.cleaning import clean_by_verdict
 from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask
 from shillwatch_models.core.dataset import Ratings
@@ -32,11 +31,14 @@ Predictor = Callable[[Indices, Indices], Floats]
 
 
 class Robustness:
-    """Holds out some honest ratings, and compares their predictions with and without fraud."""
+    """Holds out some honest ratings, and compares their predictions with and without fraud.
 
-    def __init__(self, baseline: RatingTable, scan: Scan, as_published: bool, seed: int) -> None:
-        self._as_published, self._seed, self._span = as_published, seed, baseline.scale.span
-        self._real = baseline.current()
+    It is made from a scan without the fraud.
+    """
+
+    def __init__(self, scan: Scan, as_published: bool, seed: int) -> None:
+        self._as_published, self._seed, self._span = as_published, seed, scan.table.scale.span
+        self._real = scan.table.current()
         rng = np.random.default_rng(seed)
         self._users = _draw(self._real.sum_by_user(), TEST_USERS, rng)
         rows = rng.permutation(np.flatnonzero(np.isin(self._real.user, self._users)))

@@ -12,7 +12,6 @@ from shillwatch.commands.recommend.cleaned_reader import read_cleaned
 from shillwatch.core.csv_output import escape_formula
 from shillwatch.core.errors import ShillwatchError
 from shillwatch_models.core.arrays import Floats
-from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.recommend.npccf import npccf
 from shillwatch_models.recommend.wikcf import wikcf
 
@@ -37,11 +36,7 @@ def top_items(
         )
     user = table.user_ids.index(user_id)
     rows = table.current_rows()
-    value, weight = table.scale.to_unit(table.rating[rows]), cleaned.weight[rows]
-    ratings = Ratings(
-        table.user[rows], table.item[rows], value, None, len(table.user_ids), len(table.item_ids)
-    )
-
+    ratings, weight = table.current(rows), cleaned.weight[rows]
     support = ratings.sum_by_item(weight)
     unrated = ratings.sum_by_item(ratings.user == user) == 0
     items = np.flatnonzero(unrated & (support > 0)).astype(np.int32)

@@ -11,7 +11,6 @@ from shillwatch.commands.scan.report_ratings import rating_lists
 from shillwatch.commands.scan.table_scan import Scan
 from shillwatch.console.views.pages import PageData, render
 from shillwatch.console.views.sellers import shown_sellers
-from shillwatch.core.table import RatingTable
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.item.reads import bands_in
 from shillwatch.engine.local.driver import LocalPartition
@@ -34,18 +33,12 @@ NAMES_PER_ROW = 10
 
 
 def report_page(
-    scan: Scan,
-    table: RatingTable,
-    tuning: Tuning,
-    source: str,
-    statuses: Counter[str],
-    notes: list[str],
+    scan: Scan, tuning: Tuning, source: str, statuses: Counter[str], notes: list[str]
 ) -> str:
-    """`table` is what was scanned."""
     snapshot, engine = scan.snapshot, scan.engine
     reputation = engine.users.column("reputation", snapshot.dataset.user_keys)
     book = build_casebook(snapshot, scan.generation, tuning, LIMITS, reputation)
-    lists = rating_lists(scan, table, [item.key for item in book.items], ROWS)
+    lists = rating_lists(scan, [item.key for item in book.items], ROWS)
     users = [account.key for account in book.accounts]
     users += [key for ring in book.rings for key in ring.members[: ROWS * NAMES_PER_ROW]]
     users += [r.user for own in lists.values() for each in own.values() for r in each.first]

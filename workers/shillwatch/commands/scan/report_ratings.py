@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from shillwatch.commands.scan.table_scan import Scan
-from shillwatch.commands.scan.verdict_table import incident_places, ratings_at
-from shillwatch.core.table import RatingTable
 from shillwatch_models.core.ordering import order_by
 from shillwatch_models.live.rating_verdict import KEEP, VERDICTS
 
@@ -29,14 +27,13 @@ class RatingList(NamedTuple):
     """The most doubtful."""
 
 
-def rating_lists(
-    scan: Scan, table: RatingTable, items: Collection[int], most: int
-) -> dict[int, dict[str, RatingList]]:
+def rating_lists(scan: Scan, items: Collection[int], most: int) -> dict[int, dict[str, RatingList]]:
     """By these items' keys, and then by incident id. "" has the other ratings that do not count."""
+    table = scan.table
     chosen = np.isin(table.item_keys, np.array(list(items), np.uint64))
     places = np.flatnonzero(chosen[table.item[scan.current_rows]])
-    rows, incident = scan.current_rows[places], incident_places(scan, table)[places]
-    ratings = ratings_at(scan, table, rows)
+    rows, incident = scan.current_rows[places], scan.incident_places[places]
+    ratings = scan.ratings_at(rows)
     judged = scan.generation.verdicts.of(ratings)
     verdict, texts = judged.verdict, table.columns.get("text")
     time = np.full(len(rows), np.nan) if ratings.time is None else ratings.time

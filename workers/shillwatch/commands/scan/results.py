@@ -87,9 +87,7 @@ class Results:
         ]
 
     def report(self) -> str:
-        return report_page(
-            self.scan, self.ratings.table, self.tuning, self.source, self.statuses, self.notes
-        )
+        return report_page(self.scan, self.tuning, self.source, self.statuses, self.notes)
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -109,7 +107,7 @@ class Results:
         tables.user_rows(scan).write(out / "users.csv")
         tables.item_rows(scan).write(out / "items.csv")
         tables.incident_rows(scan).write(out / "incidents.csv")
-        verdicts = verdict_table.verdict_tables(scan, self.ratings.table)
+        verdicts = verdict_table.verdict_tables(scan)
         write_tables(out / "verdicts.csv", verdict_table.SCHEMA.names, verdicts)
         write_cleaned_csv(
             out / "cleaned.csv", scan.snapshot, scan.generation, self.seed, scan.in_table_numbers

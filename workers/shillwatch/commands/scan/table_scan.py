@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from shillwatch.core.changes.ledger import CURRENT
-from shillwatch.core.events import Event, Incident, ItemEvent, UserEvent
+from shillwatch.core.events import Event, Incident, ItemEvent, UserEvent, seconds_of
 from shillwatch.core.labels import Label, LabelKind
 from shillwatch.core.table import RatingTable
 from shillwatch.engine.local.driver import ROWS_PER_STEP, LocalEngine
@@ -21,6 +21,8 @@ from shillwatch.scoring.snapshot import Snapshot
 from shillwatch_models.core.arrays import Counts, Indices
 from shillwatch_models.core.dataset import Ratings
 from shillwatch_models.core.ordering import order_by
+from shillwatch_models.live.rating_verdict import INCIDENT_ATTACK, INCIDENT_LEGITIMATE
+from shillwatch_models.variants.products import review_numbers
 
 Progress = Callable[[str, float | None], None]
 """Takes a stage's name, and the share of it that is done if that is known."""
@@ -28,6 +30,7 @@ Progress = Callable[[str, float | None], None]
 
 @dataclass
 class Scan:
+    table: RatingTable
     snapshot: Snapshot
     generation: Generation
     engine: LocalEngine
@@ -72,6 +75,41 @@ class Scan:
         events = self.engine.items.describe(self.snapshot.dataset.item_keys[items])
         pairs = zip(items.tolist(), cast(Iterator[ItemEvent], events), strict=True)
         return [(item, incident) for item, event in pairs for incident in event.incidents]
+
+    def ratings_at(self, rows: Counts) -> Ratings:
+        """These rows of the table, numbered as in the generation."""
+        table = self.table
+        return Ratings(
+            user=self.user_places[table.user[rows]],
+            item=self.item_places[table.item[rows]],
+            value=table.scale.to_unit(table.rating[rows]),
+            time=None if table.time is None else table.time[rows],
+            n_users=len(table.user_ids),
+            n_items=len(table.item_ids),
+        )
+
+    @cached_property
+    def incident_places(self) -> Indices:
+        """Per current rating, its place in `incidents`, or -1. A review's copies share one."""
+        table = self.table
+        places, lead = np.full(len(self.current_rows), -1, np.int32), self.snapshot.products.lead
+        attacked = np.isin(lead, lead[[item for item, _ in self.incidents]])[self.item_places]
+        rows = np.flatnonzero(attacked[table.item[self.current_rows]])
+        rows = rows[np.argsort(self.item_places[table.item[self.current_rows[rows]]])]
+        ratings = self.ratings_at(self.current_rows[rows])
+        if ratings.time is None:
+            return places
+        judged = self.generation.verdicts.of(ratings)
+        is_decided = judged.grounds & (INCIDENT_ATTACK | INCIDENT_LEGITIMATE) != 0
+        took_part, time = is_decided | (judged.incident >= 0), ratings.time // 1
+        for place, (item, incident) in enumerate(self.incidents):
+            own = slice(*np.searchsorted(ratings.item, [item, item + 1]))
+            start, end = seconds_of(incident.start), seconds_of(incident.end)
+            places[rows[own][took_part[own] & (time[own] >= start) & (time[own] <= end)]] = place
+        review, of_review = review_numbers(ratings, lead), np.full(len(rows), -1, np.int32)
+        np.maximum.at(of_review, review, places[rows])
+        places[rows] = np.where(places[rows] < 0, of_review[review], places[rows])
+        return places
 
 
 def scan_table(
@@ -119,4 +157,4 @@ def scan_table(
     engine.to_items(generation.items)
     for frame in generation.users.frames():
         engine.to_users(frame)
-    return Scan(snapshot, generation, engine, user_places, item_places, rows)
+    return Scan(table, snapshot, generation, engine, user_places, item_places, rows)

@@ -3,7 +3,7 @@
 import msgspec
 
 from shillwatch.broker.topics import ensure_topics
-from shillwatch.commands.send import send_records
+from shillwatch.commands.topic_records import send_records
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.core.errors import ShillwatchError

@@ -8,7 +8,7 @@ import numpy as np
 
 from shillwatch.archive.archive import Archive
 from shillwatch.archive.labels import labels_in_force
-from shillwatch.commands.tail import read_topic
+from shillwatch.commands.topic_records import read_topic
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.core.incident_ids import IncidentId

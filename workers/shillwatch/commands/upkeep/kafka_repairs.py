@@ -14,7 +14,7 @@ from kafka.errors import (
 )
 
 from shillwatch.broker.clients import kafka_python_errors, kafka_python_options
-from shillwatch.commands.tail import read_topic
+from shillwatch.commands.topic_records import read_topic
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.core.errors import ShillwatchError

@@ -98,7 +98,7 @@ async def rebuild(settings: Settings, accept_loss: bool) -> str:
                 await _score(services, replay, lock, runner)
             ids = await asyncio.to_thread(known_ids, settings, archive)
             await replay.send("item", route(ids, settings.partitions))
-            for frame in verdicts.heirs(archive.manifest.generation):
+            for frame in verdicts.keep_frames(archive.manifest.generation):
                 await replay.send("user", route(frame, settings.partitions))
             await replay.finish(ends, archive.manifest.marks)
 

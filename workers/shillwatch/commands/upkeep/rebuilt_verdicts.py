@@ -36,7 +36,7 @@ class RebuiltVerdicts:
     topic: VerdictTopic
     keys: set[str]
     highest_version: int
-    """These two are of what it held before."""
+    """Like `keys`, from before the rebuild."""
 
     @classmethod
     async def read(cls, settings: Settings) -> Self:
@@ -55,7 +55,7 @@ class RebuiltVerdicts:
             "If it holds any verdicts, grant Read and Write on it, and rebuild again."
         )
 
-    def heirs(self, generation: int) -> Iterator[RaterFrame]:
+    def keep_frames(self, generation: int) -> Iterator[RaterFrame]:
         """Rows that give `keep` to each of these ratings that is left, unless it has a verdict."""
         pairs = []
         for key in sorted(self.keys):

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.core.values import number_in, show
+from shillwatch.core.values import show
 from shillwatch.intake.files.cells import mostly
+from shillwatch.intake.files.column_samples import are_averages, are_stars, cells_of
 from shillwatch.intake.files.dates import looks_like_time
 from shillwatch.intake.files.names import Wanted, is_own_rating, words
 from shillwatch.intake.files.rating_cells import looks_like_rating
@@ -15,10 +16,6 @@ from shillwatch.intake.files.sheet import Places, Sheet
 MAX_LISTING = 280
 """Characters of column names in a message. More would bury the advice after them."""
 MAX_OPTIONS = 4
-HIGHEST_STAR = 10
-"""Scales of stars end at 5 or 10, and a column of ids soon goes higher."""
-FEWEST_TO_COMPARE = 20
-"""Rows. In fewer, the ids of a few users or items could well all be small."""
 MATRIX_COLUMNS = 6
 """A file with this many columns of ratings is taken to have one column for each item."""
 
@@ -54,25 +51,6 @@ def listing(sheet: Sheet) -> str:
         count += 1
     more = f" and {len(names) - count:,} more" if count < len(names) else ""
     return f"Its columns are {', '.join(names[:count])}{more}."
-
-
-def are_stars(cells: list[str]) -> bool:
-    numbers = [number_in(cell) for cell in cells]
-    return bool(cells) and all(n is not None and abs(n) <= HIGHEST_STAR for n in numbers)
-
-
-def are_averages(cells: list[str]) -> bool:
-    """People give whole and half stars. A 4.3 is nearly always a mean of such."""
-    return mostly(lambda cell: 1 <= (n := number_in(cell) or 0) <= 10 and n % 0.5, cells)
-
-
-def follows_item(sheet: Sheet, places: Places, at: int) -> bool:
-    """Whether the first rows repeat items, and each item has one value in this column."""
-    cells = sheet.sample[at]
-    items = sheet.sample[places["item_id"]] if "item_id" in places else []
-    if not len(cells) == len(items) >= max(FEWEST_TO_COMPARE, 2 * len(set(items))):
-        return False
-    return len(set(zip(items, cells, strict=True))) == len(set(items))
 
 
 def in_doubt(sheet: Sheet, wanted: Wanted, field: str, found: list[int]) -> ShillwatchError:
@@ -112,7 +90,7 @@ def not_found(sheet: Sheet, wanted: Wanted, places: Places, missing: list[str]) 
 
 def _form(sheet: Sheet, places: Places, missing: list[str]) -> str | None:
     """What the file is instead, where no choice of columns would give ratings."""
-    items = sheet.sample[places["item_id"]] if "item_id" in places else []
+    items = cells_of(sheet, places, "item_id")
     is_list_of_items = len(set(items)) == len(items)
     for at, cells in enumerate(sheet.sample if "user_id" in missing and is_list_of_items else []):
         if mostly(_LIST_OF_RECORDS.match, cells):
@@ -152,5 +130,5 @@ def _has_averages(sheet: Sheet, places: Places) -> bool:
 
 def _rate_often(sheet: Sheet, places: Places) -> bool:
     """Whether many users have several rows, which one item's export would not show."""
-    rows = Counter(sheet.sample[places["user_id"]] if "user_id" in places else [])
+    rows = Counter(cells_of(sheet, places, "user_id"))
     return len(rows) > 2 and 2 * sum(count > 1 for count in rows.values()) > len(rows)

@@ -9,16 +9,19 @@ from shillwatch.core.fields import Field
 from shillwatch.core.values import number_in, show
 from shillwatch.intake.files.cells import filled, mostly
 from shillwatch.intake.files.column_advice import (
-    FEWEST_TO_COMPARE,
-    are_averages,
-    are_stars,
     column_name,
     either,
-    follows_item,
     in_doubt,
     listing,
     not_found,
     remedy,
+)
+from shillwatch.intake.files.column_samples import (
+    FEWEST_TO_COMPARE,
+    are_averages,
+    are_stars,
+    cells_of,
+    follows_item,
 )
 from shillwatch.intake.files.dates import looks_like_time
 from shillwatch.intake.files.names import (
@@ -113,7 +116,7 @@ def _edge_ends(names: list[str]) -> dict[str, int]:
 def _is_items_own(sheet: Sheet, places: Places, at: int) -> bool:
     """Scrapers repeat a place's average beside each of its reviews."""
     ratings = sheet.sample[at]
-    items = sheet.sample[places["item_id"]] if "item_id" in places else []
+    items = cells_of(sheet, places, "item_id")
     if len(ratings) < FEWEST_TO_COMPARE:
         return False
     if len(items) == len(ratings) >= 2 * len(set(items)):

@@ -88,7 +88,7 @@ def without_placeholders(
         if is_shared:
             shared.append(user)
             all_rows, all_repeats = all_rows - own, all_repeats - again
-    told = [
+    shared_notes = [
         f"{show(table.user_ids[user])} is taken to stand for many people, so each of its "
         f"{rows[user]:,} rows is by a user of its own."
         for user in shared
@@ -98,7 +98,7 @@ def without_placeholders(
             f"{all_repeats:,} of {all_rows:,} ratings are replaced by a later one of the same user "
             "and item. Unless they are edits, the column of users or of items is the wrong one."
         )
-    return _split(table, shared, file) if shared else table, (told + notes)[:MAX_NOTES]
+    return _split(table, shared, file) if shared else table, (shared_notes + notes)[:MAX_NOTES]
 
 
 def _repeats(table: RatingTable) -> Counts:

@@ -21,9 +21,9 @@ from shillwatch.intake.files.names import RATING_NAMES, Wanted
 from shillwatch.intake.files.optional_cells import read_optional_columns
 from shillwatch.intake.files.options import FileOptions
 from shillwatch.intake.files.placeholders import without_placeholders
+from shillwatch.intake.files.plausibility import doubtful_author, oddities
 from shillwatch.intake.files.row_ids import BARE_ID, bare_id_column, with_row_ids
 from shillwatch.intake.files.row_values import TIME_OF_DAY, probe, read_row_values
-from shillwatch.intake.files.sense import doubtful_author, oddities
 from shillwatch.intake.files.sheet import SAMPLE_ROWS, Places, RejectedRow, Sheet
 from shillwatch.intake.files.source import open_source
 from shillwatch.intake.files.time_cells import doubtful_times
@@ -104,8 +104,10 @@ def _checked(
     table = file.table
     notes = [] if "user_id" in options.mapping else doubtful_author(table, sheet, places)
     if "user_id" in places:
-        table, told = without_placeholders(table, column_name(sheet, places["user_id"]), name)
-        notes += told
+        table, placeholder_notes = without_placeholders(
+            table, column_name(sheet, places["user_id"]), name
+        )
+        notes += placeholder_notes
     notes += oddities(table, sheet, places)
     notes += doubtful_ids(table.user_ids, "user_id") + doubtful_ids(table.item_ids, "item_id")
     return replace(file, table=table, notes=file.notes + notes)

@@ -7,7 +7,8 @@ from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.fields import optional_fields
 from shillwatch.core.values import number_in
 from shillwatch.intake.files.cells import Faults, filled, mostly
-from shillwatch.intake.files.column_advice import column_name, either, follows_item
+from shillwatch.intake.files.column_advice import column_name, either
+from shillwatch.intake.files.column_samples import follows_item
 from shillwatch.intake.files.dates import is_clock, looks_like_time
 from shillwatch.intake.files.names import OWNERS, Wanted, optional_names, plain, words
 from shillwatch.intake.files.sheet import Places, Sheet

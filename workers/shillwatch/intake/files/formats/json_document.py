@@ -13,8 +13,8 @@ import msgspec
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.values import Rejected, show
 from shillwatch.intake.files.formats.grid import grid_sheet
+from shillwatch.intake.files.formats.json_repair import mended
 from shillwatch.intake.files.formats.json_rows import Texts, objects_sheet, paths_in
-from shillwatch.intake.files.formats.json_slips import mended
 from shillwatch.intake.files.names import Wanted
 from shillwatch.intake.files.sheet import Row, Sheet
 from shillwatch.intake.files.source import Source

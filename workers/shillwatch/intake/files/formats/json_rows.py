@@ -8,7 +8,7 @@ from typing import Any
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.values import Cause, Rejected
 from shillwatch.intake.files.formats.grid import MAX_COLUMNS
-from shillwatch.intake.files.formats.json_slips import mended
+from shillwatch.intake.files.formats.json_repair import mended
 from shillwatch.intake.files.formats.nested_lists import Nesting, find_nesting
 from shillwatch.intake.files.names import Wanted
 from shillwatch.intake.files.sheet import (

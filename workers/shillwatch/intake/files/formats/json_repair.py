@@ -4,7 +4,7 @@ import json
 import re
 from contextlib import suppress
 
-_SLIPS = re.compile(
+_MISTAKES = re.compile(
     rb'("(?:[^"\\]++|\\.)*+"?)|(NaN|-?Infinity)|(\}\s*+(?=\{)|\]\s*+(?=\[))'
     rb"|,(?=\s*+(?:[\]}]|\Z))|(?://|```)[^\n]*+",
     re.DOTALL,
@@ -13,11 +13,11 @@ _SLIPS = re.compile(
 
 def mended(data: bytes | bytearray) -> bytes:
     """Every line stays where it is."""
-    return _SLIPS.sub(_mend, data)
+    return _MISTAKES.sub(_mend, data)
 
 
-def _mend(slip: re.Match[bytes]) -> bytes:
-    string, constant, unjoined = slip.groups()
+def _mend(mistake: re.Match[bytes]) -> bytes:
+    string, constant, unjoined = mistake.groups()
     if string and b"\\ud" in string.lower():
         with suppress(ValueError):
             return json.dumps(json.loads(string), ensure_ascii=False).encode(errors="replace")

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.table import RatingTable
 from shillwatch.core.values import show
-from shillwatch.intake.files.column_advice import FEWEST_TO_COMPARE, OWN_RATINGS, column_name
+from shillwatch.intake.files.column_advice import OWN_RATINGS, column_name
+from shillwatch.intake.files.column_samples import FEWEST_TO_COMPARE
 from shillwatch.intake.files.names import is_author, is_of_books, is_own_rating
 from shillwatch.intake.files.sheet import BLOCK_ROWS, Places, Sheet
 
