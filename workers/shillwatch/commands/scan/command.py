@@ -26,7 +26,7 @@ def run_scan(
     file: Path, out: Path, labels_file: Path | None, options: FileOptions, seed: int
 ) -> None:
     with before_compiling(lambda: print(COMPILING, file=sys.stderr)):
-        results = _written(file, out, labels_file, options, seed)
+        results = _scan_to_folder(file, out, labels_file, options, seed)
     print(*results.notes, sep="\n")
     print(f"Wrote {', '.join(results.files)} to {out}")
     print(f"Open {out / 'report.html'} to see what was found.")
@@ -36,10 +36,10 @@ def write_results(
     file: Path, out: Path, labels_file: Path | None, options: FileOptions, seed: int
 ) -> list[str]:
     """Return the summary's lines."""
-    return _written(file, out, labels_file, options, seed).notes
+    return _scan_to_folder(file, out, labels_file, options, seed).notes
 
 
-def _written(
+def _scan_to_folder(
     file: Path, out: Path, labels_file: Path | None, options: FileOptions, seed: int
 ) -> Results:
     tuning, options = scan_settings(options)

@@ -26,8 +26,8 @@ LARGEST_PAGE = 5_000_000
 ROWS = 100
 """Of a list within a case."""
 SIZES = ((ROWS, 600), (25, 600), (5, 300), (1, 150))
-"""Rows of a list and characters of a text. A page takes the first with which it fits, and with the
-last any does."""
+"""Pairs of the rows of a list and the characters of a text. A page takes the first pair with which
+it fits LARGEST_PAGE. With the last, every page does."""
 NAMES_PER_ROW = 10
 """A list of bare names, such as a ring's members, may be this many times as long."""
 

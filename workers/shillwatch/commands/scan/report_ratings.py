@@ -22,13 +22,16 @@ class ListedRating(NamedTuple):
 
 class RatingList(NamedTuple):
     verdicts: dict[str, int]
-    """How many of all its ratings have each."""
+    """How many of all its ratings have each verdict."""
     first: list[ListedRating]
     """The most doubtful."""
 
 
 def rating_lists(scan: Scan, items: Collection[int], most: int) -> dict[int, dict[str, RatingList]]:
-    """By these items' keys, and then by incident id. "" has the other ratings that do not count."""
+    """For each of these items' keys, a list for each incident id.
+
+    The id "" lists the ratings outside incidents that are not kept.
+    """
     table = scan.table
     chosen = np.isin(table.item_keys, np.array(list(items), np.uint64))
     places = np.flatnonzero(chosen[table.item[scan.current_rows]])

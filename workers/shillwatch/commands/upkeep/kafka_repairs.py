@@ -103,7 +103,10 @@ class KafkaRepairs:
                     time.sleep(0.2)
 
     def rewind_intake(self, marks: list[dict[str, int]], accept_loss: bool) -> None:
-        """Make intake read again whatever the archive, with these marks, may lack."""
+        """Make intake read again whatever the archive may lack.
+
+        `marks` has, for each partition of the inbox, how far each sender's rows are archived.
+        """
         group = self._names.intake_group
         rewound = {}
         for tp, committed in self._admin.list_group_offsets(group)[group].items():

@@ -47,10 +47,10 @@ class Check(msgspec.Struct, frozen=True):
 
 ALLOWED = Check("allow", 0.0, [])
 FIELDS = ("parent_id", "seller_id", "verified", "account_created", "risk")
-"""Those that a check reads, beside the digests."""
+"""The optional fields that a check reads, beside the digests of the personal ones."""
 DECISIONS = ground.ON_RATING | ground.ON_ACCOUNT | ground.INCIDENT_LEGITIMATE
 TIE_EVIDENCE = 2 * ONE_RATING
-"""For each tie to a ring. It only orders the held ratings."""
+"""The evidence of each likeness to a ring. It changes a held rating's doubt, and no decision."""
 
 
 class Checker:
@@ -96,7 +96,7 @@ class Checker:
         in_wave = bool(grounds & ground.IN_EXCESS) or await _joins_wave(items, item, value[0])
         signs = _warning_signs(rating, in_wave, patterns.watchlist.customary)
         grounds |= ground.BY_RING * bool(ties) | ground.IN_EXCESS * (in_wave and bool(signs))
-        return _sharpened(plain, grounds, [(TIE_EVIDENCE, reason) for reason in ties] + signs)
+        return _with_evidence(plain, grounds, [(TIE_EVIDENCE, reason) for reason in ties] + signs)
 
     def _item_run(self, key: int) -> DryRun:
         return DryRun(self._item_agent, self._item_stores[key % self._settings.partitions])
@@ -131,13 +131,13 @@ class Checker:
 
 
 def _about(key: int, frames: Iterable[Frame]) -> list[Frame]:
-    """Only this key's rows, since a rating that opens an incident has news for all its raters."""
+    """Only this key's rows: a rating that opens an incident sends rows to all its raters."""
     parts = (frame.take(np.flatnonzero(frame.rows["key"] == key)) for frame in frames)
     return [part for part in parts if len(part)]
 
 
-def _sharpened(plain: Check, grounds: int, found: list[tuple[float, Reason]]) -> Check:
-    """Further evidence closes the gap to the most doubt that these grounds can have."""
+def _with_evidence(plain: Check, grounds: int, found: list[tuple[float, Reason]]) -> Check:
+    """Add these reasons. Their evidence raises the doubt toward the most that `grounds` allow."""
     if not found:
         return plain
     least, most = max(plain.doubt, ground.doubt_of(grounds, 0.0)), ground.doubt_of(grounds, 1.0)
@@ -162,7 +162,7 @@ async def _joins_wave(items: DryRun, key: int, value: float) -> bool:
 def _warning_signs(
     rating: RatingFrame, is_in_wave: bool, customary: list[str]
 ) -> list[tuple[float, Reason]]:
-    """Each with its evidence. None holds a rating outside an incident."""
+    """Pairs of evidence and a reason. Outside an incident, they never get a rating held."""
     signs, risk = [], numbers_of(rating, "risk")
     if risk[0] >= HIGH_RISK and "risky" not in customary:
         words = f"The platform gave it a risk of {risk[0]:g}."

@@ -102,7 +102,7 @@ class LiveRecords:
         return events
 
     async def ids(self, agent: str, keys: Iterable[int]) -> dict[int, str]:
-        """In the keys' order by size. Unseen and erased keys are left out."""
+        """Each key's id, sorted by key. Unseen and erased keys are left out."""
         table = await self.table(agent, keys)
         return {key: text for key, text in zip(table.keys.tolist(), table.ids, strict=True) if text}
 
@@ -112,12 +112,12 @@ class LiveRecords:
         return event and Account(key, event, table.records[0], UserNotes.decode(table.notes[0]))
 
     async def decisions(self, items: Iterable[int]) -> list[Label]:
-        """The latest on each of these items' ratings and incidents, withdrawals too."""
+        """The latest label on each rating and incident of these items, even a withdrawal."""
         table = await self.table("item", items)
         return [label for slot in range(len(table.keys)) for label in decisions_of(table, slot)]
 
     async def latest_decision(self, like: Label) -> Label | None:
-        """The one on the same rating or incident."""
+        """The latest label on the same rating or incident as `like`."""
         own = (label for label in await self.decisions([like.key]) if label.ids == like.ids)
         return max(own, key=lambda label: label.time, default=None)
 

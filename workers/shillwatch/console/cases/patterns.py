@@ -23,8 +23,10 @@ from shillwatch_models.summaries.links.search import PERIOD
 from shillwatch_models.summaries.sellers.customers import YOUNG_UNTIL
 from shillwatch_models.summaries.warning_signs import SPANS
 
-FRESH, STALE, LONGEST_WAIT = 1.0, 5.0, 0.25
-"""Seconds. After the first the archive is asked again, and after the second checks wait."""
+FRESH = 1.0
+"""Seconds. An older watchlist is read again, in the background."""
+STALE, LONGEST_WAIT = 5.0, 0.25
+"""Seconds. With a watchlist older than STALE, a check waits up to LONGEST_WAIT for that read."""
 
 
 class Patterns:
@@ -40,7 +42,7 @@ class Patterns:
         self._texts = np.frombuffer(texts, np.uint8).reshape(-1, HASHES)
 
     def reasons(self, rating: RatingFrame, side: int, is_new_account: bool) -> list[Reason]:
-        """One for each way in which the frame's only rating is like a ring's."""
+        """A reason for each way in which a rating is like a ring's. The frame has one row."""
         targets = {"item": rating.rows["key"][0], "seller": sellers_of(rating)[0]}
         numbers = (self._aimed.get((kind, int(key), side), ()) for kind, key in targets.items())
         aimed = [self.watchlist.patterns[number] for number in sorted(set().union(*numbers))]

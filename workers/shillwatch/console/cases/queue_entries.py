@@ -23,7 +23,8 @@ KINDS = ("rings", "incidents", "accounts", "items")
 MOST_READ = 2000
 """How many keys of a live list a page reads, which bounds its work."""
 MOST_READ_PAST_ATTACKS = 20_000
-"""The raters of a confirmed attack stay in the list of flagged accounts, and may fill MOST_READ."""
+"""The limit when most of the first MOST_READ accounts are only raters in a confirmed attack.
+Those stay in the list of flagged accounts, and would hide the ones that wait."""
 MEMBERS_CHECKED_FIRST = 3
 """One unlabelled member shows that a ring still waits, so a few usually spare reading them all."""
 _LABELS = {NO_LABEL: WAITING, FRAUD: "fraud", HONEST: "honest"}
@@ -123,7 +124,7 @@ def _items(book: Casebook, events: dict[int, ItemEvent]) -> list[Entry]:
 
 
 async def _accounts(live: LiveRecords, book: Casebook, selection: Selection) -> Found:
-    """Those that are labelled, and those that are flagged outside rings.
+    """The labelled accounts, and the flagged ones that are in no ring.
 
     Asked for an incident's raters, it gives all that are flagged, for a decision on them together.
     """

@@ -63,7 +63,10 @@ def why_no_effect(ring_id: str, label: Label, overrule: bool, ring: Decided) -> 
 
 
 def overruled(ring_id: str, reviewer: str, labels: Iterable[Label]) -> Label | None:
-    """The label that a member would have without the ring's. `labels` are its own, latest first."""
+    """The label to restore to a member when the ring's is withdrawn, if it had one before.
+
+    `labels` are all of the member's, the latest first.
+    """
     earlier = (a for a in labels if a.label == "clear" or not is_from_ring(a, ring_id))
     label = next(earlier, None)
     if label is None or not is_in_force(label, time.time()):

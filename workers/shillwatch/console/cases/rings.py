@@ -73,7 +73,7 @@ async def ring_in_full(
 
 
 def _next(keys: list[int], after: Cursor | None, limit: int) -> tuple[list[int], str | None]:
-    """By key, since the next generation ranks rings and members anew."""
+    """A page of keys and its cursor. Keys set the order, since each generation ranks anew."""
     found = heapq.nsmallest(limit + 1, (key for key in keys if not after or key > after.key))
     return found[:limit], str(Cursor(found[limit - 1])) if len(found) > limit else None
 

@@ -19,7 +19,8 @@ OUTCOMES = {
     | {"settled": "Settled as a change of opinion"},
     "accounts": _ON_ACCOUNTS | {"attack": "Only in a confirmed attack"},
 }
-"""By each kind of case that takes decisions. Here and below, the first choice is the default."""
+"""The filter's choices for each kind of case that takes decisions. Here and below, the first
+choice is the default."""
 ORDERS = {"impact": "Greatest impact first", "newest": "Newest first", "oldest": "Oldest first"}
 AGES = {
     "any": "Any age",

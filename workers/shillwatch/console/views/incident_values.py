@@ -11,7 +11,11 @@ LONGEST_RUN = 3
 
 
 def incident_values(band: int, given: Iterable[str], scale: Scale) -> str:
-    """Such as "1 or 2": those of the levels of an item's histogram that are in the band."""
+    """The values that an incident counts, such as "1 or 2".
+
+    `band` has a bit for each bin of the scale that is in the incident. `given` are the values in
+    the item's histogram.
+    """
 
     def is_in_band(level: str) -> bool:
         return bool(band >> bin_of((float(level) - scale.low) / scale.span) & 1)

@@ -75,6 +75,7 @@ def identifier(kind: str, count: int) -> str:
 
 
 def sharers(links: "Iterable[Link]") -> int:
+    """How many accounts share any of these identifiers."""
     return len({key for link in links for key in link.members})
 
 
@@ -103,7 +104,7 @@ def minute(time: str | float | None) -> str:
 
 
 def moment(time: str | float | None) -> str:
-    """Its day alone, if it is at midnight."""
+    """As `minute`, but a time at midnight is given as its day alone."""
     return minute(time).removesuffix(" 00:00")
 
 

@@ -17,8 +17,8 @@ from shillwatch_models.core.arrays import Counts
 HOPELESS_ROWS = 100_000
 """With so many broken rows, and more of them than whole ones, the rest is not read."""
 HOPELESS_LEAD = 1_000_000
-"""The same, when rows with a bad value lead the sound ones by about so many. It is higher, since
-a sorted export may start with all its rows that lack a rating."""
+"""Reading also stops once rows with a bad value outnumber the sound ones by about so many. It is
+higher, since a sorted export may start with all its rows that lack a rating."""
 
 Probe = Callable[[Block], tuple[float, list[RejectedRow]]]
 """Gives about what share of a block's rows has a bad value, and some of those rows."""

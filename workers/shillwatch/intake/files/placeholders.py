@@ -17,7 +17,7 @@ from shillwatch_models.core.arrays import Counts
 FEW_ROWS = 5
 """So many rows under a known placeholder are no coincidence."""
 MANY_REPEATS = 10
-"""Few people change their ratings so often. It is asked of a name that is not known."""
+"""Repeated ratings that make an unknown name suspect. Few people change their ratings so often."""
 UNUSUAL = 4
 """How many times the others' share of repeats a placeholder has. In a log of edits, all repeat."""
 SAME_RATING = 0.9
@@ -25,7 +25,7 @@ SAME_RATING = 0.9
 CROWDED_ITEM = 5
 """Ratings of one item. A heavy user rates many items a second time, and none so often."""
 MAX_JUDGED = 100
-"""Users, from the one with the most rows."""
+"""So many of the users with the most rows are checked, and of those with the most repeats."""
 MAX_NOTES = 3
 
 _NOBODY = frozenset(

@@ -17,8 +17,8 @@ from shillwatch_models.core import item_means
 from shillwatch_models.core.arrays import Counts, Floats, Mask
 
 PER_GROUP = 3
-"""A ring is a case of its own, and so is the incident that was an account's only rating. So only
-this many of each come before all other accounts."""
+"""So many accounts of each group keep their rank, and the rest come last. A group is a ring, or
+the accounts whose only rating is in one incident, and it has a case of its own."""
 
 
 class Limits(NamedTuple):

@@ -16,10 +16,10 @@ def account_impact(users: Records) -> Floats:
 
 
 def item_impact(shift: Floats, ratings: Floats) -> Floats:
-    """From the gap between the raw and the trusted mean.
+    """The gap between the raw and the trusted mean, times the root of the number of ratings.
 
-    By the gap alone, items that nobody rates would lead. Times the ratings, popular ones would,
-    with gaps too small to see.
+    By the gap alone, items that nobody rates would lead. With the number itself, popular ones
+    would, with gaps too small to see.
     """
     impact: Floats = np.abs(shift) * np.sqrt(ratings)
     return impact

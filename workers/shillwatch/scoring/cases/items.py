@@ -17,7 +17,8 @@ from shillwatch_models.summaries.warning_signs import times_of
 NAMED_RINGS = 5
 """As many as a reviewer reads. It also bounds a stored case."""
 FEWEST_FLAGGED, LEAST_SHIFT = 5, 0.2
-"""With no incident or ring, so many flagged raters must have moved a mean so much of the scale."""
+"""An item with no incident or ring is attacked if it has so many flagged raters, and its raw and
+trusted means differ by this share of the scale."""
 
 
 def items_to_review(

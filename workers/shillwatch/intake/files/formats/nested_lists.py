@@ -32,7 +32,11 @@ def find_nesting(
     wanted: Wanted,
     several: bool,
 ) -> Nesting | None:
-    """`lists` has the paths inside each list of objects. `several` says so of the outer records."""
+    """The list that holds the ratings, if one does.
+
+    `outer` has a record's paths, and `lists` those inside each of its lists of objects. `several`
+    is whether the file has more than one record.
+    """
     if "rating" not in wanted.required:
         return None
     around = {".".join(path): path for path in outer if path not in lists}
