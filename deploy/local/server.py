@@ -1,11 +1,14 @@
 """A server process that keeps its data, log and process id in one folder."""
 
 import contextlib
+import fcntl
+import functools
 import os
 import random
 import signal
 import socket
 import subprocess
+import tempfile
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -21,6 +24,7 @@ POLL_SECONDS = 0.05
 
 # Below the range of outgoing connections, so that none takes the port during a restart.
 PRIVATE_PORTS = range(20_000, 32_000)
+_untried_ports = iter(random.SystemRandom().sample(PRIVATE_PORTS, len(PRIVATE_PORTS)))
 
 
 class ServerError(Exception):
@@ -155,10 +159,24 @@ def failure_of(command: list[str], folder: Path, user: str | None = None) -> str
 
 
 def free_port() -> int:
-    # Not the shared generator: tests seed that one, and two runs would then pick alike.
-    while not _is_free(port := random.SystemRandom().choice(PRIVATE_PORTS)):
-        pass
-    return port
+    """A port that nothing listens on, and that no other call is given while this process lives.
+
+    A server may bind it much later, or again after a restart, so a check alone would not do.
+    """
+    for port in _untried_ports:
+        # The lock on a port's byte holds off other processes, and ends with this one.
+        with contextlib.suppress(BlockingIOError, PermissionError):
+            fcntl.lockf(_port_locks(), fcntl.LOCK_EX | fcntl.LOCK_NB, 1, port)
+            if _is_free(port):
+                return port
+    raise ServerError(f"Every port from {PRIVATE_PORTS[0]} to {PRIVATE_PORTS[-1]} is taken.")
+
+
+@functools.cache
+def _port_locks() -> int:
+    """Never closed, since that would release every lock."""
+    path = Path(tempfile.gettempdir(), f"shillwatch-ports-{os.getuid()}.lock")
+    return os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
 
 
 def _is_free(port: int) -> bool:

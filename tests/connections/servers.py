@@ -29,11 +29,8 @@ class SecuredKafka(Kafka):
 
     def __init__(self, folder, port, certificates):
         self.certificates = certificates
-        ports = set()
-        while len(ports) <= len(_LISTENERS):
-            ports |= {free_port()} - {port}
-        self.nowhere = f"{HOST}:{ports.pop()}"
-        self.addresses = {name: f"{HOST}:{ports.pop()}" for name in _LISTENERS}
+        self.nowhere = f"{HOST}:{free_port()}"
+        self.addresses = {name: f"{HOST}:{free_port()}" for name in _LISTENERS}
         advertised = self.addresses | {"PLAINTEXT": f"{HOST}:{port}", "ASTRAY": self.nowhere}
         protocols = _LISTENERS | dict.fromkeys(("PLAINTEXT", "CONTROLLER"), "PLAINTEXT")
         config = {

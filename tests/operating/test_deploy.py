@@ -107,6 +107,14 @@ def test_a_taken_port_is_named_before_anything_starts(tmp_path):
         assert first.pid is None
 
 
+def test_a_port_is_given_once_though_nothing_listens_on_it_yet():
+    mine = [free_port() for _ in range(300)]
+    assert len(set(mine)) == len(mine)
+    script = f"import deploy.local.server as s; s._untried_ports = iter({mine}); s.free_port()"
+    other = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert "is taken" in other.stderr
+
+
 def test_a_server_that_dies_at_start_shows_its_log(tmp_path):
     with (
         pytest.raises(ServerError, match="no-such-setting"),

@@ -58,10 +58,7 @@ class S3(Server):
         (self.folder / "s3.json").write_text(json.dumps({"identities": [identity]}))
         names = ["s3.port.grpc"]
         names += [f"{p}.port{s}" for p in ("master", "volume", "filer") for s in ("", ".grpc")]
-        ports = set()
-        while len(ports) < len(names):
-            ports |= {free_port()} - {self.port}
-        options = dict(zip(names, ports, strict=True)) | {
+        options = {name: free_port() for name in names} | {
             "dir": ".",
             "ip": HOST,
             "ip.bind": HOST,
