@@ -17,11 +17,11 @@ from shillwatch.broker.topics import ensure_topics
 
 
 @contextmanager
-def rig():
+def rig(kafka_kind=Kafka):
     """Gives both servers, and a deployment with the default settings on MovieTweetings' scale."""
     with (
         tempfile.TemporaryDirectory() as folder,
-        running(Kafka, Path(folder, "kafka")) as kafka,
+        running(kafka_kind, Path(folder, "kafka")) as kafka,
         running(Redis, Path(folder, "redis")) as redis,
     ):
         deployment = Deployment(kafka.address, redis.url, Path(folder))

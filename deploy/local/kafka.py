@@ -3,6 +3,7 @@
 import socket
 import struct
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
 from deploy.local.java import JavaServer
@@ -39,6 +40,13 @@ class Kafka(JavaServer):
     name = "Kafka"
     pom = Path(__file__).with_name("pom.xml")
 
+    def __init__(self, folder: Path, port: int, config: Mapping[str, object] | None = None) -> None:
+        super().__init__(folder, port, config)
+        self.controller = f"{HOST}:{free_port()}"
+        # Kafka wants 16 bytes in base64, and any 22 hex digits read as that.
+        self.cluster_id = uuid.uuid4().hex[:22]
+        """For a folder that has no data yet."""
+
     def _prepare(self) -> list[str]:
         self._write_properties("server.properties", self._settings())
         java = self._java_command()
@@ -47,20 +55,18 @@ class Kafka(JavaServer):
         return [*java, "kafka.Kafka", "server.properties"]
 
     def _settings(self) -> dict[str, object]:
-        controller = f"{HOST}:{free_port()}"
-        listeners = [f"PLAINTEXT://{self.address}", f"CONTROLLER://{controller}"]
+        listeners = [f"PLAINTEXT://{self.address}", f"CONTROLLER://{self.controller}"]
         if "listeners" in self.config:
             listeners.append(str(self.config["listeners"]))
         return {
             **SINGLE_NODE,
+            "controller.quorum.voters": f"1@{self.controller}",
             **self.config,
             "listeners": ",".join(listeners),
-            "controller.quorum.voters": f"1@{controller}",
         }
 
     def _format_storage(self, java: list[str]) -> None:
-        # Kafka wants 16 bytes in base64, and any 22 hex digits read as that.
-        arguments = ["format", "-c", "server.properties", "-t", uuid.uuid4().hex[:22]]
+        arguments = ["format", "-c", "server.properties", "-t", self.cluster_id]
         if failure := failure_of([*java, "kafka.tools.StorageTool", *arguments], self.folder):
             raise ServerError(f"Kafka could not format its storage in {self.folder}:\n{failure}")
 
