@@ -2,7 +2,6 @@
 
 import copy
 
-import msgspec
 import numpy as np
 import pytest
 from schemas import inputs
@@ -58,7 +57,7 @@ def test_names_clash_with_nothing():
 
 def test_absent_fields_take_no_bytes():
     for frame in (frame_of(PLAIN), frame_of(PLAIN + FULL).take(np.arange(len(PLAIN)))):
-        assert b"fields" not in msgspec.msgpack.encode(frame)
+        assert not any(b"fields" in value for _, value in route(frame, 1))
         assert rating_rows([frame]).schema == RATINGS
 
 

@@ -82,8 +82,8 @@ def test_each_rater_gets_evidence_after_their_rating_the_earlier_ones_too(items)
     assert rows["key"].tolist() == keys_of(user for user, *_ in BOMB).tolist()
     assert set(rows[["start", "direction"]].tolist()) == {(NEW_YEAR, -1)}
     assert rows[-1][["time", "size"]].tolist() == (BOMB[-1][3], 50)
-    assert set(np.array(frame.ids)[evidence]) == {"film"}
-    assert np.array(frame.ids)[~evidence].tolist() == [user for user, *_ in BOMB + CALM]
+    assert set(np.array([*frame.ids])[evidence]) == {"film"}
+    assert np.array([*frame.ids])[~evidence].tolist() == [user for user, *_ in BOMB + CALM]
 
 
 def test_the_clock_closes_an_incident_that_nobody_rates_after(items):

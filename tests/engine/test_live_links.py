@@ -11,6 +11,7 @@ from shillwatch.archive.watchlist import Pattern, Watchlist
 from shillwatch.console.cases.patterns import Patterns
 from shillwatch.core.events import iso_time
 from shillwatch.core.labels import Label
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.frame_codec import route_input
 from shillwatch.engine.frames import ForgetFrame, RatingFrame, SightingFrame
 from shillwatch.engine.item import sightings
@@ -227,7 +228,14 @@ def test_an_identifier_that_everyone_shares_has_a_bounded_record_and_links_nobod
     rows["key"], rows["user"], rows["time"] = keys_of(items), keys_of(users), START
     rows["rating"] = random.choice([1, 4, 5, 5], len(rows))
     digests = {"device_id": b"the same" * len(rows)}
-    live.queue(RatingFrame(data=rows.tobytes(), item_ids=items, user_ids=users, digests=digests))
+    live.queue(
+        RatingFrame(
+            data=rows.tobytes(),
+            item_ids=PackedIds.of(items),
+            user_ids=PackedIds.of(users),
+            digests=digests,
+        )
+    )
     live.run()
     assert len(sighted(live)) == MOST_KEPT
     assert not linked(live)

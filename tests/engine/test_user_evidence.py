@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from shillwatch.core.labels import Label
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.frames import RaterFrame
 from shillwatch.engine.local.driver import LocalPartition
@@ -25,7 +26,7 @@ def frame_of(entries):
     rows["strength"], rows["size"], rows["direction"] = 0.7, 10, -1
     ids = [item or user for user, item in zip(users, items, strict=True)]
     rows["start"] = keys_of(ids) % 1000 / 1000  # Incidents that begin together count as one.
-    return RaterFrame(data=rows.tobytes(), ids=ids)
+    return RaterFrame(data=rows.tobytes(), ids=PackedIds.of(ids))
 
 
 def applied(entries, rows_at_once):

@@ -14,6 +14,7 @@ from shillwatch.broker.topics import ensure_topics
 from shillwatch.commands.upkeep.rebuild import rebuild
 from shillwatch.config.metrics import Metrics
 from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.agents import agent_for
 from shillwatch.engine.frame_codec import decode
 from shillwatch.engine.frames import RatingFrame
@@ -65,7 +66,9 @@ def ratings_by(user, count):
     rows = np.zeros(count, RatingFrame.ROW)
     items = [f"item-{n}" for n in range(count)]
     rows["key"], rows["user"], rows["rating"] = keys_of(items), keys_of([user])[0], 4
-    return RatingFrame(data=rows.tobytes(), item_ids=items, user_ids=[user] * count)
+    return RatingFrame(
+        data=rows.tobytes(), item_ids=PackedIds.of(items), user_ids=PackedIds.of([user] * count)
+    )
 
 
 def test_a_worker_that_slept_through_a_rebuild_changes_nothing(deployment):

@@ -12,6 +12,7 @@ from shillwatch.archive.labels import labels_in_force, read_labels
 from shillwatch.archive.writer import Archiver
 from shillwatch.core.incident_ids import IncidentId
 from shillwatch.core.labels import Label
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.core.values import Rejected
 from shillwatch.engine.frames import RatingFrame
 from shillwatch.engine.packing import pack_labels
@@ -77,7 +78,12 @@ def give(archive, *labels, ratings=()):
     if ratings:
         users, items, rows["sent"] = map(list, zip(*ratings, strict=True))
         rows["user"], rows["key"] = keys_of(users), keys_of(items)
-        archiver.add(0, RatingFrame(data=rows.tobytes(), user_ids=users, item_ids=items))
+        archiver.add(
+            0,
+            RatingFrame(
+                data=rows.tobytes(), user_ids=PackedIds.of(users), item_ids=PackedIds.of(items)
+            ),
+        )
     archiver.add(0, pack_labels(list(labels), [0] * len(labels), ""))
     archiver.flush()
 

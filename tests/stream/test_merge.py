@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.frame_codec import decode, route
 from shillwatch.engine.frames import RatingFrame, drop_repeats
 from shillwatch.stream.merge import PATIENCE, Merge
@@ -13,7 +14,9 @@ def frame_of(sender, own, sent=0.0, first=0):
     rows["position"] = rows["key"] = 2 * (first + np.arange(len(own)))
     rows["time"], rows["sent"] = own, sent
     ids = [sender] * len(own)
-    return RatingFrame(data=rows.tobytes(), sender=sender, item_ids=ids, user_ids=ids)
+    return RatingFrame(
+        data=rows.tobytes(), sender=sender, item_ids=PackedIds.of(ids), user_ids=PackedIds.of(ids)
+    )
 
 
 def drained(own, sent):
@@ -62,7 +65,7 @@ def test_nothing_waits_for_a_partition_that_is_not_behind():
     merge.add("a", frame_of("a", [1, 9]))
     merge.add("b", frame_of("b", [5]))
     merge.add("idle", frame_of("idle", []))
-    assert merge.release([]).user_ids == ["a", "b", "a"]
+    assert list(merge.release([]).user_ids) == ["a", "b", "a"]
 
 
 def test_a_partition_that_gives_nothing_is_waited_for_only_once():

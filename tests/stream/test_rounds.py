@@ -3,13 +3,15 @@
 import asyncio
 import uuid
 
+import pytest
 from redis import ResponseError
 from redis.asyncio import Redis
 
 from shillwatch.core.batching import Batcher
 from shillwatch.store.scripts import ScriptPipeline
 from shillwatch.stream import lockstep
-from shillwatch.stream.fetch_pause import PAUSE, QUIET, FetchPause
+from shillwatch.stream.fetch_pause import LONGEST_PAUSE, PAUSE, QUIET, FetchPause
+from shillwatch.stream.rounds import MOST_TICKS, TICK, Rounds
 
 
 def test_turns_with_different_numbers_of_loads_commit_in_one_batch(monkeypatch):
@@ -64,16 +66,36 @@ def test_scripts_in_one_round_trip_are_loaded_and_fail_one_by_one(redis_url):
 
 
 def test_fetching_pauses_only_while_every_frame_is_taken_early():
-    pause = FetchPause()
+    pause, both = FetchPause(), ("busy", "idle")
     pause.note_fetch(10.0)
-    assert pause.remaining(10.0) <= 0  # An idle worker waits at the broker.
-    pause.note_taken_early(10.25)
-    assert pause.remaining(10.25) == PAUSE - 0.25
-    pause.note_taken_early(10.0 + PAUSE)
-    assert pause.remaining(10.0 + PAUSE) <= 0  # Another process may have written meanwhile.
+    assert pause.remaining(both, 10.0) <= 0  # An idle worker waits at the broker.
+    pause.note_taken_early("busy", 10.25)
+    assert pause.remaining(both, 10.25) == PAUSE - 0.25
+    pause.note_taken_early("busy", 10.0 + PAUSE)
+    assert pause.remaining(both, 10.0 + PAUSE) <= 0  # Another process may have written to "idle".
 
     pause.note_needed(20.0)
     for now, is_paused in ((20.0 + QUIET / 2, False), (20.0 + QUIET, True)):
         pause.note_fetch(now)
-        pause.note_taken_early(now)
-        assert (pause.remaining(now) > 0) == is_paused
+        pause.note_taken_early("busy", now)
+        assert (pause.remaining(both, now) > 0) == is_paused
+
+
+def test_a_worker_that_writes_to_every_partition_fetches_only_to_stay_in_its_group():
+    pause = FetchPause()
+    pause.note_fetch(0.0)
+    for now, is_paused in ((LONGEST_PAUSE - 1, True), (LONGEST_PAUSE, False)):
+        for partition in "ab":
+            pause.note_taken_early(partition, now)
+        assert (pause.remaining("ab", now) > 0) == is_paused
+
+
+def test_rounds_grow_with_their_cost_up_to_a_limit_and_shrink_again():
+    rounds, clock, cpu = Rounds(0.0), 1000.001, 0.0
+    for cost, ticks in ((0.002, 1), (0.012, 2), (0.5, MOST_TICKS), (0.002, 1)):
+        for _ in range(30):
+            cpu += cost
+            length = rounds.pause(clock, clock + 0.01, cpu) + 0.01
+            clock += length
+        assert length == pytest.approx(ticks * TICK)
+    assert rounds.pause(clock, clock + 2 * TICK, cpu) == 0  # It is late already.

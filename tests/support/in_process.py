@@ -15,6 +15,7 @@ from shillwatch.archive.writer import Archiver
 from shillwatch.batch.changed_keys import ChangedKeys
 from shillwatch.batch.jobs import delivery_of
 from shillwatch.config import Settings
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.agents import AGENTS, RECEIVER, agent_for
 from shillwatch.engine.frame_codec import decode, route
 from shillwatch.engine.frames import ErasedFrame, ForgetFrame, RatingFrame, SnapshotFrame
@@ -107,7 +108,12 @@ class InProcess:
             if each["review"] is not None:
                 row["row_key"] = keys_of([str(each["review"])])[0]
                 row["source_row"] = keys_of([f'{{"id":{each["review"]}}}'])[0] * each["database"]
-        return RatingFrame(data=rows.tobytes(), sender="source", item_ids=items, user_ids=users)
+        return RatingFrame(
+            data=rows.tobytes(),
+            sender="source",
+            item_ids=PackedIds.of(items),
+            user_ids=PackedIds.of(users),
+        )
 
     def queue(self, frame, agent="item"):
         self._queue(agent, route(frame, self.settings.partitions))

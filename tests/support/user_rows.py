@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 
 from shillwatch.core.labels import Label
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.agent import RECORDS
 from shillwatch.engine.frames import RaterFrame, VerdictNote
 from shillwatch.engine.local.driver import LocalPartition
@@ -100,4 +101,6 @@ class Users:
         moment = {"key": key(user), "item": key(item), "time": self.clock, "sent": self.clock}
         for name, value in (moment | fields).items():
             row[name] = value
-        return RaterFrame(data=row.tobytes(), ids=[its_id], notes=[note] if note else [])
+        return RaterFrame(
+            data=row.tobytes(), ids=PackedIds.of([its_id]), notes=[note] if note else []
+        )

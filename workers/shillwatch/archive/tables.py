@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from shillwatch.core.field_columns import arrow_type, digest_column, model_column, stored_columns
 from shillwatch.core.fields import Kind
 from shillwatch.core.labels import Label
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.formats.upgrades import time_of_change
 from shillwatch.engine.frames import RatingFrame
 from shillwatch_models.core.dataset import keys_of
@@ -64,10 +65,10 @@ def ratings_schema(fields: Container[str] | None = None) -> pa.Schema:
 
 def rating_rows(frames: Sequence[RatingFrame]) -> pa.Table:
     """An optional field gets a column only if one of the frames has it."""
-    frame = RatingFrame(data=b"", item_ids=[], user_ids=[]).followed_by(frames)
+    frame = RatingFrame(data=b"", item_ids=PackedIds(), user_ids=PackedIds()).followed_by(frames)
     rows, schema = frame.rows, ratings_schema({*frame.fields, *frame.digests})
     columns: dict[str, object] = {name: rows[name] for name in rows.dtype.names or ()}
-    columns |= {"item": rows["key"], "user_id": frame.user_ids, "item_id": frame.item_ids}
+    columns |= {"item": rows["key"], "user_id": [*frame.user_ids], "item_id": [*frame.item_ids]}
     columns |= frame.fields
     columns |= {name: digest_column(frame.digest(name)) for name in frame.digests}
     return pa.table({name: columns[name] for name in schema.names}, schema)
@@ -92,7 +93,7 @@ def rating_frame(table: pa.Table) -> RatingFrame:
     rows["key"] = table["item"].to_numpy()
     for name in set(rows.dtype.names or ()).intersection(RATINGS.names):
         rows[name] = table[name].to_numpy()
-    user_ids, item_ids = table["user_id"].to_pylist(), table["item_id"].to_pylist()
+    user_ids, item_ids = (PackedIds.of(table[name].to_pylist()) for name in ("user_id", "item_id"))
     frame = RatingFrame(data=rows.tobytes(), user_ids=user_ids, item_ids=item_ids)
     for name, stored in stored_columns().items():
         if name not in table.column_names or table[name].null_count == len(table):

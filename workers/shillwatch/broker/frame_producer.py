@@ -21,6 +21,8 @@ class FrameProducer:
         self._producer = producer
         self.on_written: Callable[[str, int, int, bytes], None] = lambda *_: None
         """Called with each frame's topic, partition, offset and value, once Kafka has it."""
+        self.unanswered = 0
+        """How many sends await Kafka's answer. Their frames may be fetched before it comes."""
 
     async def send(
         self, topic: str, frames: Iterable[tuple[int, bytes]], pause: float = 0.0
@@ -38,18 +40,22 @@ class FrameProducer:
         ends = {}
         for wave in zip_longest(*queues.values()):
             sent = list(filter(None, wave))
-            acknowledgements = [
-                await self._producer.send(topic, value, partition=partition)
-                for partition, value in sent
-            ]
             for (partition, value), written in zip(
-                sent, await asyncio.gather(*acknowledgements), strict=True
+                sent, await self._write(topic, sent), strict=True
             ):
                 self.on_written(topic, partition, written.offset, value)
                 ends[partition] = written.offset + 1
             if pause:
                 await asyncio.sleep(pause)
         return ends
+
+    async def _write(self, topic: str, frames: list[tuple[int, bytes]]) -> list[Any]:
+        self.unanswered += 1
+        try:
+            sends = [await self._producer.send(topic, value, partition=n) for n, value in frames]
+            return await asyncio.gather(*sends)
+        finally:
+            self.unanswered -= 1
 
 
 @asynccontextmanager

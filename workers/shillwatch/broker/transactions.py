@@ -11,12 +11,10 @@ one therefore loses its id before the other is done.
 import asyncio
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 from itertools import zip_longest
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, KafkaTimeoutError
-from aiokafka.partitioner import murmur2
 from aiokafka.producer.message_accumulator import BatchBuilder
 
 from shillwatch.broker.clients import aiokafka_options
@@ -24,6 +22,8 @@ from shillwatch.broker.frame_producer import close
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.core.batching import Batcher
+from shillwatch.core.id_hashes import kafka_hashes
+from shillwatch.core.packed_ids import PackedIds
 
 FENCE_TIMEOUT = 30.0
 """Seconds. aiokafka would wait for a transaction coordinator for ever, and in silence."""
@@ -162,16 +162,11 @@ def _batches(
 ) -> Iterator[tuple[int, BatchBuilder]]:
     """Batches of events, interleaved by partition. Sending them singly costs twice as much."""
     queues: defaultdict[int, list[tuple[int, BatchBuilder]]] = defaultdict(list)
-    for key, value in events:
-        partition = _key_hash(key) % partitions
+    # As Kafka's own clients do it, so that the topic can be joined with others by key.
+    chosen = kafka_hashes(PackedIds.of(key for key, _ in events)) % partitions
+    for (key, value), partition in zip(events, chosen.tolist(), strict=True):
         queue, encoded = queues[partition], key.encode()
         while not (queue and queue[-1][1].append(timestamp=None, key=encoded, value=value)):
             queue.append((partition, producer.create_batch()))
     for wave in zip_longest(*queues.values()):
         yield from filter(None, wave)
-
-
-@lru_cache(maxsize=16_384)
-def _key_hash(key: str) -> int:
-    """As Kafka's own clients do it, so that the topic can be joined with others by key."""
-    return int(murmur2(key.encode()) & 0x7FFFFFFF)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from operator import attrgetter
 from typing import get_args
 
 import msgspec
@@ -10,6 +11,7 @@ import numpy as np
 from shillwatch.core.changes.flags import COPY
 from shillwatch.core.changes.row_keys import are_claims
 from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.formats import FORMAT
 from shillwatch.engine.formats.upgrades import upgrade_frame
 from shillwatch.engine.frames import (
@@ -59,8 +61,14 @@ AnyFrame = (
 ROWS = {kind.__struct_config__.tag: kind.ROW for kind in get_args(AnyFrame)}
 """The layout of a row, by the kind of frame."""
 
-_encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(AnyFrame).decode
+
+def _packed_ids(_: type, stored: bytes | list[str]) -> PackedIds:
+    """Format 1 has lists."""
+    return PackedIds(stored) if isinstance(stored, bytes) else PackedIds.of(stored)
+
+
+_encode = msgspec.msgpack.Encoder(enc_hook=attrgetter("packed")).encode
+_decode = msgspec.msgpack.Decoder(AnyFrame, dec_hook=_packed_ids).decode
 
 
 def route(frame: Frame, partitions: int) -> Iterator[tuple[int, bytes]]:

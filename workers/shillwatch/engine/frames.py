@@ -11,6 +11,7 @@ import numpy as np
 from shillwatch.core.field_columns import digest_types
 from shillwatch.core.fields import Value
 from shillwatch.core.labels import Label
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.item.totals import TOTALS
 from shillwatch.engine.user_scores import USER_SCORES
 from shillwatch_models.core.arrays import Counts, Mask, Records
@@ -29,7 +30,7 @@ Pick = Callable[[list[Any]], list[Any]]
 
 
 class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
-    """Rows of type ROW, packed in `data`. Every list has one entry per row.
+    """Rows of type ROW, packed in `data`. Every list, and all ids, have one entry per row.
 
     A row's `key` picks its partition. A frame with a `sender` has a rising `position` in each row,
     by which its receiver drops repeats.
@@ -50,7 +51,8 @@ class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
 
     def take(self, index: Counts | slice) -> Self:
         """A frame of these rows, in this order."""
-        rows = np.frombuffer(self.data, f"V{self.ROW.itemsize}")[index]
+        rows = np.frombuffer(self.data, f"V{self.ROW.itemsize}")
+        rows = rows[index] if isinstance(index, slice) else rows.take(index)
         return msgspec.structs.replace(self, data=rows.tobytes(), **self._taken(_picker(index)))
 
     def followed_by(self, others: Sequence[Self]) -> Self:
@@ -71,11 +73,7 @@ class Frame(msgspec.Struct, tag_field="kind", kw_only=True):
 def _picker(index: Counts | slice) -> Pick:
     if isinstance(index, slice):
         return itemgetter(index)
-    places = index.tolist()
-    if len(places) < 2:  # `itemgetter` is the faster, but gives a tuple only for two or more.
-        return lambda column: [column[place] for place in places]
-    get = itemgetter(*places)
-    return lambda column: list(get(column))
+    return lambda column: [column[place] for place in index.tolist()]
 
 
 def _chained(columns: Iterable[Sequence[Any]]) -> list[Any]:
@@ -100,8 +98,8 @@ class RatingFrame(Frame, tag="ratings", omit_defaults=True):
             ("flags", "u1"),  # See core/changes/flags.py.
         ]
     )
-    item_ids: list[str]
-    user_ids: list[str]
+    item_ids: PackedIds
+    user_ids: PackedIds
     fields: dict[str, list[Value]] = {}
     """The optional fields that any row has, by name. A row without a value has None."""
     digests: dict[str, bytes] = {}
@@ -127,6 +125,7 @@ class RatingFrame(Frame, tag="ratings", omit_defaults=True):
 
     def take(self, index: Counts | slice) -> Self:
         taken = super().take(index)
+        taken.item_ids, taken.user_ids = self.item_ids.take(index), self.user_ids.take(index)
         if self.digests:
             taken.digests = {name: self.digest(name)[index].tobytes() for name in self.digests}
         if self.senders:
@@ -136,7 +135,7 @@ class RatingFrame(Frame, tag="ratings", omit_defaults=True):
     def _taken(self, pick: Pick) -> dict[str, Any]:
         picked = {name: pick(column) for name, column in self.fields.items()}
         fields = {name: c for name, c in picked.items() if any(v is not None for v in c)}
-        return super()._taken(pick) | {"fields": fields}
+        return {"fields": fields}
 
     def _joined(self, frames: Sequence[Self]) -> dict[str, Any]:
         no_value: list[Value] = [None]
@@ -148,8 +147,14 @@ class RatingFrame(Frame, tag="ratings", omit_defaults=True):
             name: b"".join(f.digests.get(name) or f.digest(name).tobytes() for f in frames)
             for name in dict.fromkeys(name for frame in frames for name in frame.digests)
         }
-        optional = {"fields": fields, "digests": digests}
-        return super()._joined(frames) | optional | {"senders": (), "sender_of_row": b""}
+        return {
+            "item_ids": PackedIds.joined(frame.item_ids for frame in frames),
+            "user_ids": PackedIds.joined(frame.user_ids for frame in frames),
+            "fields": fields,
+            "digests": digests,
+            "senders": (),
+            "sender_of_row": b"",
+        }
 
 
 class RefillFrame(RatingFrame, tag="refill"):
@@ -184,7 +189,7 @@ class RaterFrame(Frame, tag="raters"):
             ("note_tag", "<u4"),  # Of the review whose id is in the note.
         ]
     )
-    ids: list[str]
+    ids: PackedIds
     """A rating's user id, if it came with one. Any other row has its item's id."""
     notes: list[bytes] = []
     """A rating's review id in UTF-8, or a verdict's `VerdictNote`. Empty if no row has either."""
@@ -193,15 +198,16 @@ class RaterFrame(Frame, tag="raters"):
 
     def take(self, index: Counts | slice) -> Self:
         taken = super().take(index)
+        taken.ids = self.ids.take(index)
         if self.traits:
             taken.traits = np.frombuffer(self.traits, f"V{TRAITS.itemsize}")[index].tobytes()
         return taken
 
     def _taken(self, pick: Pick) -> dict[str, Any]:
-        return {"ids": pick(self.ids), "notes": self.notes and pick(self.notes)}
+        return {"notes": self.notes and pick(self.notes)}
 
     def _joined(self, frames: Sequence[Self]) -> dict[str, Any]:
-        joined = super()._joined(frames)
+        joined = super()._joined(frames) | {"ids": PackedIds.joined(frame.ids for frame in frames)}
         if joined["notes"]:
             joined["notes"] = _chained(f.notes or [b""] * len(f) for f in frames)
         if any(frame.traits for frame in frames):

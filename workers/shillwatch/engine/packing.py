@@ -4,6 +4,7 @@ import numpy as np
 
 from shillwatch.core.changes.flags import DELETED
 from shillwatch.core.labels import Label
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.core.table import RatingTable
 from shillwatch.engine.frames import LabelFrame, RatingFrame
 from shillwatch_models.core.arrays import Counts
@@ -36,8 +37,8 @@ class TablePacker:
         return RatingFrame(
             data=rows.tobytes(),
             sender=self._sender,
-            item_ids=[table.item_ids[place] for place in item.tolist()],
-            user_ids=[table.user_ids[place] for place in user.tolist()],
+            item_ids=PackedIds.of(map(table.item_ids.__getitem__, item.tolist())),
+            user_ids=PackedIds.of(map(table.user_ids.__getitem__, user.tolist())),
             fields=table.field_values(index),
             digests={name: column[index].tobytes() for name, column in table.digests.items()},
         )

@@ -2,12 +2,15 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from itertools import repeat
+from operator import not_
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.formats import FORMAT
+from shillwatch.engine.key_search import find_keys
 from shillwatch_models.core.arrays import Counts, Keys, Records
 
 VERSION_BITS = 44
@@ -95,18 +98,17 @@ class Table:
         self.attached = [part[4] for part in parts]
 
     def slots(self, keys: Keys) -> Counts:
-        return np.searchsorted(self.keys, keys)
+        return find_keys(self.keys, keys)
 
-    def name(self, slots: Counts, ids: Sequence[str], rows: Counts) -> None:
+    def name(self, slots: Counts, ids: PackedIds, rows: Counts) -> None:
         """Give each of these slots the id in its first row, unless it has one."""
         if all(self.ids):
             return
         source = np.full(len(self.ids), -1)
         source[slots[::-1]] = rows[::-1]
-        self.ids = [
-            known or (ids[row] if row >= 0 else "")
-            for known, row in zip(self.ids, source.tolist(), strict=True)
-        ]
+        nameless = np.flatnonzero(np.fromiter(map(not_, self.ids), bool) & (source >= 0))
+        for slot, text in zip(nameless.tolist(), ids.take(source[nameless]), strict=True):
+            self.ids[slot] = text
 
     def dump(self) -> list[bytes]:
         """Each key's stored form. It is empty for a key with nothing to keep."""

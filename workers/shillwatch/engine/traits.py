@@ -4,6 +4,7 @@ from zlib import crc32
 
 import numpy as np
 
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.frames import TRAITS, RatingFrame
 from shillwatch_models.core.arrays import Counts, Floats, Keys, Records
 from shillwatch_models.core.dataset import keys_of
@@ -24,8 +25,8 @@ def traits_of(whole: RatingFrame, rows: Counts) -> Records | None:
     places = rows.tolist()
     frame = RatingFrame(
         data=np.frombuffer(whole.data, f"V{whole.ROW.itemsize}")[rows].tobytes(),
-        item_ids=[],
-        user_ids=[],
+        item_ids=PackedIds(),
+        user_ids=PackedIds(),
         fields={name: list(map(column.__getitem__, places)) for name, column in fields.items()},
         digests={name: whole.digest(name)[rows].tobytes() for name in KINDS},
     )

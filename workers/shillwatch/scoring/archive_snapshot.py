@@ -11,6 +11,7 @@ from shillwatch.archive.labels import labels_in_force
 from shillwatch.archive.retirement import item_totals
 from shillwatch.archive.tables import RETIRED_ITEMS
 from shillwatch.core.field_columns import Stored, stored_columns
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.frames import RefillFrame
 from shillwatch.scoring import sharding
 from shillwatch.scoring.runners.threads import Threads
@@ -72,7 +73,7 @@ def refill_frames(archive: Archive) -> Iterator[RefillFrame]:
     bundles, layout, *_ = _outline(archive, runner, None, {})
     held = sharding.for_ledger(runner, bundles, layout) if layout else []
     for rows in runner.results(np.asarray, held):
-        nameless = [""] * len(rows)
+        nameless = PackedIds.of([""] * len(rows))
         yield RefillFrame(data=rows.tobytes(), item_ids=nameless, user_ids=nameless)
 
 

@@ -175,8 +175,11 @@ class PartitionStore:
         wake: Mapping[int, float | None],
         outbox: bytes,
         listed: Mapping[tuple[str, int], float | None] | None = None,
-    ) -> None:
-        """Write all of this at once, or raise CursorMovedError if Redis is not at `cursor`."""
+    ) -> int:
+        """Write all of this at once, and give its size in bytes.
+
+        Raises CursorMovedError if Redis is not at `cursor`.
+        """
         arguments: list[bytes | float] = [
             cursor,
             new_cursor,
@@ -198,6 +201,7 @@ class PartitionStore:
         self._cache.advance(cursor, new_cursor)
         for name, values in dumps.items():
             self._cache.put(name, tables[name].keys, values)
+        return sum(len(argument) for argument in arguments if isinstance(argument, bytes))
 
     async def acknowledge(self, cursor: int) -> None:
         """Drop the outbox, now that it is published, unless a later commit has replaced it."""

@@ -94,8 +94,11 @@ class CommitLoop:
             self.held = Outbox()
             await self._store.acknowledge(self.cursor)
 
-    async def turn(self, frames: Sequence[Frame], hold: bool = False) -> None:
-        """Apply the frames at the cursor. With `hold`, events await a later turn or `release`."""
+    async def turn(self, frames: Sequence[Frame], hold: bool = False) -> int:
+        """Apply the frames at the cursor, and give the bytes that were committed.
+
+        With `hold`, events await a later turn or `release`.
+        """
         agent, store, cursor = self._agent, self._store, self.cursor + len(frames)
 
         # 1. Load what the new rows need, as the agent asks for it, and 2. step.
@@ -111,7 +114,7 @@ class CommitLoop:
 
         # 3. Commit state, cursor and output together, unless the cursor has moved.
         started = time.perf_counter()
-        await store.commit(
+        written = await store.commit(
             self.cursor, cursor, self.header, tables, output.wake, pending, output.listed
         )
         self.cursor = cursor
@@ -127,6 +130,7 @@ class CommitLoop:
             await store.acknowledge(cursor)
         for sent in output.sent_times:
             self._metrics.observe(np.maximum(time.time() - sent, 0.0), "latency")
+        return written
 
     def _outbox(self, output: Output) -> Outbox:
         partitions = self._deployment.partitions

@@ -15,9 +15,11 @@ from shillwatch.stream.commit_loop import CommitLoop
 from shillwatch.stream.outages import OUTAGES, Backoff, cause_of, raise_if_lasting
 from shillwatch.stream.outlet import KafkaOutlet
 
-ROWS_PER_TURN = 20_000
+ROWS_PER_TURN, MOST_ROWS_PER_TURN = 20_000, 60_000
 """Enough that a busy key's record is written once for many rows, while the event loop is held for
 only a moment."""
+TURN_BYTES = 24_000_000
+"""A turn takes more than the usual rows if, going by the last, it will commit less than this."""
 IDLE_CHECK = 3.0
 """Seconds between an idle partition's checks of its cursor, to notice that Redis lost writes."""
 FINISH_TIMEOUT = 3.0
@@ -47,6 +49,7 @@ class Inbox:
         """The offset of the frame to queue next, or None until the partition is open."""
         self.needs_seek = False
         self.queued_bytes = 0
+        self.rows_per_turn = ROWS_PER_TURN
         self._name = name
         self._outlet = outlet
         self._news = news
@@ -103,7 +106,9 @@ class Inbox:
             self._release_at = time.monotonic() + self._max_event_delay
         taken = self._take()
         await note_imports(self._news, taken)
-        await self.loop.turn(taken, time.monotonic() < self._release_at)
+        written = await self.loop.turn(taken, time.monotonic() < self._release_at)
+        fitting = TURN_BYTES * sum(map(len, taken)) // max(written, 1)
+        self.rows_per_turn = min(max(fitting, ROWS_PER_TURN), MOST_ROWS_PER_TURN)
 
     async def _wait_for_frames(self) -> bool:
         await self._outlet.fill()  # A part before each turn, and the rest while there is none.
@@ -122,7 +127,7 @@ class Inbox:
     def _take(self) -> list[frames.Frame]:
         taken: list[frames.Frame] = []
         rows = 0
-        while self._queue and rows < ROWS_PER_TURN:
+        while self._queue and rows < self.rows_per_turn:
             value = self._queue.popleft()
             self.queued_bytes -= len(value)
             taken.append(

@@ -23,13 +23,13 @@ from shillwatch.stream.lockstep import Lockstep
 from shillwatch.stream.outlet import KafkaOutlet
 from shillwatch.stream.verdict_outlet import VerdictOutlet
 
-MAX_QUEUED_BYTES = 32 * 1024 * 1024
+MAX_QUEUED_BYTES = 64 * 1024 * 1024
 """Past this, the worker fetches no more frames, and the backlog waits in Kafka."""
 LINGER = 0.008
 """Seconds to wait for more frames. Several workers' arrive moments apart, and can share a turn."""
-BACKLOG_LINGER, BACKLOG_TURN_BYTES = 1.0, 1_500_000
-"""While intake catches up, a partition waits so many seconds for so many bytes of frames. A large
-turn writes a busy key's record once, where several small ones would each write it."""
+BACKLOG_LINGER, ROW_BYTES = 2.5, 80
+"""While intake catches up, a partition waits so many seconds for a full turn, at about so many
+bytes a row. A large turn writes a busy key's record once, where small ones would each write it."""
 LARGE_TURN_BYTES = 400_000
 """Of frames. An agent's larger turns run one at a time: they gain nothing by sharing round trips,
 and each may hold tens of megabytes of state."""
@@ -95,7 +95,7 @@ class Inboxes:
         """Wait until every partition is open, the queues are short and a fetch may bring news."""
         deadline = time.monotonic() + timeout
         while (now := time.monotonic()) < deadline:
-            pause = self._pause.remaining(now) if self._owns_all else 0.0
+            pause = self._pause.remaining(self.owned, now) if self._owns_all else 0.0
             if pause > 0:
                 for inbox in self.owned.values():
                     inbox.needs_seek = True  # Past the frames that it takes early meanwhile.
@@ -111,7 +111,7 @@ class Inboxes:
         """Queue the new ones among these offsets and values."""
         if inbox := self.owned.get(tp):
             for offset, value in frames:
-                if inbox.offer(offset, value):
+                if inbox.offer(offset, value) and not self._frames.unanswered:
                     self._note_missed()
 
     @property
@@ -120,12 +120,13 @@ class Inboxes:
 
     def _take_early(self, topic: str, partition: int, offset: int, value: bytes) -> None:
         """Queue a frame that this worker just wrote to its own partition, saving up to 0.1 s."""
-        inbox = self.owned.get(TP(topic, partition))
+        tp = TP(topic, partition)
+        inbox = self.owned.get(tp)
         if not inbox or inbox.expected is None or offset < inbox.expected:
             return
         if offset == inbox.expected and self._queued_bytes() < MAX_QUEUED_BYTES:
             inbox.offer(offset, value)
-            self._pause.note_taken_early(time.monotonic())
+            self._pause.note_taken_early(tp, time.monotonic())
         else:
             self._note_missed()
 
@@ -146,7 +147,7 @@ class Inboxes:
         deadline = time.monotonic() + BACKLOG_LINGER
         while self._is_catching_up() and time.monotonic() < deadline:
             is_crowded = self._queued_bytes() >= MAX_QUEUED_BYTES / 2
-            if is_crowded or inbox.queued_bytes >= BACKLOG_TURN_BYTES:
+            if is_crowded or inbox.queued_bytes >= ROW_BYTES * inbox.rows_per_turn:
                 return
             await asyncio.sleep(LINGER)
 

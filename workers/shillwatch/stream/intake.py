@@ -22,11 +22,9 @@ from shillwatch.stream.dead_letters import DeadLetters, Origin
 from shillwatch.stream.label_lookahead import LabelLookahead
 from shillwatch.stream.merge import Merge
 from shillwatch.stream.outages import Backoff, raise_if_lasting
+from shillwatch.stream.rounds import Rounds
 from shillwatch.stream.source import Fetch, Part, Source
 
-ROUND = 0.08
-"""Seconds. Each round costs steps, commits and a transaction, however few its ratings, so intake
-lets ratings gather unless it is behind. All workers' rounds start at the same moments."""
 BACKLOG = 40_000
 """Records. Behind so many, a rating is late whatever the worker does, and only speed counts."""
 COMMIT_INTERVAL = 0.5
@@ -60,9 +58,9 @@ class Intake:
             running(self._lookahead.consumer),
             running(self.source.consumer),
         ):
-            committed_at, backoff = time.monotonic(), Backoff()
+            committed_at, backoff, rounds = time.monotonic(), Backoff(), Rounds(time.process_time())
             while not self._stopping:
-                started = time.monotonic()
+                started = time.time()
                 try:
                     fetch = await self.source.fetch(but=self._merge.full())
                 except KafkaError as error:
@@ -75,11 +73,11 @@ class Intake:
                 await self._forward(fetch)
                 # Only now that Kafka has acknowledged every frame may the offsets move.
                 fetch.done(self._merge.waiting_from())
-                if started - committed_at >= COMMIT_INTERVAL:
+                if time.monotonic() - committed_at >= COMMIT_INTERVAL:
+                    committed_at = time.monotonic()
                     await self.source.commit()
-                    committed_at = started
-                hurry = fetch.behind or time.monotonic() - started > ROUND
-                await asyncio.sleep(0.0 if hurry else -time.time() % ROUND)
+                pause = rounds.pause(started, time.time(), time.process_time())
+                await asyncio.sleep(0.0 if fetch.behind else pause)
             await self.source.commit()
 
     async def _forward(self, fetch: Fetch) -> None:

@@ -17,13 +17,14 @@ from shillwatch.broker.compat.aiokafka_fetching import (
     committed_with_metadata,
     fetch_partitions_together,
     set_fetch_bytes,
-    skip_record_copy,
 )
+from shillwatch.broker.compat.aiokafka_packed import skip_record_copy
 from shillwatch.broker.topic_ids import may_be_same
 from shillwatch.config import variable
 from shillwatch.config.logs import log
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.intake.records.kafka_record import KafkaRecord
+from shillwatch.intake.records.packed_records import joined, values_of
 from shillwatch.services import Services
 from shillwatch.stream.outages import raise_if_lasting
 from shillwatch.stream.topic_watch import require_same_sources
@@ -152,15 +153,17 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         self.consumer.resume(*owned.intersection(self.consumer.paused()).difference(partitions))
         self.consumer.pause(*owned.intersection(partitions))
 
-    async def _records(self) -> dict[TopicPartition, list[KafkaRecord]]:
+    async def _records(self) -> dict[TopicPartition, Sequence[KafkaRecord]]:
         """Take the prefetched records, which are a round old, and add those that came since."""
-        batches: dict[TopicPartition, list[KafkaRecord]]
+        batches: dict[TopicPartition, Sequence[KafkaRecord]]
         batches = await self.consumer.getmany(timeout_ms=250, max_records=RECORDS_PER_FETCH)
         if batches and (room := RECORDS_PER_FETCH - sum(map(len, batches.values()))):
             newer = await self.consumer.getmany(timeout_ms=TOP_UP_MS, max_records=room)
             for tp, records in newer.items():
-                batches.setdefault(tp, []).extend(records)
-        if sizes := [len(r.value or b"") for records in batches.values() for r in records[:8]]:
+                batches[tp] = joined(batches[tp], records) if tp in batches else records
+        if sizes := [
+            len(value) for records in batches.values() for value in values_of(records[:8])
+        ]:
             wanted = sum(sizes) // len(sizes) * RECORDS_PER_FETCH // 4
             share = min(max(wanted, PARTITION_BYTES), MOST_PARTITION_BYTES)
             set_fetch_bytes(self.consumer, share, max(4 * share, FETCH_BYTES))

@@ -1,9 +1,6 @@
 """What aiokafka's consumer has no public call for. This is why its minor version is pinned."""
 
-from typing import Any
-
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
 
 PREFETCH_BACKOFF = 2.0
 """Seconds. Far longer than fetched records normally lie unread; aiokafka's own is 0.1."""
@@ -31,18 +28,3 @@ async def committed_with_metadata(
     committed: dict[TopicPartition, tuple[int, str]]
     committed = await consumer._coordinator.fetch_committed_offsets(partitions)
     return committed
-
-
-def skip_record_copy(key: bytes | None) -> bytes | None:
-    """Pass this as `key_deserializer` to get the parser's own records, as `KafkaRecord`s.
-
-    Copying each into a ConsumerRecord is about half of what fetching costs.
-    """
-    return key
-
-
-def _record(self: PartitionRecords, partition: object, record: Any) -> Any:
-    return record if self._key_deserializer is skip_record_copy else _wrap(self, partition, record)
-
-
-_wrap, PartitionRecords._consumer_record = PartitionRecords._consumer_record, _record

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 import msgspec
 import numpy as np
@@ -19,6 +19,7 @@ from shillwatch.broker.verdict_topic import VerdictTopic
 from shillwatch.commands.upkeep.kafka_repairs import published
 from shillwatch.config import Settings
 from shillwatch.core.errors import ShillwatchError
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.frames import RaterFrame, VerdictNote
 from shillwatch.engine.rater_flags import RESTORED, VERDICT
 from shillwatch.services import Services
@@ -28,7 +29,8 @@ from shillwatch.stream.commit_loop import Outbox
 from shillwatch.stream.verdict_outlet import VerdictOutlet
 from shillwatch_models.core.dataset import keys_of
 
-_decode_pair = msgspec.json.Decoder(tuple[str, str]).decode
+_Id = Annotated[str, msgspec.Meta(pattern="^[^\0]*$")]
+_decode_pair = msgspec.json.Decoder(tuple[_Id, _Id]).decode
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class RebuiltVerdicts:
             rows = np.zeros(len(users), RaterFrame.ROW)
             rows["key"], rows["item"] = keys_of(users), keys_of(items)
             rows["flags"] = VERDICT | RESTORED
-            yield RaterFrame(data=rows.tobytes(), ids=list(items), notes=[note] * len(rows))
+            yield RaterFrame(data=rows.tobytes(), ids=PackedIds.of(items), notes=[note] * len(rows))
 
     async def publish(self, services: Services) -> None:
         if not self.topic.id:

@@ -69,8 +69,8 @@ class Checker:
         rows["event"] = rows["row_key"] = rows["source_row"] = 0
         rating = RatingFrame(
             data=rows.tobytes(),
-            item_ids=frame.item_ids[-1:],
-            user_ids=frame.user_ids[-1:],
+            item_ids=frame.item_ids.take(slice(-1, None)),
+            user_ids=frame.user_ids.take(slice(-1, None)),
             fields={name: frame.fields[name][-1:] for name in FIELDS if name in frame.fields},
             digests={name: frame.digest(name)[-1:].tobytes() for name in frame.digests},
         )

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from shillwatch.engine.agent import OPEN_INCIDENTS, QUEUE, Output
-from shillwatch.engine.frames import Frame, RaterFrame
+from shillwatch.engine.frames import Frame
 from shillwatch.engine.item.events import item_events
 from shillwatch.engine.item.grounds import GroundsTable
 from shillwatch.engine.item.incidents import Shown, incidents_of, unpinned
@@ -76,8 +76,10 @@ class Context:
             events = item_events(views, self.items, self.scale)
             self.output.events += [(event.item_id, event) for event in events]
 
-    def pass_on(self, frame: Frame, rows: Records) -> None:
-        if len(rows):
+    def pass_on(self, frame: Frame) -> None:
+        """Number its rows, and send it to the user agent."""
+        if len(frame):
+            rows = np.frombuffer(bytearray(frame.data), frame.ROW)
             rows["position"] = self.header.sent + np.arange(len(rows))
             self.header.sent += len(rows)
             self.output.frames.append(
@@ -87,8 +89,7 @@ class Context:
     def pass_on_rows(self) -> None:
         """Send the evidence and the verdicts that are waiting in `rows`."""
         if self.rows:
-            rows, ids, notes, _ = self.rows.take(self.header.snapshot)
-            self.pass_on(RaterFrame(data=b"", ids=ids, notes=notes), rows)
+            self.pass_on(self.rows.take(self.header.snapshot)[0])
 
     def close(self) -> Load[Output]:
         for slot in self.concerned:

@@ -3,11 +3,12 @@
 import msgspec
 import numpy as np
 
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine import rater_flags
 from shillwatch.engine.frames import RaterFrame, VerdictNote
 from shillwatch.engine.item.incidents import Shown
 from shillwatch.engine.state import Table
-from shillwatch_models.core.arrays import Counts, Records
+from shillwatch_models.core.arrays import Counts
 
 _FIELDS = "key", "flags", "start", "time", "strength", "size", "direction"
 _encode = msgspec.msgpack.Encoder().encode
@@ -37,15 +38,16 @@ class RaterRows:
     def verdict(self, slot: int, user: int, note: VerdictNote) -> None:
         self._add(slot, _encode(note), user, rater_flags.VERDICT, 0, 0, 0, 0, 0)
 
-    def take(self, snapshot: int) -> tuple[Records, list[str], list[bytes], Counts]:
-        """The rows so far, with their ids, notes and places."""
+    def take(self, snapshot: int) -> tuple[RaterFrame, Counts]:
+        """The rows so far, with their places."""
         slots, places, sent, *columns = zip(*self._rows, strict=True)
         rows, notes = np.zeros(len(slots), RaterFrame.ROW), self._notes
         for name, column in zip(_FIELDS, columns, strict=True):
             rows[name] = np.array(column, RaterFrame.ROW[name])
         rows["item"], rows["sent"], rows["snapshot"] = self._items.keys[list(slots)], sent, snapshot
         self._rows, self._notes = [], []
-        return rows, [self._items.ids[slot] for slot in slots], notes, np.array(places)
+        ids = PackedIds.of(self._items.ids[slot] for slot in slots)
+        return RaterFrame(data=rows.tobytes(), ids=ids, notes=notes), np.array(places)
 
     def _add(self, slot: int, note: bytes, *fields: float) -> None:
         self._rows.append((slot, self.place, self.sent, *fields))

@@ -6,7 +6,8 @@ import numpy as np
 
 from shillwatch.core.changes.flags import COPY, REFILL
 from shillwatch.core.changes.ledger import BY_FLAGS, ERASE, EXPIRE
-from shillwatch.engine.frames import TRAITS, ForgetFrame, RaterFrame, RatingFrame, RefillFrame
+from shillwatch.core.packed_ids import PackedIds
+from shillwatch.engine.frames import ForgetFrame, RaterFrame, RatingFrame, RefillFrame
 from shillwatch.engine.item import changes, erasures, kernels, retries
 from shillwatch.engine.item.changes import Changes, Reach
 from shillwatch.engine.item.context import Context
@@ -146,31 +147,24 @@ class Ratings:
         self, rows: Records, given: Changes, sources: Counts, frame: RatingFrame | ForgetFrame
     ) -> None:
         """Send the ratings' rows, each followed by the evidence and verdicts that it led to."""
-        step, own = self._step, given.rows[sources].tolist()
+        step, own = self._step, given.rows[sources]
         rows["item"] = step.items.keys[given.changes["item"][sources]]
-        ids, notes, traits = [""] * len(rows), [], None
+        passed = RaterFrame(data=rows.tobytes(), ids=PackedIds(bytes(len(rows))))
         if isinstance(frame, RatingFrame):
             # Without a ledger a generation follows, which finds more links.
-            if self._ledger and (traits := traits_of(frame, given.rows[sources])) is not None:
-                traits = traits.view(f"V{TRAITS.itemsize}")
-            ids = list(map(frame.user_ids.__getitem__, own))
-            if reviews := frame.fields.get("review_id"):
-                notes = [str(reviews[row] or "").encode() for row in own]
+            if self._ledger and (traits := traits_of(frame, own)) is not None:
+                passed.traits = traits.tobytes()
             # A change that follows from a row's key is about another user than that row names.
-            for row in np.flatnonzero(given.changes["action"][sources] != BY_FLAGS).tolist():
-                ids[row] = ""
-                if notes:
-                    notes[row] = b""
+            named = np.where(given.changes["action"][sources] == BY_FLAGS, own, len(frame))
+            passed.ids = PackedIds.joined([frame.user_ids, PackedIds.of([""])]).take(named)
+            if reviews := frame.fields.get("review_id"):
+                reviews = [*reviews, None]
+                passed.notes = [str(reviews[row] or "").encode() for row in named.tolist()]
         if step.rows:
-            others, their_ids, their_notes, places = step.rows.take(step.header.snapshot)
+            others, places = step.rows.take(step.header.snapshot)
             order = np.argsort(np.append(np.arange(1, len(rows) + 1), places), kind="stable")
-            ids, notes = ids + their_ids, (notes or [b""] * len(rows)) + their_notes
-            ids, notes = [ids[row] for row in order.tolist()], [notes[n] for n in order.tolist()]
-            rows = np.concatenate([rows, others])[order]
-            if traits is not None:
-                traits = np.concatenate([traits, np.zeros(len(others), traits.dtype)])[order]
-        packed = b"" if traits is None else traits.tobytes()
-        step.pass_on(RaterFrame(data=b"", ids=ids, notes=notes, traits=packed), rows)
+            passed = passed.followed_by([others]).take(order)
+        step.pass_on(passed)
 
 
 def _follow_departure(step: Context, change: Record, effect: Record, outcome: Record) -> Load[None]:

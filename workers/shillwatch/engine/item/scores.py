@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.agent import is_outdated, reseed
 from shillwatch.engine.frames import ItemScoreFrame, RatingScoreFrame
 from shillwatch.engine.item.context import Context
@@ -62,7 +63,7 @@ def apply_item_scores(step: Context, frame: ItemScoreFrame) -> Load[None]:
     reseed(header, step.platform, frame)
     header.snapshot = max(header.snapshot, frame.snapshot)
     slots = items.slots(rows["key"])
-    items.name(slots, frame.ids, np.arange(len(rows)))
+    items.name(slots, PackedIds.of(frame.ids), np.arange(len(rows)))
     due = np.flatnonzero(items.records["generation"][slots] < frame.generation)
     is_open = (items.records["watch"]["incident"]["state"][slots] == OPEN).tolist()
     forced, findings, before = np.zeros(len(rows), bool), np.zeros(len(rows), np.int64), {}

@@ -108,4 +108,4 @@ def _report(step: Context, found: Records, causes: Records) -> None:
         rows[name] = causes[name][found["cause"]]
     for name, _ in FINDING_FIELDS:
         rows[name] = found[name]
-    step.pass_on(LinkFrame(data=b""), rows)
+    step.pass_on(LinkFrame(data=rows.tobytes()))

@@ -77,7 +77,8 @@ def _pass_on_labels(step: Context, frame: LabelFrame, start: int, stop: int) -> 
         erasures.note_requests(step.header, part)
         rows = part.rows.copy()
         rows["snapshot"] = step.header.snapshot
-        step.pass_on(part, rows)
+        part.data = rows.tobytes()
+        step.pass_on(part)
 
 
 def _wake(step: Context, slot: int, time: float) -> Load[None]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shillwatch.engine.state import Blobs, Table
-from shillwatch_models.core.arrays import Keys
+from shillwatch_models.core.arrays import Counts, Keys
 
 TABLE = "rated"
 TAIL_BYTES = 500
@@ -40,13 +40,19 @@ class Review(NamedTuple):
     """In UTF-8. It is empty if the platform gave none."""
 
 
-def entries_of(items: Keys, tags: Keys, review_ids: Sequence[bytes]) -> list[bytes]:
+class Entries(NamedTuple):
+    packed: bytes
+    ends: Counts
+
+
+def entries_of(items: Keys, tags: Keys, review_ids: Sequence[bytes]) -> Entries:
     """`review_ids` may be empty, where no rating has one."""
     if any(review_ids):
-        return list(map(_entry, items.tolist(), tags.tolist(), review_ids))
+        entries = list(map(_entry, items.tolist(), tags.tolist(), review_ids))
+        return Entries(b"".join(entries), np.cumsum(list(map(len, entries))))
     plain = np.zeros(len(items), _PLAIN)
     plain["item"] = items
-    return list(plain.view(f"V{_PLAIN.itemsize}").tolist())
+    return Entries(plain.tobytes(), np.arange(1, len(items) + 1) * _PLAIN.itemsize)
 
 
 def sorted_keys(keys: Collection[int]) -> Keys:
@@ -83,12 +89,15 @@ class RatedLists:
         self._changed: set[int] = set()
         self._page_counts, self._paged_bytes = users.records["pages"], users.records["paged_bytes"]
 
-    def extend(self, slots: list[int], entries: list[bytes]) -> None:
-        tails = self.tails
-        for slot, entry in zip(slots, entries, strict=True):
-            tails[slot] = tail = tails[slot] + entry
-            if len(tail) > TAIL_BYTES:
-                self._spill(slot)
+    def extend(self, slot: int, entries: Entries, start: int, end: int) -> None:
+        """Append the entries between these bytes. The tail spills as if they came one by one."""
+        tails, (packed, ends) = self.tails, entries
+        while (overfull := start + TAIL_BYTES - len(tails[slot])) < end:
+            cut = int(ends[ends.searchsorted(overfull, "right")])
+            tails[slot] += packed[start:cut]
+            self._spill(slot)
+            start = cut
+        tails[slot] += packed[start:end]
 
     def current(self, slot: int) -> dict[int, Review]:
         """By item, the user's review that counts. It needs all of their pages."""
@@ -106,8 +115,9 @@ class RatedLists:
         entries = b"".join(_entry(item, *review) for review in reviews[-MOST_REVIEWS:])
         self.tails[slot], key = _without(self.tails[slot], item), self._key_for(slot, item)
         if key is None:
-            if entries:
-                self.extend([slot], [entries])
+            self.tails[slot] += entries
+            if len(self.tails[slot]) > TAIL_BYTES:
+                self._spill(slot)
         else:
             self._put(slot, key, _without(self._pages.get(key, b""), item) + entries)
 

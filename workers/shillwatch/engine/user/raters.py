@@ -4,6 +4,7 @@ from copy import copy
 
 import numpy as np
 
+from shillwatch.engine.columns import take, zipped
 from shillwatch.engine.frames import (
     RaterFrame,
 )
@@ -28,7 +29,7 @@ from shillwatch.engine.user.record import (
     USER,
     VIOLATION,
 )
-from shillwatch.engine.user.step import Step, take, zipped
+from shillwatch.engine.user.step import Step
 from shillwatch_models.core.arrays import Counts, Records
 from shillwatch_models.live.rating_verdict import ON_ACCOUNT
 

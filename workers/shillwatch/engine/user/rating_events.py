@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from shillwatch.engine.agent import Output
+from shillwatch.engine.columns import zipped
 from shillwatch.engine.frames import Frame, LabelFrame, RaterFrame, UserScoreFrame, VerdictNote
 from shillwatch.engine.rater_flags import ABSOLVED, EVIDENCE, REPEATED, RESTORED, VERDICT, WITHDRAWN
 from shillwatch.engine.state import Blobs, Load, Table
@@ -43,15 +44,22 @@ class Ratings:
         counted = counted & (rows["item"] != 0)  # Format 1 named none. The refill lists those.
         is_change = _are_lookups(frame) & (counted | (rows["flags"] & VERDICT != 0))
         new = np.flatnonzero(counted & ~is_change & (rows["flags"] & (WITHDRAWN | REPEATED) == 0))
-        review_ids = frame.notes and list(map(frame.notes.__getitem__, new.tolist()))
+        # Each user's new ratings are listed together, but for those that a change must follow.
+        places = np.sort(slots[new] * len(rows) + new)
+        new = places % len(rows)
+        review_ids = frame.notes and [frame.notes[row] for row in new.tolist()]
         entries = rated.entries_of(rows["item"][new], rows["note_tag"][new], review_ids)
-        # A user's rows must keep their order, so the new ratings go in runs between the changes.
-        owners, changes, start = slots[new].tolist(), np.flatnonzero(is_change), 0
-        for row, stop in zip(changes.tolist(), new.searchsorted(changes).tolist(), strict=True):
-            self.lists.extend(owners[start:stop], entries[start:stop])
-            self._change(frame, row, int(slots[row]), version + row)
-            start = stop
-        self.lists.extend(owners[start:], entries[start:])
+        offsets = np.concatenate([[0], entries.ends])
+        bounds = offsets[places.searchsorted(np.arange(len(self._users.keys) + 1) * len(rows))]
+        unlisted, changes = bounds[:-1].tolist(), np.flatnonzero(is_change)
+        before = offsets[places.searchsorted(slots[changes] * len(rows) + changes)]
+        for row, slot, end in zipped(changes, slots[changes], before):
+            self.lists.extend(slot, entries, unlisted[slot], end)
+            unlisted[slot] = end
+            self._change(frame, row, slot, version + row)
+        owners = np.flatnonzero(bounds[1:] > bounds[:-1])
+        for slot, end in zipped(owners, bounds[1:][owners]):
+            self.lists.extend(slot, entries, unlisted[slot], end)
 
     def erase(self, slot: int) -> None:
         if self._users.records["has_verdicts"][slot]:

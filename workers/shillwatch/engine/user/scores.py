@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 
 from shillwatch.engine.agent import is_outdated, reseed
+from shillwatch.engine.columns import take, zipped
 from shillwatch.engine.frames import (
     UserScoreFrame,
 )
@@ -15,7 +16,7 @@ from shillwatch.engine.user.record import (
     REMAINDER,
     USER,
 )
-from shillwatch.engine.user.step import Step, take, zipped
+from shillwatch.engine.user.step import Step
 from shillwatch_models.core.arrays import Counts, Mask
 from shillwatch_models.live.verdict import SUSPECT
 

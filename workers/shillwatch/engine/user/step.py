@@ -1,14 +1,11 @@
 """What one step of the user agent has loaded, and the ways in which it gives output."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from shillwatch.core.events import FLAGGED
 from shillwatch.core.labels import Label
 from shillwatch.engine.agent import QUEUE, Output
+from shillwatch.engine.columns import zipped
 from shillwatch.engine.state import Header, Table
 from shillwatch.engine.tuning import Tuning
 from shillwatch.engine.user.accounts import AccountRows
@@ -113,12 +110,3 @@ class Step:
                 its_cause = "incident" if outcome & IN_INCIDENT else cause
                 note_change(self.notes[slot], event, rule, its_cause, time, label)
                 self.put_on(QUEUE, slot, time if flagged and labelled == NO_LABEL else None)
-
-
-def zipped(*columns: NDArray[Any]) -> Iterator[tuple[Any, ...]]:
-    return zip(*(column.tolist() for column in columns), strict=True)
-
-
-def take(records: Records, rows: Counts) -> Records:
-    """numpy copies plain bytes faster than fields."""
-    return records.view(f"V{records.itemsize}")[rows].view(records.dtype)

@@ -18,6 +18,7 @@ from shillwatch.intake.records.forms import Form, RecordReader
 from shillwatch.intake.records.kafka_record import KafkaRecord, time_of
 from shillwatch.intake.records.labels import decode_label
 from shillwatch.intake.records.optional_values import check_columns
+from shillwatch.intake.records.packed_records import offsets_of, timestamps_of
 from shillwatch.intake.records.plain_json import PlainReader
 from shillwatch.intake.records.rating_fields import Change, FieldRules
 from shillwatch.intake.records.redaction import Redactor
@@ -137,7 +138,7 @@ class RatingDecoder:
         """Never raises, and gives a record the same rows whatever batch it is in."""
         count, scale = len(records), self._rules.scale
         users, items, events, rating, time, plain, fields = self._plain.read(records)
-        record_time = np.fromiter([record.timestamp for record in records], float, count) / 1000
+        record_time = timestamps_of(records) / 1000
         time = np.where(np.isnan(time), record_time, time)
         plain &= (rating >= scale.low) & (rating <= scale.high)
         plain &= (np.minimum(time, record_time) >= 0) & (
@@ -147,7 +148,7 @@ class RatingDecoder:
         plain[self.reader.row_keys.of(records)] = False
         plain &= not self._rules.decimal_ids
         decoded = Decoded(
-            offset=np.fromiter([record.offset for record in records], np.int64, count),
+            offset=offsets_of(records),
             user_ids=users,
             item_ids=items,
             rating=rating,

@@ -19,6 +19,7 @@ from shillwatch.intake.records.base64_ids import Base64Watch, advice
 from shillwatch.intake.records.decoder import MAX_AHEAD, Decoded, RatingDecoder
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.intake.records.labels import decode_label
+from shillwatch.intake.records.packed_records import timestamps_of
 from shillwatch.intake.records.packing import pack_records
 from shillwatch.intake.records.registry import SchemaRegistry
 
@@ -97,12 +98,14 @@ class Decoding:
         refused = list(starmap(self.decoder.redact, refused))
         return Packed(pack_labels(labels, offsets, sender), refused, Counter(), Counter())
 
-    def _refuse_future(self, records: Sequence[KafkaRecord]) -> tuple[list[KafkaRecord], Refused]:
+    def _refuse_future(
+        self, records: Sequence[KafkaRecord]
+    ) -> tuple[Sequence[KafkaRecord], Refused]:
         """A producer sets its record's time too, which orders labels and bounds an erasure."""
         limit = (time.time() + self._max_ahead) * 1000
+        if not (timestamps_of(records) > limit).any():
+            return records, []
         kept = [record for record in records if (record.timestamp or 0) <= limit]
-        if len(kept) == len(records):
-            return kept, []
         why = Rejected(Cause.FUTURE_TIME, "the Kafka record's time is far ahead of the clock")
         return kept, [(record, why) for record in records if (record.timestamp or 0) > limit]
 

@@ -1,42 +1,23 @@
 """Decoded records become a frame."""
 
-from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
+from shillwatch.core.id_hashes import keys_of_packed
+from shillwatch.core.packed_ids import PackedIds
 from shillwatch.engine.frames import RatingFrame
 from shillwatch.intake.records.decoder import Decoded
 from shillwatch_models.core.arrays import Keys
-from shillwatch_models.core.dataset import digest_of, keys_of
-
-CACHED_IDS = 50_000
-"""Enough for the busy users or items of a platform, in under 10 MB for ordinary ids."""
-
-
-class _RecentKeys(dict[str, bytes]):
-    """A cache of ids' keys. Unlike `lru_cache`, this reorders nothing on a hit."""
-
-    def __missing__(self, text: str) -> bytes:
-        if len(self) >= CACHED_IDS:
-            self.clear()
-        key = self[text] = digest_of(text)
-        return key
-
-    def keys_of(self, ids: Sequence[str]) -> Keys:
-        return np.frombuffer(b"".join(map(self.__getitem__, ids)), "<u8")
-
-
-_recent_users, _recent_items = _RecentKeys(), _RecentKeys()
-"""Apart, so that a stream of new users does not push the items out."""
+from shillwatch_models.core.dataset import keys_of
 
 
 def pack_records(decoded: Decoded, sender: str) -> RatingFrame:
     rows = np.zeros(len(decoded), RatingFrame.ROW)
-    rows["key"] = _recent_items.keys_of(decoded.item_ids)
+    items, users = PackedIds.of(decoded.item_ids), PackedIds.of(decoded.user_ids)
+    rows["key"], rows["user"] = keys_of_packed(items), keys_of_packed(users)
     # One record may hold two rows: an update that moves a rating deletes the old one.
     rows["position"] = 2 * decoded.offset + (np.diff(decoded.offset, prepend=-1) == 0)
-    rows["user"] = _recent_users.keys_of(decoded.user_ids)
     rows["rating"] = decoded.rating
     rows["time"] = decoded.time
     rows["changed"], rows["sent"] = decoded.changed, decoded.record_time
@@ -50,8 +31,8 @@ def pack_records(decoded: Decoded, sender: str) -> RatingFrame:
     return RatingFrame(
         data=rows.tobytes(),
         sender=sender,
-        item_ids=decoded.item_ids,
-        user_ids=decoded.user_ids,
+        item_ids=items,
+        user_ids=users,
         fields=decoded.fields,
         digests={name: column.tobytes() for name, column in decoded.digests.items()},
     )

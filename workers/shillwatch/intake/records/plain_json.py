@@ -17,6 +17,7 @@ from shillwatch.core.values import MAX_ID_LENGTH, Rejected, epoch_seconds
 from shillwatch.intake.json_text import SHALLOW_BYTES, check_limits
 from shillwatch.intake.mapping import FIXED_FIELDS, FieldPath
 from shillwatch.intake.records.kafka_record import KafkaRecord
+from shillwatch.intake.records.packed_records import longest_value, values_of
 from shillwatch.intake.status import Published
 from shillwatch_models.core.arrays import Floats, Mask
 
@@ -84,17 +85,15 @@ class PlainReader:
             self._decode, self._odd = _typed_decoder(self._paths, self._expected)
 
     def read(self, records: Sequence[KafkaRecord]) -> PlainColumns:
-        decode, odd, rows, any_long = self._decode, self._odd, [], False
-        for record in records:
-            value = record.value or b""
+        any_long = longest_value(records) > SHALLOW_BYTES
+        rows: list[_Row] = []
+        decoded = map(self._decode_long if any_long else self._decode, values_of(records))
+        while len(rows) < len(records):
             try:
-                if len(value) > SHALLOW_BYTES:
-                    any_long = True
-                    check_limits(value)
-                row = decode(value)
+                rows.extend(decoded)  # It keeps the rows before an error, and goes on after it.
             except (ValueError, Rejected):
-                row = odd
-            rows.append(odd if row.deleted else row)
+                rows.append(self._odd)
+        rows = [self._odd if row.deleted else row for row in rows]
         users = [f"{row.user_id}" for row in rows]
         items = [f"{row.item_id}" for row in rows]
         events: list[Any] = [row.event_id for row in rows]
@@ -117,6 +116,11 @@ class PlainReader:
             if odd_ones := {s for s, _ in kinds if not _plainly_counts(self._published, s)}:
                 plain &= [status not in odd_ones for status in statuses]
         return PlainColumns(users, items, events, rating, time, plain, fields)
+
+    def _decode_long(self, value: bytes) -> _Row:
+        if len(value) > SHALLOW_BYTES:
+            check_limits(value)
+        return self._decode(value)
 
 
 def _plainly_counts(published: Published, status: object) -> bool:

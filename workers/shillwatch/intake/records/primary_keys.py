@@ -15,6 +15,7 @@ from shillwatch.intake.mapping import FIXED_FIELDS, value_at
 from shillwatch.intake.records import base64_ids
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.intake.records.optional_values import UNREADABLE
+from shillwatch.intake.records.packed_records import joined_keys
 from shillwatch.intake.records.rating_fields import PAIR, REVIEW_ID, FieldRules, RatingFields
 
 _OWN_ID = r"_?id|uuid|pk|(?:review|rating)_?(?:id|uuid|key|no|number)|id_?(?:review|rating)"
@@ -151,9 +152,9 @@ class RowKeyFilter:
 
     def of(self, records: Sequence[KafkaRecord]) -> list[int]:
         """The places of the records that pass, among those whose value is plain JSON."""
-        keys = [key for record in records if (key := record.key)]
-        if b"{" not in b"".join(keys):
+        if b"{" not in joined_keys(records):
             return []
+        keys = [key for record in records if (key := record.key)]
         # A batch has few kinds of key and header, so most are ruled out as a whole.
         headers = {name for record in records if record.headers for name, _ in record.headers}
         if not any(name.startswith(_HEADER_PREFIX) for name in headers):
