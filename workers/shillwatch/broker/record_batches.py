@@ -108,10 +108,10 @@ def _find_records(data: Bytes, batches: Counts, rows: Counts) -> bool:
         end = batches[batch, 0]
         for _ in range(batches[batch, 1]):
             size, at = _varint(data, at, end)
-            if not 0 < size <= end - at:
+            if not 0 < size <= end - at or data[at]:  # Kafka defines no attributes of a record.
                 return False
             stop = at + size
-            later, at = _varint(data, at + 1, stop)  # Past attributes, of which none is defined.
+            later, at = _varint(data, at + 1, stop)
             delta, at = _varint(data, at, stop)
             if later == _NO_NUMBER or not 0 <= delta < 2**31:
                 return False
