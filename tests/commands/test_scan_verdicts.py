@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 import pyarrow as pa
 import pytest
 from tests.support.attacked import BOMB_START, BOMBERS, RING, TARGETS, attacked_platform
+from tests.support.bombs import CRITICS_AHEAD, FANS_AHEAD, fight
 from tests.support.crowd import DAY
 from tests.support.deployment import rating
 
@@ -184,3 +185,17 @@ def test_a_review_has_one_verdict_on_all_variants():
     result = scan(rows, {incident_on(result, "film")["incident_id"]: "legitimate"})
     assert verdicts(result, BOMBERS[:5], "film-4k") == {"keep": 5}
     assert_means_are_those_of_the_kept(result)
+
+
+def test_an_attack_is_the_camp_that_the_scan_showed_and_stays_listed():
+    early, rows = (fight("game", DAY, x) for x in (FANS_AHEAD, FANS_AHEAD + CRITICS_AHEAD))
+    push, bomb = incident_on(scan(early), "game"), incident_on(scan(rows), "game")
+    assert (push["direction"], bomb["direction"]) == ("up", "down")
+    for shown, stars in ((push, 5), (bomb, 1)):
+        result = scan(rows, {shown["incident_id"]: "attack"})
+        judged = result.verdicts.to_pylist()
+        assert {row["rating"] for row in judged if row["verdict"] != "keep"} == {stars}
+        named = {name: shown[name] for name in ("incident_id", "direction")}
+        assert incident_on(result, "game") == bomb | named
+    withdrawn = scan(rows, {bomb["incident_id"]: "attack", push["incident_id"]: "clear"})
+    assert set(withdrawn.verdicts["verdict"].to_pylist()) == {"keep"}

@@ -10,6 +10,7 @@ from urllib.parse import quote, urlencode
 
 import pytest
 from tests.support.attacked import BOMB_START, BOMBERS, LIARS, RING, TARGETS, attacked_platform
+from tests.support.bombs import CRITICS_AHEAD, FANS_AHEAD, fight
 from tests.support.deployment import eventually, rating
 from tests.support.documented import assert_documented
 from tests.support.sites import BEN, READER, Console
@@ -286,3 +287,15 @@ def test_decisions_apply_and_are_in_the_audit_trail_until_an_erasure(scored):
     eventually(lambda: not scored.worker.user(stubborn))
     assert expected[1] not in trail()
     assert stubborn not in scored.verdicts("film")
+
+
+def test_a_decision_on_a_launch_that_has_turned_since_acts_on_the_camp_that_was_shown(scored):
+    rows = fight("game", BOMB_START, FANS_AHEAD + CRITICS_AHEAD)
+    scored.send_in_order(rows[: len(FANS_AHEAD)])
+    (push,) = scored.worker.record("items", "game")["incidents"]
+    scored.send_in_order(rows[len(FANS_AHEAD) :])
+    assert scored.get("/v1/incidents/{id}", push["id"])["direction"] == "down"
+    assert scored.decide(incident_id=push["id"], label="attack", reason="bought praise")[0] == 202
+    game = scored.worker.record("items", "game")
+    assert [(x["id"], x["decision"]) for x in game["incidents"]] == [(push["id"], "attack")]
+    assert game["trusted_histogram"] == {"1": 380, "3": 60}

@@ -3,7 +3,7 @@ from math import nan
 
 import pytest
 
-from shillwatch.core.incident_ids import IncidentId
+from shillwatch.core.incident_ids import IncidentId, body_of, in_both_directions
 
 BOMB = IncidentId.of(2**64 - 5, -1, 1_700_000_000.7, 1_700_003_600.2)
 
@@ -13,10 +13,16 @@ def test_an_id_is_safe_in_an_address_and_gives_its_incident_back():
     assert IncidentId.parse(str(BOMB)) == (2**64 - 5, -1, 1_700_000_000, 1_700_003_601)
 
 
+def test_an_id_keeps_its_body_when_its_direction_changes():
+    turned = str(BOMB._replace(direction=1))
+    assert turned == str(BOMB).replace("down", "up", 1)
+    assert in_both_directions(turned) == [str(BOMB), turned]
+
+
 def test_an_id_with_a_slip_is_no_id():
     text = str(BOMB)
     slips = [text[:at] + ("b" if c == "a" else "a") + text[at + 1 :] for at, c in enumerate(text)]
-    others = ["", "down-", "é", text[:-1], text + "a", text.upper(), text.replace("down", "up", 1)]
+    others = ["", "down-", "é", text[:-1], text + "a", text.upper(), body_of(text)]
     assert not any(map(IncidentId.parse, slips + others))
 
 

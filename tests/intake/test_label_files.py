@@ -9,7 +9,7 @@ from shillwatch.intake.files import contents, read_labels, read_labels_file, sou
 from tests.intake.samples import parquet, xlsx
 
 LABELS = {"007": "fraud", "7": "honest"}
-BOMB, PUSH = (str(IncidentId(1, direction, 2, 3)) for direction in (-1, 1))
+BOMB, PUSH = str(IncidentId(1, -1, 2, 3)), str(IncidentId(1, 1, 4, 5))
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from operator import itemgetter
 import pytest
 from tests.formats.release import released_python
 from tests.support.attacked import RING, attacked_platform
-from tests.support.bombs import DAY, bomb, calm, past
+from tests.support.bombs import CRITICS_AHEAD, DAY, FANS_AHEAD, bomb, calm, fight, past
 from tests.support.deployment import COMMAND, Deployment, eventually
 from tests.support.receiver import Receiver
 
@@ -115,6 +115,17 @@ def test_a_silent_receiver_holds_up_nothing_and_its_post_outlives_the_worker(liv
         assert worker.ready().metric("shillwatch_incidents_open") == len(open_now)
         assert worker.metric("shillwatch_incidents_total") == 3
     assert not any("s3cret" in worker.log for worker in live.workers)
+
+
+def test_a_launch_whose_stronger_camp_changes_is_posted_once(live):
+    rows = fight("launch", NOW - 900, FANS_AHEAD + CRITICS_AHEAD)
+    send(live, rows[: len(FANS_AHEAD)])
+    eventually(lambda: about(live, "launch"))
+    send(live, rows[len(FANS_AHEAD) :])
+    assert incidents(live, "launch")[0]["direction"] == "down"
+    send(live, past("next", NOW) + bomb("next", NOW - 900))
+    eventually(lambda: about(live, "next"))
+    assert [post["data"]["incident"]["direction"] for post in about(live, "launch")] == ["up"]
 
 
 def test_a_bomb_that_goes_on_after_its_import_is_news(live):

@@ -4,6 +4,9 @@ from tests.support.deployment import rating
 
 DAY = 86_400
 USUAL = [5, 4, 3, 4]
+FANS_AHEAD = [5, 1, 5, 5, 1, 5, 5, 1, 5, 3] * 20
+CRITICS_AHEAD = [1, 1, 5, 1, 1, 1, 1, 1, 1, 3] * 40
+"""A contested launch that begins with the first is a push, and becomes a bomb with the second."""
 
 
 def past(item, until):
@@ -17,6 +20,11 @@ def bomb(item, start, count=40):
         rating(f"{item}-bot{n}", item, 1, start + 10 * n, review_id=f"{item}-review{n}")
         for n in range(count)
     ]
+
+
+def fight(item, start, stars):
+    """A launch's ratings, a second apart."""
+    return [rating(f"{item}-{start + n}", item, each, start + n) for n, each in enumerate(stars)]
 
 
 def calm(item, start):

@@ -22,6 +22,11 @@ def side_of(direction: int) -> int:
     return HIGH_BINS if direction > 0 else LOW_BINS
 
 
+def sides_of(band: int) -> int:
+    """All the bins of the one or two sides that a band attacks."""
+    return sum(side for side in (LOW_BINS, HIGH_BINS) if band & side)
+
+
 def attacks_among(incidents: Records) -> Records:
     """Without those that have settled, or that a person called legitimate."""
     is_attack = (incidents["state"] != SETTLED) & (incidents["decision"] != LEGITIMATE)

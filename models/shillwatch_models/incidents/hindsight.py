@@ -97,8 +97,6 @@ def review(
         incident = candidate["incident"]
         decided = decision_on(incident, decisions)
         decision = NO_DECISION if decided is None else int(decided["decision"])
-        if decided is not None and decision == ATTACK and incident["undecided"]:
-            incident["band"] &= side_of(decided["direction"])  # The person has named the camp.
         first, last = _window(incident, time, bins)
         in_band = incident["band"] >> bins[:last] & 1 == 1
         rows = first + np.flatnonzero(in_band[first:])
@@ -112,6 +110,10 @@ def review(
             past = np.flatnonzero(free[:first])
             if not incident["undecided"] and _follows_a_rush(candidate, time[past], bins[past]):
                 incident["undecided"] = DISSENT
+            if decided is not None:
+                incident["direction"] = decided["direction"]  # As its author was shown it.
+            if decision == ATTACK and incident["undecided"]:
+                _blame_one_camp(incident, inside, candidate["usual"])
             held.append(Reviewed(incident, rows, inside, 0.0, decision))
             free[first:last] = False
     # A second wave does not vouch for the first.
@@ -157,6 +159,19 @@ def _apart(candidates: Records) -> list[Record]:
         else:
             apart.append(candidate)
     return apart
+
+
+def _blame_one_camp(incident: Record, inside: Floats, usual: Floats) -> None:
+    """Leave an excess only to the camp of the incident's direction. Its figures still count both.
+
+    The other camp then shows how many honest raters were about, unless it is so large that it
+    would explain the attack away.
+    """
+    camp, side = incident.copy(), side_of(incident["direction"])
+    camp["band"] &= side
+    estimate(camp, inside, usual)
+    strength = (camp if camp["size"] >= MIN_EXCESS else incident)["strength"]
+    incident["strength"] = strength * (side >> np.arange(BINS) & 1)
 
 
 def _follow_to_its_end(incident: Record, time: Floats, bins: Counts) -> None:

@@ -1,7 +1,10 @@
 """An incident's id, which describes the incident.
 
-It packs the item's key, the direction and the window at the first notice. So a decision finds its
-item's partition without an index, and a generation matches it to an incident without Redis.
+Its body packs the item's key and the window at the first notice. So a decision finds its item's
+partition without an index, and a generation matches it to an incident without Redis.
+
+Its prefix is the direction that the incident is shown with. Where two camps fight, that can change
+and the body cannot. So a label says by itself which camp its author saw.
 """
 
 import base64
@@ -47,11 +50,21 @@ class IncidentId(NamedTuple):
         return None
 
     def __str__(self) -> str:
-        prefix, body = _PREFIXES[self.direction], _BODY.pack(self.item, self.start, self.end)
-        checksum = binascii.crc_hqx(prefix.encode() + body, 0).to_bytes(2)
-        return prefix + base64.b32encode(body + checksum).decode().rstrip("=").lower()
+        packed = _BODY.pack(self.item, self.start, self.end)
+        packed += binascii.crc_hqx(packed, 0xFFFF).to_bytes(2)
+        return _PREFIXES[self.direction] + base64.b32encode(packed).decode().rstrip("=").lower()
 
     def overlaps(self, direction: int, start: float, end: float) -> bool:
         """Whether an incident of the same item, with this direction and window, is this one."""
         is_apart = start > self.end or end < self.start  # Never, for a NaN.
         return bool((direction > 0) == (self.direction > 0) and not is_apart)
+
+
+def body_of(incident_id: str) -> str:
+    """The part of an id that never changes."""
+    return incident_id.partition("-")[2]
+
+
+def in_both_directions(incident_id: str) -> list[str]:
+    """The ids that this incident can be shown with."""
+    return [prefix + body_of(incident_id) for prefix in _PREFIXES.values()]

@@ -12,10 +12,9 @@ import pyarrow.compute as pc
 from msgspec.structs import replace
 
 from shillwatch.console.cases.archived import ArchivedCases
-from shillwatch.console.cases.lists import incident_in
+from shillwatch.console.cases.lists import incident_in, is_named
 from shillwatch.console.cases.live import LiveRecords
 from shillwatch.console.cases.subjects import SubjectKey
-from shillwatch.core.events import seconds_of
 from shillwatch.core.incident_ids import IncidentId
 from shillwatch.core.labels import Label, LabelKind, is_in_force
 from shillwatch.engine.item.grounds import GroundsTable
@@ -144,15 +143,10 @@ class CurrentLabels:
         notes, ids = ItemNotes.decode(items.notes[0]), ("", "", subject.id)
         event = self._live.describe("item", items).get(subject.item)
         incident = incident_in(event, asked) if event and asked else None
-        span = incident and (
-            incident.direction == "up",
-            seconds_of(incident.start),
-            seconds_of(incident.end),
-        )
         own: list[Label] = []
         for ruling in notes.rulings:
             named = IncidentId(subject.item, *ruling.window)
-            if str(named) == subject.id or (span and named.overlaps(*span)):
+            if str(named) == subject.id or (incident and is_named(incident, named)):
                 own += (a for a in notes.labels if (a.incident, a.time) == (named, ruling.time))
                 kind = ruling.decision or "clear"
                 own.append(_unsigned(("", "", str(named)), kind, ruling.time, ruling.expires))

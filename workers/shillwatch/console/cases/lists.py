@@ -12,7 +12,7 @@ import msgspec
 
 from shillwatch.console.cases.live import LiveRecords
 from shillwatch.core.events import Incident, ItemEvent, UserEvent, seconds_of
-from shillwatch.core.incident_ids import IncidentId
+from shillwatch.core.incident_ids import IncidentId, in_both_directions
 from shillwatch.engine.agent import DECIDED, OPEN_INCIDENTS, QUEUE
 
 MOST_SEARCHED = 20_000
@@ -97,11 +97,17 @@ async def find_incident(live: LiveRecords, text: str) -> ItemIncident | None:
 def incident_in(event: ItemEvent, named: IncidentId) -> ItemIncident | None:
     """The incident with this id, or else the older one that it has since become part of."""
     found = [each for each in event.incidents if each.id == str(named)] or [
-        each
-        for each in event.incidents
-        if named.overlaps(each.direction == "up", seconds_of(each.start), seconds_of(each.end))
+        each for each in event.incidents if is_named(each, named)
     ]
     return _of_item(event, found[0]) if found else None
+
+
+def is_named(incident: Incident, named: IncidentId) -> bool:
+    """Whether an id of its item names an incident. A contested one answers to both directions."""
+    if incident.contested and str(named) in in_both_directions(incident.id):
+        return True
+    direction = named.direction if incident.contested else incident.direction == "up"
+    return named.overlaps(direction, seconds_of(incident.start), seconds_of(incident.end))
 
 
 def _of_item(event: ItemEvent, incident: Incident) -> ItemIncident:

@@ -118,7 +118,8 @@ class LiveRecords:
 
     async def latest_decision(self, like: Label) -> Label | None:
         """The latest label on the same rating or incident as `like`."""
-        own = (label for label in await self.decisions([like.key]) if label.ids == like.ids)
+        labels = await self.decisions([like.key])
+        own = (label for label in labels if label.lasting_ids == like.lasting_ids)
         return max(own, key=lambda label: label.time, default=None)
 
     async def linked_to(self, account: Account, book: Casebook) -> dict[int, list[str]]:

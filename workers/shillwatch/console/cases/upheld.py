@@ -60,7 +60,7 @@ async def count_upheld(live: LiveRecords, archived: ArchivedCases, log: Decision
             counts.by_signal[signal].add(own)
     trail = await audit_trail(live, archived, log)
     labels = await labels_in(live, trail.filter(pc.not_equal(trail["incident_id"], "")))
-    for label in {label.incident_id: label for label in reversed(labels)}.values():
+    for label in {label.lasting_ids: label for label in reversed(labels)}.values():
         if is_in_force(label, now):
             counts.incidents[label.incident_id.partition("-")[0]].add(label)
     return counts

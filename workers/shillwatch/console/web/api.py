@@ -11,6 +11,7 @@ from shillwatch.console.cases.ratings import rating_by
 from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.console.web.context import ANY_ID, Context, json_answer
 from shillwatch.console.web.refusals import RefusedError
+from shillwatch.core.incident_ids import body_of
 from shillwatch.core.labels import WITHDRAWALS
 from shillwatch.engine.agents import AGENTS
 
@@ -64,7 +65,9 @@ async def _subject(context: Context, decision: Decision) -> SubjectKey:
     may_be_gone = label.label in WITHDRAWALS and await context.live.latest_decision(label)
     if label.incident_id:
         known = label.incident_id if may_be_gone else (await context.incident(label.incident_id)).id
-        return SubjectKey.incident(known)
+        # The caller means the camp that it was shown, even if the other is stronger by now.
+        direction = label.incident_id.partition("-")[0]
+        return SubjectKey.incident(f"{direction}-{body_of(known)}")
     if not may_be_gone:
         await context.account(user)
         if not await rating_by(context.live, user, label.key):

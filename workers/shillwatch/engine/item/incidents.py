@@ -10,7 +10,7 @@ from shillwatch.core.events import Decision
 from shillwatch.core.incident_ids import IncidentId
 from shillwatch.engine.item.notes import MAX_INCIDENTS, ItemNotes, Window
 from shillwatch_models.core.arrays import Record
-from shillwatch_models.incidents.decisions import reach_of, side_of
+from shillwatch_models.incidents.decisions import reach_of, side_of, sides_of
 from shillwatch_models.incidents.state import (
     CLOSED,
     HIGH_BINS,
@@ -54,7 +54,7 @@ class Shown(NamedTuple):
     def attack_bins(self) -> int:
         """The ratings that count as its attack, once a person calls it one."""
         if self.undecided:
-            return self.band & (HIGH_BINS if self.window[0] > 0 else LOW_BINS)
+            return self.band & side_of(self.direction)
         return self.excess_bins or self.band
 
     def holds(self, value_bin: int, time: float) -> bool:
@@ -62,6 +62,10 @@ class Shown(NamedTuple):
 
     def meets(self, window: _Span) -> bool:
         return self.start <= window[2] and self.end >= window[1]
+
+    def is_named_by(self, window: _Span) -> bool:
+        """With two camps either direction will do, since the stronger may change."""
+        return bool(self.band & side_of(window[0])) and self.meets(window)
 
 
 def incidents_of(key: int, item: Record, watch: Record, stored: bytes) -> tuple[Shown, ...]:
@@ -142,7 +146,7 @@ def _joined(known: list[Shown], live: Shown) -> list[Shown]:
     apart: list[Shown] = []
     for each in known:
         meet = each.start <= live.end and each.end >= live.start
-        (same if meet and each.direction == live.direction else apart).append(each)
+        (same if meet and each.band & sides_of(live.band) else apart).append(each)
     if len(same) > 1:
         live = max(same, key=attrgetter("raters"))._replace(
             state=live.state,
@@ -163,36 +167,28 @@ def _windows(
     key: int, shown: list[Shown], ids: list[Window], reaches: dict[Window, _Span]
 ) -> list[Window]:
     """Each incident inherits the oldest id that it overlaps, or else gets a new one."""
-    free, found = list(ids), {}
-    # The stronger camp of a contested incident may change, and its id must not.
-    for is_strict in (True, False):
-        for place, each in enumerate(shown):
-            if place not in found and (is_strict or each.is_contested):
-                fitting = (w for w in free if each.meets(reaches.get(w, w)))
-                window = next((w for w in fitting if w[0] == each.direction or not is_strict), None)
-                if window:
-                    found[place] = window
-                    free.remove(window)
-    return [
-        found.get(place) or IncidentId.of(key, each.direction, each.start, each.end)[1:]
-        for place, each in enumerate(shown)
-    ]
+    free, windows = ids, []
+    for each in shown:
+        new = IncidentId.of(key, each.direction, each.start, each.end)[1:]
+        window = next((w for w in free if each.is_named_by(reaches.get(w, w))), new)
+        free = [other for other in free if other[1:] != window[1:]]
+        windows.append(window)
+    return windows
 
 
 def _decided(
     key: int, incident: Shown, window: Window, notes: ItemNotes, reaches: dict[Window, _Span]
 ) -> Shown:
-    """The latest decision on any id that an incident overlaps holds for it."""
-    latest = None
-    for ruling in notes.rulings:
-        is_alike = ruling.window[0] == incident.direction or ruling.window == window
-        if is_alike and incident.meets(reaches[ruling.window]):
-            latest = ruling
-    decision = latest.decision if latest else None
-    if incident.state == SETTLED and decision == "attack":
+    """The latest decision on any id that an incident overlaps holds, and fixes its direction."""
+    named = (each for each in reversed(notes.rulings) if incident.is_named_by(reaches[each.window]))
+    latest = next(named, None)
+    if latest and latest.decision:
+        incident = incident._replace(decision=latest.decision, direction=latest.window[0])
+    if incident.state == SETTLED and incident.decision == "attack":
         incident = incident._replace(state=CLOSED)
+    window = incident.direction, window[1], window[2]
     return incident._replace(
-        window=window, id=_id_text(key, window), decision=decision, was_decided=latest is not None
+        window=window, id=_id_text(key, window), was_decided=latest is not None
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from shillwatch.core.events import Decision
 from shillwatch.core.labels import Label
 from shillwatch_models.core.arrays import Mask, Record, Records
+from shillwatch_models.incidents.decisions import sides_of
 from shillwatch_models.incidents.state import CLOSED, INCIDENT, OPEN, bin_of
 
 MAX_INCIDENTS = 50
@@ -20,11 +21,11 @@ MOST_LABELS = 10
 """The archive has them all."""
 
 Window = tuple[int, int, int]
-"""An incident's id without the item: its direction, start and end at the first notice."""
+"""An incident's id without the item: its direction, and its start and end at the first notice."""
 
 
 class Ruling(msgspec.Struct, array_like=True):
-    """The latest decision on one id."""
+    """The latest decision on one id, in either direction."""
 
     window: Window
     decision: Decision | None
@@ -78,8 +79,8 @@ class ItemNotes(msgspec.Struct, array_like=True):
     def rule(self, ruling: Ruling) -> None:
         """Labels have any key, so an older one may arrive later."""
         by_time = sorted([*self.rulings, ruling], key=attrgetter("time"))
-        latest = {each.window: each for each in by_time}
-        self.rulings = [each for each in by_time if latest[each.window] is each]
+        latest = {each.window[1:]: each for each in by_time}
+        self.rulings = [each for each in by_time if latest[each.window[1:]] is each]
 
     def next_expiry(self) -> float:
         return min([self.rating_expiry, *(ruling.expires for ruling in self.rulings)])
@@ -110,7 +111,7 @@ def unpacked(packed: bytes) -> Records:
 
 def overlapping(incidents: Records, other: Record) -> Mask:
     meet = (incidents["start"] <= other["end"]) & (incidents["end"] >= other["start"])
-    return np.asarray(meet & (incidents["direction"] == other["direction"]))
+    return np.asarray(meet & (incidents["band"] & sides_of(other["band"]) != 0))
 
 
 def _without(packed: bytes, value: float, time: float) -> bytes:

@@ -116,10 +116,11 @@ def _grounds_of(entry: Entry, incidents: tuple[Shown, ...]) -> tuple[int, Shown 
     value_bin, is_part = bin_of_steps(entry.steps), bool(grounds & (IN_EXCESS | ON_INCIDENT))
     incident = incident_of(incidents, value_bin, entry.time, is_part or entry.wave_mark != NEVER)
     if incident and incident.was_decided:
-        is_attack = grounds & (IN_EXCESS | INCIDENT_ATTACK) or (
-            max(entry.wave_mark, entry.decided_wave_mark) != NEVER
-            and incident.attack_bins >> value_bin & 1
-        )
+        is_attack = incident.attack_bins >> value_bin & 1
+        if grounds & (IN_EXCESS | INCIDENT_ATTACK):  # Unless a person has since named another camp.
+            is_attack |= not incident.undecided
+        elif max(entry.wave_mark, entry.decided_wave_mark) == NEVER:
+            is_attack = False
         grounds &= ~ON_INCIDENT
         if incident.decision == "legitimate":
             grounds |= INCIDENT_LEGITIMATE

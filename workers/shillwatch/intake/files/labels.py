@@ -104,9 +104,8 @@ def _labels(sheet: Sheet, places: Places, contents: Contents) -> LabelsFile:
             if faults.of_row[row]:
                 raise Rejected(*faults.reasons[faults.of_row[row] - 1])
             if decision := _decision(user, item, incident, values[codes[row]]):
-                subject = decision.user_id, decision.item_id, decision.incident_id
-                decisions.pop(subject, None)
-                decisions[subject] = decision
+                decisions.pop(decision.lasting_ids, None)
+                decisions[decision.lasting_ids] = decision
             elif user and (kind := _label(values[codes[row]], is_flag)):
                 accounts[user] = kind
         except Rejected as why:

@@ -1,0 +1,97 @@
+"""A contested launch whose stronger camp changes: its id, and what a decision on it acts on."""
+
+import numpy as np
+import pytest
+from tests.support.bombs import CRITICS_AHEAD, FANS_AHEAD
+from tests.support.in_process import InProcess, change
+
+from shillwatch.core.incident_ids import IncidentId
+from shillwatch.core.labels import Label
+from shillwatch.engine.frames import IncidentIdFrame
+from shillwatch.engine.packing import pack_labels
+
+EARLY = [change(f"early{n}", "game", stars) for n, stars in enumerate(FANS_AHEAD)]
+LATE = [change(f"late{n}", "game", stars) for n, stars in enumerate(CRITICS_AHEAD)]
+
+
+@pytest.fixture
+def live(tmp_path):
+    live = InProcess(tmp_path)
+    live.send(EARLY)
+    live.ids = {"up": shown(live).id, "down": shown(live).id.replace("up-", "down-")}
+    return live
+
+
+def shown(live):
+    (incident,) = live.item("game").incidents
+    assert incident.id.startswith(incident.direction)
+    return incident
+
+
+def decide(live, label, incident_id):
+    live.clock += 1
+    decision = Label("", label, time=live.clock, incident_id=incident_id)
+    live.queue(pack_labels([decision], [0], sender=""))
+    live.run()
+
+
+def discounted(live):
+    game = live.item("game")
+    return {x for x, count in game.histogram.items() if game.trusted_histogram.get(x) != count}
+
+
+def assert_lasts(live, direction, decision, levels):
+    """Live, and through two generations."""
+    for _ in range(3):
+        incident = shown(live)
+        assert (incident.id, incident.decision) == (live.ids[direction], decision)
+        assert (incident.raters, discounted(live)) == (540, levels)
+        live.generation()
+
+
+@pytest.mark.parametrize("is_scored_between", [False, True])
+def test_it_stays_one_incident_and_only_its_direction_changes(live, is_scored_between):
+    if is_scored_between:
+        live.generation()
+    assert shown(live).direction == "up"
+    live.send(LATE)
+    assert_lasts(live, "down", None, set())
+
+
+@pytest.mark.parametrize("is_scored_before", [False, True])
+@pytest.mark.parametrize(("direction", "level"), [("down", "1"), ("up", "5")])
+def test_an_attack_is_the_camp_that_was_shown_with_the_id(live, direction, level, is_scored_before):
+    live.send(LATE)
+    if is_scored_before:
+        live.generation()
+    decide(live, "attack", live.ids[direction])
+    assert_lasts(live, direction, "attack", {level})
+
+
+@pytest.mark.parametrize(("label", "levels"), [("attack", {"5"}), ("legitimate", set())])
+def test_a_decision_does_not_turn_with_the_fight(live, label, levels):
+    decide(live, label, shown(live).id)
+    live.send(LATE)
+    assert_lasts(live, "up", label, levels)
+
+
+@pytest.mark.parametrize(("label", "levels"), [("attack", {"1"}), ("clear", set())])
+def test_a_later_label_in_the_other_direction_replaces_a_decision(live, label, levels):
+    decide(live, "attack", live.ids["up"])
+    live.send(LATE)
+    live.generation()
+    decide(live, label, live.ids["down"])
+    assert discounted(live) == levels
+    live.generation()
+    assert_lasts(live, "down", "attack" if levels else None, levels)
+
+
+def test_a_rebuild_keeps_the_camp(live, tmp_path_factory):
+    rebuilt = InProcess(tmp_path_factory.mktemp("rebuilt"))
+    rebuilt.ids, rebuilt.clock = live.ids, rebuilt.clock - 1
+    decide(rebuilt, "attack", live.ids["down"])
+    rebuilt.send(EARLY + LATE)
+    known = np.array([tuple(IncidentId.parse(live.ids["down"]))], IncidentIdFrame.ROW)
+    rebuilt.queue(IncidentIdFrame(data=known.tobytes()))
+    rebuilt.generation()
+    assert_lasts(rebuilt, "down", "attack", {"1"})
