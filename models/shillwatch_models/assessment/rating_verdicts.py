@@ -116,12 +116,16 @@ def judge_ratings(
     return RatingVerdicts(np.concatenate(parts), accounts, planted)
 
 
-@compiled
 def verdicts_of(grounds: Records) -> Records:
     verdicts = np.zeros(len(grounds), np.uint8)
+    _fill_verdicts(grounds, verdicts)
+    return verdicts
+
+
+@compiled
+def _fill_verdicts(grounds: Records, verdicts: Records) -> None:
     for row in range(len(grounds)):
         verdicts[row] = verdict_of(int(grounds[row]))
-    return verdicts
 
 
 @compiled

@@ -95,12 +95,12 @@ def _replay_shard(
     shard: Ratings, platform: Records, votes: Votes, now: float, decisions: Records
 ) -> tuple[Records, Records]:
     shard, time = in_blocks(shard)
-    days = np.unique(time // DAY) * DAY
+    days, day = np.unique(time // DAY, return_inverse=True)
     # Untouched pages of this cost no memory.
     found = np.zeros(len(shard) // MIN_RATERS + 1, CANDIDATE)
     scratch = np.zeros(2, WATCH), np.repeat(platform, 2), np.zeros(1, OUTCOME)
-    bounds, daily = item_bounds(shard.item), votes.around(days, days)
-    count = _replay(shard.item, shard.value, time, bounds, days, daily, now, *scratch, found)
+    bounds, daily = item_bounds(shard.item), votes.around(days * DAY, days * DAY)
+    count = _replay(shard.item, shard.value, time, bounds, day, daily, now, *scratch, found)
 
     incidents: list[tuple[object, ...]] = []
     raters = [np.zeros(0, INCIDENT_RATER)]
@@ -135,7 +135,7 @@ def _replay(
     value: Floats,
     time: Floats,
     bounds: Counts,
-    days: Floats,
+    day: Counts,
     votes: Floats,
     now: float,
     watches: Records,
@@ -143,7 +143,7 @@ def _replay(
     outcomes: Records,
     found: Records,
 ) -> int:
-    """Fill `found`, and return how many there are. `votes` are those around each of the `days`.
+    """Fill `found`, and return how many there are. `votes` are those around each `day`.
 
     The second row of `watches` and of `platforms` is where each item starts.
     """
@@ -157,11 +157,10 @@ def _replay(
         watches[0] = watches[1]
         platforms[0] = platforms[1]  # So that no item depends on which others share its shard.
         for row in range(first, last):
-            day = np.searchsorted(days, time[row], side="right") - 1
-            platform["day"] = days[day] // DAY
+            platform["day"] = time[row] // DAY
             for value_bin in range(BINS):
-                platform["votes"][value_bin] = votes[day, 0, value_bin]
-                platform["expected"][value_bin] = votes[day, 1, value_bin]
+                platform["votes"][value_bin] = votes[day[row], 0, value_bin]
+                platform["expected"][value_bin] = votes[day[row], 1, value_bin]
             # The row serves as its user's key.
             observe(watch, platform, np.uint64(row), value[row], time[row], np.bool_(1), outcome)
             if outcome["changed"]:

@@ -140,7 +140,7 @@ def bin_of(value: float) -> int:
 
 @compiled
 def bins_of(values: Floats) -> Counts:
-    bins = np.empty(len(values), np.int64)
+    bins = np.zeros(len(values), np.int64)
     for row in range(len(values)):
         bins[row] = bin_of(values[row])
     return bins

@@ -28,6 +28,7 @@ from shillwatch_models.core.evidence import (
 )
 from shillwatch_models.signals.declaration import Overlap, Signal
 from shillwatch_models.summaries.habits import mixture_weights
+from shillwatch_models.summaries.rings.cells import Cells
 from shillwatch_models.summaries.shared import Summaries
 
 TWINS = 5
@@ -49,13 +50,7 @@ OUTSIDE_A_RING = 1.5
 @Signal("twins", "Copied profiles", Overlap.IMPACT)
 def twins(summaries: Summaries) -> Evidence:
     cells = summaries.cells
-    ratios, closest = _closest(
-        cells.user_starts,
-        cells.user_cells,
-        cells.cell_starts,
-        cells.cell_users,
-        summaries.rating_counts.outer,
-    )
+    ratios, closest = _closest(cells, summaries.rating_counts.outer)
     # Any of the other accounts might have been the twin.
     tested = (ratios - math.log(len(cells.users) + 1)) / DEPENDENCE
     _, prevalence = mixture_weights(np.column_stack([np.zeros(len(tested)), tested]))
@@ -88,18 +83,26 @@ def twins(summaries: Summaries) -> Evidence:
     return Evidence(evidence, explain)
 
 
-@compiled
-def _closest(
-    user_starts: Counts, user_cells: Indices, cell_starts: Counts, cell_users: Indices, outer: Mask
-) -> tuple[Floats, Indices]:
+def _closest(cells: Cells, outer: Mask) -> tuple[Floats, Indices]:
     """Each user's closest accounts, or -1, and their mean log likelihood ratio."""
-    n_users = len(user_starts) - 1
+    n_users = len(cells.users)
     ratios, closest = np.zeros(n_users), np.full((n_users, TWINS), -1, np.int32)
     shared, surprise = np.zeros(n_users, np.int64), np.zeros(n_users)
     met, best = np.zeros(n_users, np.int64), np.zeros(TWINS)
+    index = cells.user_starts, cells.user_cells, cells.cell_starts, cells.cell_users
+    scratch = cells.cell_starts.copy(), shared, surprise, met, best
+    _compare(*index, outer, *scratch, ratios, closest)
+    return ratios, closest
+
+
+@compiled
+def _compare(
+    user_starts: Counts, user_cells: Indices, cell_starts: Counts, cell_users: Indices, outer: Mask,
+    cursor: Counts, shared: Counts, surprise: Floats, met: Counts, best: Floats,
+    ratios: Floats, closest: Indices,
+) -> None:  # fmt: skip
     # Users come in ascending order, and so do a cell's, so each finds itself at the cell's cursor.
-    cursor = cell_starts.copy()
-    for user in range(n_users):
+    for user in range(len(ratios)):
         n_met, n = 0, user_starts[user + 1] - user_starts[user]
         for row in range(user_starts[user], user_starts[user + 1]):
             cell = user_cells[row]
@@ -133,4 +136,3 @@ def _closest(
                     closest[user, rank], other = other, closest[user, rank]
         for rank in range(TWINS):
             ratios[user] += best[rank] / TWINS
-    return ratios, closest

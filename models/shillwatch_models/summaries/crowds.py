@@ -90,22 +90,26 @@ def blank_chances(blank: Floats, raters: Floats) -> Floats:
 
 @compiled
 def tenures_of(other_ratings: Floats, age: Floats) -> Counts:
-    tenure = np.empty(len(age), np.int64)
+    tenure = np.zeros(len(age), np.int64)
     for row in range(len(age)):
         tenure[row] = tenure_of(other_ratings[row], age[row])
     return tenure
 
 
-@compiled
 def _chances(counts: Floats, usual: Floats) -> Floats:
     chances = np.ones((len(counts), TENURES))
+    _fill_chances(counts, usual, chances)
+    return chances
+
+
+@compiled
+def _fill_chances(counts: Floats, usual: Floats, chances: Floats) -> None:
     for crowd in range(len(counts)):
         size = counts[crowd, ESTABLISHED]
         for kind in range(ESTABLISHED - 1, -1, -1):
             new = counts[crowd, kind]
             chance = real_chance(new, size - new, size, usual[crowd, kind])
             chances[crowd, kind] = min(chance, chances[crowd, kind + 1])
-    return chances
 
 
 def _shares(tenures: Floats, prior: Floats, weight: float = PRIOR_RATINGS) -> Floats:

@@ -48,12 +48,12 @@ def widening_of(evidence: Floats, ratings: Floats, honest: Floats | None = None)
 
 def calibrated(evidence: Floats, ratings: Floats, honest: Floats | None = None) -> Floats:
     """The evidence that is left once its null has been widened."""
-    return all_widened(evidence, widening_of(evidence, ratings, honest))
+    return all_widened(np.ascontiguousarray(evidence), widening_of(evidence, ratings, honest))
 
 
 @compiled
 def all_widened(evidence: Floats, widening: Floats) -> Floats:
-    left = np.empty(len(evidence))
+    left = np.zeros(len(evidence))
     for user in range(len(evidence)):
         left[user] = widened(evidence[user], widening[user])
     return left

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shillwatch_models.core.arrays import Floats, Indices, Records
+from shillwatch_models.core.arrays import Floats, Indices, Mask, Records
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.live import account
@@ -28,7 +28,7 @@ def replay_accounts(shard: Ratings) -> Replay:
     """Replay a shard of `Dataset.map_users`, or some whole users of it, with no rating alarming."""
     replay = Replay(np.zeros(shard.n_users, ACCOUNT_STATE), *np.zeros((2, len(shard))))
     time = np.full(len(shard), np.nan) if shard.time is None else shard.time
-    _replay(shard.user, time, *replay)
+    _replay(shard.user, time, np.zeros(len(shard), np.bool_), *replay)
     replay.remaining[np.isnan(time)] = 1.0
     return replay
 
@@ -49,9 +49,9 @@ def _histories(shard: Ratings) -> tuple[Indices, Records]:
 
 @compiled
 def _replay(
-    user: Indices, time: Floats, accounts: Records, active_days: Floats, remaining: Floats
-) -> None:
-    counts = np.zeros(len(user), np.bool_)
+    user: Indices, time: Floats, counts: Mask,
+    accounts: Records, active_days: Floats, remaining: Floats,
+) -> None:  # fmt: skip
     for row in range(len(user)):
         counts[row] = add_rating(accounts[user[row]], time[row], True)
         active_days[row] = accounts[user[row]]["active_days"]

@@ -1,8 +1,4 @@
-"""A kernel as another kernel calls it: LLVM code, which is optimised as a part of its caller.
-
-numba would give each callee a wrapper for Python and machine code of its own, and then optimise
-and translate it again in every caller above it. That takes half as long again.
-"""
+"""A kernel as another kernel calls it: LLVM code, with no wrapper for Python."""
 
 # mypy: allow-untyped-calls
 
@@ -10,12 +6,13 @@ from inspect import signature
 from typing import Any
 
 from numba import types
-from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Flags, compile_extra
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, fold_arguments
 
 from shillwatch_models.core.compiled import Kernel
+from shillwatch_models.core.jit.libraries import Callee
+from shillwatch_models.core.jit.pipeline import Pipeline
 
 
 def callee_type(kernel: Kernel) -> Any:
@@ -50,15 +47,9 @@ def _compile(kernel: Kernel, arguments: tuple[Any, ...]) -> Any:
     flags: Any = Flags()
     cpu_target.options.parse_as_flags(flags, {"nopython": True} | kernel.options)
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    library = _LinkedOnly(target.codegen(), kernel.function.__qualname__)
-    result = compile_extra(typing, target, kernel.function, arguments, None, flags, {}, library)
+    library = Callee(target.codegen(), kernel.function.__qualname__)
+    result = compile_extra(
+        typing, target, kernel.function, arguments, None, flags, {}, library, Pipeline
+    )
     target.insert_user_function(result.fndesc, result.fndesc, [library])
     return result
-
-
-class _LinkedOnly(JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True

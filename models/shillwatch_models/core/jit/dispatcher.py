@@ -15,12 +15,13 @@ from numba.core.runtime.nrt import rtsys
 
 from shillwatch_models.core.compiled import Kernel, announce_compiling
 from shillwatch_models.core.jit.fingerprint import fingerprint
+from shillwatch_models.core.jit.pipeline import Pipeline
 
 
 def dispatcher_of(kernel: Kernel) -> Any:
     # No kernel is called through a C pointer, and that entry point takes time to compile.
     options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True} | kernel.options
-    dispatcher: Any = numba.njit(**options)(kernel.function)
+    dispatcher: Any = numba.njit(pipeline_class=Pipeline, **options)(kernel.function)
     # What `cache=True` does, with our key. numba has no public way to extend it.
     dispatcher._cache = _Cache(kernel)
     return dispatcher

@@ -25,6 +25,7 @@ from shillwatch_models.summaries.rings.targets import (
     PLATFORM_WEIGHT,
     TASTE,
     Baseline,
+    Scratch,
     score_cells,
     score_seeds,
     unanimity,
@@ -168,11 +169,7 @@ class _Search:
             natural=counts[cells.items].ravel() * (1 - planted),
             cost=-np.log(luck + EXCESS_IS_TARGET * planted),
         )
-        self.scratch = (
-            np.zeros(len(self.sizes), np.int32),
-            np.zeros(len(self.sizes), np.int64),
-            np.zeros(len(self.sizes)),
-        )
+        self.scratch = Scratch.of(cells)
 
     def seeds(self) -> list[tuple[int, int]]:
         if self.whole:
@@ -200,8 +197,8 @@ class _Search:
         return table.judged()
 
     def _targets_of(self, members: Indices) -> Counts:
-        count = score_cells(self.cells, members, self.baseline, LEAST_AGREEMENT, *self.scratch)
-        found, gain = self.scratch[1][:count], self.scratch[2][:count]
+        count = score_cells(self.cells, members, self.baseline, LEAST_AGREEMENT, self.scratch)
+        found, gain = self.scratch.found[:count], self.scratch.scores[:count]
         best = np.lexsort((found, -gain))[: min(MAX_TARGETS, np.count_nonzero(gain > 0))]
         best = best[np.cumsum(self.sizes[found[best]]) <= MAX_HOLDERS]
         return found[best].astype(np.int64)

@@ -46,6 +46,22 @@ class Baseline(NamedTuple):
     """Per cell, the score that it needs before it counts as shared."""
 
 
+class Scratch(NamedTuple):
+    """Per cell, except `activity`, which is per level."""
+
+    held: Indices
+    """Zero before and after each use."""
+    found: Counts
+    scores: Floats
+    activity: Floats
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Scratch":
+        size = len(cells.cell_starts) - 1
+        held, found = np.zeros(size, np.int32), np.zeros(size, np.int64)
+        return cls(held, found, np.zeros(size), np.zeros(cells.n_levels))
+
+
 @compiled
 def unanimity(agree: float, raters: float, chance: float) -> float:
     """Log likelihood ratio of a ring against an honest group, if `agree` of `raters` agree."""
@@ -63,16 +79,14 @@ def unanimity(agree: float, raters: float, chance: float) -> float:
 
 @compiled
 def score_cells(
-    cells: Cells, users: Indices, baseline: Baseline, least_agreement: float,
-    held: Indices, found: Counts, scores: Floats,
-) -> int:  # fmt: skip
-    """Fill `found` and `scores` with the cells that `users` share, net of each one's cost.
-
-    `held` is scratch, and is zero before and after.
-    """
-    level_totals = baseline.level_totals
-    levels, n_held, ratings = cells.n_levels, 0, level_totals.sum()
-    activity = np.zeros(levels)
+    cells: Cells, users: Indices, baseline: Baseline, least_agreement: float, scratch: Scratch
+) -> int:
+    """Fill `found` and `scores` with the cells that `users` share, net of each one's cost."""
+    held, found, scores, activity = scratch
+    level_totals, levels, n_held, ratings = baseline.level_totals, cells.n_levels, 0, 0.0
+    for level in range(levels):
+        activity[level] = 0.0
+        ratings += level_totals[level]
     for user in users:
         for level in range(levels):
             activity[level] += cells.activity[user, level]
@@ -112,18 +126,23 @@ def score_cells(
     return n_found
 
 
-@compiled
 def score_seeds(cells: Cells, anchors: Counts, baseline: Baseline) -> tuple[Floats, Counts]:
     """For each anchor cell, the best partner cell, by what the holders of both share besides."""
-    n_cells = len(cells.cell_starts) - 1
-    held, found, scores = (
-        np.zeros(n_cells, np.int32),
-        np.zeros(n_cells, np.int64),
-        np.zeros(n_cells),
-    )
     seed_scores, partner = np.zeros(len(anchors)), np.zeros(len(anchors), np.int64)
     holders, both = np.zeros(MAX_SEED_USERS, np.int32), np.zeros(MAX_SEED_USERS, np.int32)
     best, best_cell = np.zeros(PARTNERS), np.zeros(PARTNERS, np.int64)
+    scratch = Scratch.of(cells), holders, both, best, best_cell
+    _score_seeds(cells, anchors, baseline, *scratch, seed_scores, partner)
+    return seed_scores, partner
+
+
+@compiled
+def _score_seeds(
+    cells: Cells, anchors: Counts, baseline: Baseline,
+    scratch: Scratch, holders: Indices, both: Indices, best: Floats, best_cell: Counts,
+    seed_scores: Floats, partner: Counts,
+) -> None:  # fmt: skip
+    found, scores = scratch.found, scratch.scores
     for seed in range(len(anchors)):
         anchor, n_holders = anchors[seed], 0
         for row in range(cells.cell_starts[anchor], cells.cell_starts[anchor + 1]):
@@ -137,7 +156,7 @@ def score_seeds(cells: Cells, anchors: Counts, baseline: Baseline) -> tuple[Floa
             best[rank], best_cell[rank] = -np.inf, -1
         # Honest holders of the anchor dilute the agreement at this first step.
         users, lenient = holders[:n_holders], LEAST_AGREEMENT / 2
-        for place in range(score_cells(cells, users, baseline, lenient, held, found, scores)):
+        for place in range(score_cells(cells, users, baseline, lenient, scratch)):
             cell, score = found[place], scores[place]
             for rank in range(PARTNERS):
                 if cell != anchor and score > best[rank]:
@@ -153,10 +172,9 @@ def score_seeds(cells: Cells, anchors: Counts, baseline: Baseline) -> tuple[Floa
                         both[n_both] = user
                         n_both += 1
             for place in range(
-                score_cells(cells, both[:n_both], baseline, LEAST_AGREEMENT, held, found, scores)
+                score_cells(cells, both[:n_both], baseline, LEAST_AGREEMENT, scratch)
             ):
                 if found[place] != anchor and found[place] != cell:
                     gain += max(scores[place], 0.0)
             if gain > seed_scores[seed]:
                 seed_scores[seed], partner[seed] = gain, cell
-    return seed_scores, partner
