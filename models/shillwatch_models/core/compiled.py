@@ -14,7 +14,11 @@ _waiting: list[Callable[[], None]] = []
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba on first use, and keep the machine code on disk."""
+    """Compile with numba on first use, and keep the machine code on disk.
+
+    The function is plain loops over arrays and records: `jit/pipeline.py` says what it cannot hold.
+    It compiles fastest if its caller makes the arrays that it fills.
+    """
     return cast(Function, Kernel(function))
 
 

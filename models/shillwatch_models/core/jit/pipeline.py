@@ -7,11 +7,13 @@ being None.
 # mypy: allow-untyped-calls, allow-subclassing-any, allow-untyped-decorators
 
 import gc
+from inspect import isgeneratorfunction
 from typing import Any
 
 from numba.core import typed_passes, untyped_passes
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
+from numba.core.errors import UnsupportedError
 
 from shillwatch_models.core.jit.inference import Inference
 from shillwatch_models.core.jit.inline_builtins import InlineBuiltins
@@ -33,6 +35,8 @@ PASSES = (
 
 class Pipeline(CompilerBase):
     def compile_extra(self, function: Any) -> Any:
+        if isgeneratorfunction(function):  # It would outlive the arrays that it borrows.
+            raise UnsupportedError(f"{function.__qualname__} yields. Fill an array instead.")
         # The compiler's many objects live until it is done, so collecting meanwhile frees little.
         was_collecting = gc.isenabled()
         gc.disable()
