@@ -91,16 +91,16 @@ def _closest(cells: Cells, outer: Mask) -> tuple[Floats, Indices]:
     met, best = np.zeros(n_users, np.int64), np.zeros(TWINS)
     index = cells.user_starts, cells.user_cells, cells.cell_starts, cells.cell_users
     scratch = cells.cell_starts.copy(), shared, surprise, met, best
-    _compare(*index, outer, *scratch, ratios, closest)
+    _compare(*index, outer, scratch, ratios, closest)
     return ratios, closest
 
 
 @compiled
 def _compare(
     user_starts: Counts, user_cells: Indices, cell_starts: Counts, cell_users: Indices, outer: Mask,
-    cursor: Counts, shared: Counts, surprise: Floats, met: Counts, best: Floats,
-    ratios: Floats, closest: Indices,
+    scratch: tuple[Counts, Counts, Floats, Counts, Floats], ratios: Floats, closest: Indices,
 ) -> None:  # fmt: skip
+    cursor, shared, surprise, met, best = scratch
     # Users come in ascending order, and so do a cell's, so each finds itself at the cell's cursor.
     for user in range(len(ratios)):
         n_met, n = 0, user_starts[user + 1] - user_starts[user]
