@@ -74,6 +74,8 @@ def test_fetching_pauses_only_while_every_frame_is_taken_early():
     pause.note_taken_early("busy", 10.0 + PAUSE)
     assert pause.remaining(both, 10.0 + PAUSE) <= 0  # Another process may have written to "idle".
 
+    assert pause.remaining((), 10.25) <= 0  # In the middle of a rebalance.
+
     pause.note_needed(20.0)
     for now, is_paused in ((20.0 + QUIET / 2, False), (20.0 + QUIET, True)):
         pause.note_fetch(now)

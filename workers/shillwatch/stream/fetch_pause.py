@@ -32,8 +32,8 @@ class FetchPause:
 
     def remaining(self, partitions: Iterable[object], now: float) -> float:
         """Seconds until the next fetch is due, if above zero."""
-        if now < self._needed + QUIET:
-            return 0.0
         taken = [self._taken_early.get(partition, -LONGEST_PAUSE) for partition in partitions]
+        if not taken or now < self._needed + QUIET:
+            return 0.0
         checked = max(min(taken), min(max(taken), self._fetched))
         return min(checked + PAUSE, self._fetched + LONGEST_PAUSE) - now
