@@ -29,8 +29,8 @@ from shillwatch_models.core.runner import Runner
 if TYPE_CHECKING:
     from shillwatch.scoring.generation import Generation
 
-DELIVERY_PAUSE = 0.1
-"""Seconds between a partition's frames of scores, so that live ratings pass between them."""
+DELIVERY_PAUSE = 0.25
+"""Seconds between a partition's frames of scores, so that a round of live ratings has only one."""
 LONGEST_DELIVERY = 120.0
 """Seconds. The pauses shrink for a large generation, so that they add about this much at most."""
 
