@@ -37,7 +37,7 @@ class Flagged(LiveRecords):
 
     async def events(self, agent, keys):
         if agent == "item":
-            attack = SimpleNamespace(decision="attack")
+            attack = SimpleNamespace(outcome="attack")
             return {key: SimpleNamespace(incidents=[attack]) for key in keys}
         bombed = SimpleNamespace(code=INCIDENT, figures={"items": ["film"]})
         return {

@@ -69,21 +69,13 @@ class ChangedKeys:
             rows = plain[start : start + KEYS_AT_ONCE]
             own = distinct([keys[rows]])
             live = Table(agent.record, own, await store.load(RECORDS, own))
-            is_sent[rows] = _needs_generation(live)[live.slots(keys[rows])]
+            is_due = (live.records["generation"] == 0) | agent.has_evidence(live)
+            is_sent[rows] = is_due[live.slots(keys[rows])]
             if len(rows := rows[~is_sent[rows]]):
                 header = self._headers[name, partition]
                 is_sent[rows] = _would_change(agent, header, live, frame.take(rows))
         self.left_out[name] += int(np.count_nonzero(~is_sent))
         return frame.take(np.flatnonzero(is_sent))
-
-
-def _needs_generation(live: Table) -> Mask:
-    """The keys that have had none, or hold evidence. That is replaced even if no figure moves."""
-    records = live.records
-    needs: Mask = (records["generation"] == 0) | list(map(bool, live.notes))
-    if "grounds" in (records.dtype.names or ()):
-        needs |= (records["grounds"] > 0) | (records["incident_mark"] >= records["covered"])
-    return needs
 
 
 def _would_change(agent: Agent, header: Header, live: Table, frame: Frame) -> Mask:

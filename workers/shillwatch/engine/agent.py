@@ -19,7 +19,7 @@ from shillwatch.engine.frames import (
     drop_repeats,
 )
 from shillwatch.engine.state import Blobs, Header, Load, Result, Table
-from shillwatch_models.core.arrays import Floats, Keys, Records
+from shillwatch_models.core.arrays import Floats, Keys, Mask, Records
 
 RECORDS = "records"
 """The name of an agent's main table."""
@@ -65,6 +65,9 @@ class Agent(Protocol):
 
     def describe(self, table: Table) -> list[Event | None]:
         """Each key of the main table as an event, or None if it is unseen."""
+
+    def has_evidence(self, table: Table) -> Mask:
+        """Per key of the main table, whether it holds any that a generation must replace."""
 
 
 class Loading(Generic[Result]):

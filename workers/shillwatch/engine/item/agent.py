@@ -17,6 +17,7 @@ from shillwatch.engine.item.record import ITEM, VIEW, views_of
 from shillwatch.engine.item.row_index import RowIndex
 from shillwatch.engine.item.step import apply, items_named
 from shillwatch.engine.state import Blobs, Header, Load, Table
+from shillwatch_models.core.arrays import Mask
 from shillwatch_models.core.scale import Scale
 
 
@@ -83,3 +84,8 @@ class ItemAgent:
         views_of(table.records, views)
         events = item_events(views, table, self._scale)
         return [event if event.version else None for event in events]
+
+    def has_evidence(self, table: Table) -> Mask:
+        items = table.records
+        found: Mask = (items["grounds"] > 0) | (items["incident_mark"] >= items["covered"])
+        return found | list(map(bool, table.notes))

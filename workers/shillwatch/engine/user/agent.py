@@ -27,6 +27,7 @@ from shillwatch.engine.user.record import (
     USER,
 )
 from shillwatch.engine.user.step import Step
+from shillwatch_models.core.arrays import Mask
 
 
 class UserAgent:
@@ -61,6 +62,9 @@ class UserAgent:
         notes = [UserNotes.decode(stored) if stored else None for stored in table.notes]
         events = user_events(table.records, table.ids, notes, self._tuning)
         return [event if event.user_id else None for event in events]
+
+    def has_evidence(self, table: Table) -> Mask:
+        return np.array(list(map(bool, table.notes)), bool)
 
 
 def users_by_status(header: Header) -> dict[str, int]:
