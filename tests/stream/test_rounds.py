@@ -7,6 +7,7 @@ import pytest
 from redis import ResponseError
 from redis.asyncio import Redis
 
+from shillwatch.batch.pace import BUSY_RATE, LONGEST_DELIVERY, Progress, pause_between
 from shillwatch.core.batching import Batcher
 from shillwatch.store.scripts import ScriptPipeline
 from shillwatch.stream import lockstep
@@ -101,3 +102,18 @@ def test_rounds_grow_with_their_cost_up_to_a_limit_and_shrink_again():
             clock += length
         assert length == pytest.approx(ticks * TICK)
     assert rounds.pause(clock, clock + 2 * TICK, cpu) == 0  # It is late already.
+
+
+@pytest.mark.parametrize(
+    ("rate", "frames", "pause"),
+    [
+        (0, 10, 0.05),
+        (-500, 10, 0.05),  # Redis has lost writes.
+        (BUSY_RATE // 2, 10, 0.15),
+        (5 * BUSY_RATE, 10, 0.25),
+        (BUSY_RATE, 100 * LONGEST_DELIVERY, 0.01),
+    ],
+)
+def test_a_generation_slows_down_for_live_ratings_but_not_without_end(rate, frames, pause):
+    before, now = Progress(1000, 10.0), Progress(1000 + 2 * rate, 12.0)
+    assert pause_between(frames, before, now) == pytest.approx(pause)

@@ -65,6 +65,10 @@ class Services:
         prefix = self.names.prefix
         return PartitionStore(self.redis, prefix, agent, partition, cache_bytes, pipeline)
 
+    async def ratings_applied(self) -> int:
+        saved = [await store.read() for store in self.stores("user")]
+        return sum(partition.header.ratings for partition in saved if partition.header)
+
     def stores(self, agent: str) -> list[PartitionStore]:
         return [self.store(agent, partition) for partition in range(self.settings.partitions)]
 

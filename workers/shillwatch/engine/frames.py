@@ -335,6 +335,7 @@ class UserScoreFrame(ScoreFrame, tag="user-scores"):
 class ItemScoreFrame(ScoreFrame, tag="item-scores"):
     """An item's notes are the incidents that the batch found, as INCIDENT records."""
 
+    MOST_ROWS = 50  # Each may change the verdicts on many ratings.
     ROW = np.dtype(
         [
             ("key", "<u8"),
@@ -357,7 +358,7 @@ class RatingScoreFrame(Frame, tag="rating-scores"):
     These come before its ItemScoreFrame, which then ends the grounds of the item's other ratings.
     """
 
-    MOST_ROWS = 2000  # Live ratings wait meanwhile.
+    MOST_ROWS = 1000  # Live ratings wait meanwhile.
     ROW = np.dtype(
         [
             ("key", "<u8"),

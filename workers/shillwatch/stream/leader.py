@@ -88,7 +88,7 @@ class Leader:
             return None
         record, started = await services.batch.read(), services.deployment.started
         if settings.batch_interval and not record.held:
-            ratings = await self._ratings_applied() if settings.batch_ratings else 0
+            ratings = await services.ratings_applied() if settings.batch_ratings else 0
             by_time = now - (record.attempted or started) >= settings.batch_interval
             if by_time or 0 < settings.batch_ratings <= ratings - record.attempted_ratings:
                 await services.batch.note(
@@ -107,10 +107,6 @@ class Leader:
             return False
         self._has_looked_for_refill = True
         return await needs_refill(self._services)
-
-    async def _ratings_applied(self) -> int:
-        saved = [await store.read() for store in self._services.stores("user")]
-        return sum(partition.header.ratings for partition in saved if partition.header)
 
     async def _run(self, job: Job) -> None:
         try:

@@ -1,0 +1,30 @@
+"""Says how fast a generation is sent, so that live ratings pass between its frames."""
+
+import time
+from dataclasses import dataclass
+
+from shillwatch.services import Services
+
+QUIET_PAUSE, BUSY_PAUSE = 0.05, 0.25
+"""Seconds between a partition's frames. The first is about what applying one takes. With the
+second, a round of live ratings meets only one."""
+BUSY_RATE = 10_000
+"""Live ratings a second."""
+LONGEST_DELIVERY = 120.0
+"""Seconds. The pauses shrink for a large generation, so that they add about this much at most."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    ratings: int
+    time: float
+
+    @classmethod
+    async def of(cls, services: Services) -> "Progress":
+        return cls(await services.ratings_applied(), time.monotonic())
+
+
+def pause_between(frames: float, before: Progress, now: Progress) -> float:
+    """For an agent that gets so many frames in each partition."""
+    busy = min(max(now.ratings - before.ratings, 0) / (now.time - before.time) / BUSY_RATE, 1.0)
+    return min(QUIET_PAUSE + busy * (BUSY_PAUSE - QUIET_PAUSE), LONGEST_DELIVERY / frames)
