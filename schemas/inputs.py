@@ -5,6 +5,7 @@ Intake takes more spellings than these, and has no struct from which they could 
 
 from schemas.structs import Schema
 from shillwatch.core.fields import STATUS, Kind, optional_fields
+from shillwatch.core.incident_ids import DIRECTIONS, PREFIX
 from shillwatch.core.labels import KINDS, SUBJECT_IDS
 from shillwatch.core.values import MAX_ID_LENGTH
 from shillwatch.intake.mapping import FIXED_FIELDS, REQUIRED
@@ -66,7 +67,7 @@ def rating() -> Schema:
 
 def label() -> Schema:
     note = {"type": "string", "description": f"The first {MAX_NOTE_LENGTH} characters are kept."}
-    incident_id = {"type": "string", "pattern": "^(down|up)-[a-z2-7]{29}$"}
+    incident_id = {"type": "string", "pattern": f"^{PREFIX}[a-z2-7]{{31}}$"}
     ids = {"user_id": ID, "item_id": ID, "incident_id": incident_id}
     return {
         "title": "Label",
@@ -79,6 +80,7 @@ def label() -> Schema:
             "user_id": ID,
             "item_id": {"description": "With `user_id`, it names a rating."},
             "incident_id": {"description": "The `id` of an incident."},
+            "direction": {"description": "The camp of the incident. By default its `direction`."},
             "label": {
                 "enum": list(dict.fromkeys(kind for kinds in KINDS.values() for kind in kinds)),
                 "description": "`clear` and `undecided` withdraw, and `erase` removes the user.",
@@ -93,7 +95,8 @@ def label() -> Schema:
                 "title": subject.capitalize(),
                 "required": list(names),
                 "properties": {"label": {"enum": list(KINDS[subject])}}
-                | {name: ids[name] for name in names},
+                | {name: ids[name] for name in names}
+                | ({"direction": {"enum": list(DIRECTIONS)}} if subject == "incident" else {}),
             }
             for subject, names in SUBJECT_IDS.items()
         ],

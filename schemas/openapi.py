@@ -203,6 +203,7 @@ def _decide() -> Schema:
                 "another site made a browser send this."
             ),
             "404": _refusal("No such account, ring, rating or incident is known."),
+            "409": _refusal("The incident has no camp in that direction."),
             "413": _refusal("The body is too large."),
             "429": _refusal(THROTTLED),
             "503": _refusal("A server is down, so the decision may not count. Repeat it."),

@@ -102,7 +102,7 @@ def test_a_decision_on_the_only_rating(label):
         (ONE, {"map": [5]}, "FIELD is one of"),
         (ONE, {"labels": 5}, "it is a"),
         (ONE, {"labels": {"u": "frod"}}, "the labels: .*frod"),
-        (ONE, {"labels": {"down-cut5short": "legitimate"}}, "is no incident's id"),
+        (ONE, {"labels": {"inc-cut5short": "legitimate"}}, "is no incident's id"),
         (ONE, {"labels": {("u", "i"): "fraud"}}, "no decision on a rating"),
         (ONE, {"labels": {("u", "i", "r"): "keep"}}, "no decision on a rating"),
     ],

@@ -191,11 +191,11 @@ def test_an_attack_is_the_camp_that_the_scan_showed_and_stays_listed():
     early, rows = (fight("game", DAY, x) for x in (FANS_AHEAD, FANS_AHEAD + CRITICS_AHEAD))
     push, bomb = incident_on(scan(early), "game"), incident_on(scan(rows), "game")
     assert (push["direction"], bomb["direction"]) == ("up", "down")
-    for shown, stars in ((push, 5), (bomb, 1)):
-        result = scan(rows, {shown["incident_id"]: "attack"})
+    its_id = bomb["incident_id"]
+    assert push["incident_id"] == its_id
+    for given, direction, stars in (("up", "up", 5), ("down", "down", 1), ("", "down", 1)):
+        labels = pa.table({"incident_id": [its_id], "direction": [given], "label": ["attack"]})
+        result = scan(rows, labels)
         judged = result.verdicts.to_pylist()
         assert {row["rating"] for row in judged if row["verdict"] != "keep"} == {stars}
-        named = {name: shown[name] for name in ("incident_id", "direction")}
-        assert incident_on(result, "game") == bomb | named
-    withdrawn = scan(rows, {bomb["incident_id"]: "attack", push["incident_id"]: "clear"})
-    assert set(withdrawn.verdicts["verdict"].to_pylist()) == {"keep"}
+        assert incident_on(result, "game") == bomb | {"direction": direction}

@@ -15,7 +15,8 @@ from tests.support.deployment import eventually, rating
 from tests.support.documented import assert_documented
 from tests.support.sites import BEN, READER, Console
 
-from shillwatch.core.incident_ids import IncidentId
+from shillwatch.archive.labels import labels_in_force
+from shillwatch.core.incident_ids import DIRECTIONS, IncidentId
 
 ODD_ITEM = "=a/ratings"
 DURING_BOMB = BOMB_START + 41 * 60
@@ -289,13 +290,65 @@ def test_decisions_apply_and_are_in_the_audit_trail_until_an_erasure(scored):
     assert stubborn not in scored.verdicts("film")
 
 
-def test_a_decision_on_a_launch_that_has_turned_since_acts_on_the_camp_that_was_shown(scored):
-    rows = fight("game", BOMB_START, FANS_AHEAD + CRITICS_AHEAD)
-    scored.send_in_order(rows[: len(FANS_AHEAD)])
-    (push,) = scored.worker.record("items", "game")["incidents"]
-    scored.send_in_order(rows[len(FANS_AHEAD) :])
-    assert scored.get("/v1/incidents/{id}", push["id"])["direction"] == "down"
-    assert scored.decide(incident_id=push["id"], label="attack", reason="bought praise")[0] == 202
-    game = scored.worker.record("items", "game")
-    assert [(x["id"], x["decision"]) for x in game["incidents"]] == [(push["id"], "attack")]
-    assert game["trusted_histogram"] == {"1": 380, "3": 60}
+def turned_launch(platform, item, between=lambda incident_id: None):
+    """The id of a push that has become a bomb, and what `between` gave while it was a push."""
+    rows = fight(item, BOMB_START, FANS_AHEAD + CRITICS_AHEAD)
+    platform.send_in_order(rows[: len(FANS_AHEAD)])
+    (push,) = platform.worker.record("items", item)["incidents"]
+    seen = between(push["id"])
+    platform.send_in_order(rows[len(FANS_AHEAD) :])
+    bomb = platform.get("/v1/incidents/{id}", push["id"])
+    assert (push["direction"], bomb["direction"], bomb["id"]) == ("up", "down", push["id"])
+    return push["id"], seen
+
+
+def assert_attack(platform, item, its_id, direction):
+    def record():
+        return platform.worker.record("items", item)
+
+    eventually(lambda: record()["incidents"][0]["decision"])
+    shown = [(x["id"], x["direction"], x["decision"]) for x in record()["incidents"]]
+    assert shown == [(its_id, direction, "attack")]
+    kept = {"1": 380} if direction == "up" else {"5": 160}
+    assert record()["trusted_histogram"] == kept | {"3": 60}
+    platform.update_archive()
+    archived = [
+        x for x in labels_in_force(platform.archive(), 0, "incident") if x.incident_id == its_id
+    ]
+    assert [label.direction for label in archived] == [DIRECTIONS[direction]]
+
+
+@pytest.mark.parametrize("route", ["http", "kafka"])
+@pytest.mark.parametrize("given", [{}, {"direction": "up"}])
+def test_a_label_on_a_turned_launch_acts_on_the_shown_camp_unless_it_names_one(
+    scored, route, given
+):
+    item = f"game-{route}-{len(given)}"
+    its_id, _ = turned_launch(scored, item)
+    label = {"incident_id": its_id, "label": "attack", "reason": "organised"} | given
+    if route == "http":
+        assert scored.decide(**label)[0] == 202
+    else:
+        scored.produce([label], scored.names.labels)
+    assert_attack(scored, item, its_id, given.get("direction", "down"))
+
+
+def test_a_form_acts_on_the_camp_that_its_page_showed(scored):
+    def hidden_fields(its_id):
+        page = scored.worker.get(f"/console/incidents/{its_id}", Cookie=cookie)[1]
+        form = page.partition('action="/console/decisions"')[2].partition("</form>")[0]
+        return dict(re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', form))
+
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    signed_in = scored.post("/console/sign-in", urlencode({"token": BEN}), **form)
+    cookie = signed_in[2]["Set-Cookie"].partition(";")[0]
+    its_id, fields = turned_launch(scored, "game-form", hidden_fields)
+    body = urlencode(fields | {"label": "attack", "reason": "bought praise"})
+    assert scored.post("/console/decisions", body, Cookie=cookie, **form)[0] == 303
+    assert_attack(scored, "game-form", its_id, "up")
+
+
+def test_a_camp_that_an_incident_lacks_is_refused(scored):
+    label = {"label": "attack", "reason": "a slip", "direction": "up"}
+    status, answer = scored.decide(incident_id=scored.bomb["id"], **label)
+    assert (status, "no such camp" in answer["error"]) == (409, True)

@@ -5,7 +5,8 @@ import pytest
 from tests.support.bombs import CRITICS_AHEAD, FANS_AHEAD
 from tests.support.in_process import InProcess, change
 
-from shillwatch.core.incident_ids import IncidentId
+from shillwatch.core.changes.flags import DELETED
+from shillwatch.core.incident_ids import DIRECTIONS, IncidentId
 from shillwatch.core.labels import Label
 from shillwatch.engine.frames import IncidentIdFrame
 from shillwatch.engine.packing import pack_labels
@@ -18,19 +19,20 @@ LATE = [change(f"late{n}", "game", stars) for n, stars in enumerate(CRITICS_AHEA
 def live(tmp_path):
     live = InProcess(tmp_path)
     live.send(EARLY)
-    live.ids = {"up": shown(live).id, "down": shown(live).id.replace("up-", "down-")}
+    live.id = shown(live).id
     return live
 
 
 def shown(live):
     (incident,) = live.item("game").incidents
-    assert incident.id.startswith(incident.direction)
     return incident
 
 
-def decide(live, label, incident_id):
+def decide(live, label, direction):
     live.clock += 1
-    decision = Label("", label, time=live.clock, incident_id=incident_id)
+    decision = Label(
+        "", label, time=live.clock, incident_id=live.id, direction=DIRECTIONS[direction]
+    )
     live.queue(pack_labels([decision], [0], sender=""))
     live.run()
 
@@ -44,7 +46,11 @@ def assert_lasts(live, direction, decision, levels):
     """Live, and through two generations."""
     for _ in range(3):
         incident = shown(live)
-        assert (incident.id, incident.decision) == (live.ids[direction], decision)
+        assert (incident.id, incident.direction, incident.decision) == (
+            live.id,
+            direction,
+            decision,
+        )
         assert (incident.raters, discounted(live)) == (540, levels)
         live.generation()
 
@@ -56,31 +62,43 @@ def test_it_stays_one_incident_and_only_its_direction_changes(live, is_scored_be
     assert shown(live).direction == "up"
     live.send(LATE)
     assert_lasts(live, "down", None, set())
+    published = {(x.id, x.direction) for _, event in live.events["item"] for x in event.incidents}
+    assert published == {(live.id, "up"), (live.id, "down")}
+
+
+def test_it_keeps_its_id_and_its_decision_without_the_camp_that_began_it(live):
+    live.send(LATE)
+    decide(live, "legitimate", "down")
+    live.send(x | {"flags": DELETED} for x in EARLY + LATE if x["rating"] == 5)
+    live.send(change(f"old{n}", "game", 3 + n % 2, 1e9 + n * 86_400) for n in range(200))
+    live.generation()
+    incident = shown(live)
+    assert (incident.id, incident.contested, incident.decision) == (live.id, False, "legitimate")
 
 
 @pytest.mark.parametrize("is_scored_before", [False, True])
 @pytest.mark.parametrize(("direction", "level"), [("down", "1"), ("up", "5")])
-def test_an_attack_is_the_camp_that_was_shown_with_the_id(live, direction, level, is_scored_before):
+def test_an_attack_is_the_camp_that_was_named(live, direction, level, is_scored_before):
     live.send(LATE)
     if is_scored_before:
         live.generation()
-    decide(live, "attack", live.ids[direction])
+    decide(live, "attack", direction)
     assert_lasts(live, direction, "attack", {level})
 
 
 @pytest.mark.parametrize(("label", "levels"), [("attack", {"5"}), ("legitimate", set())])
 def test_a_decision_does_not_turn_with_the_fight(live, label, levels):
-    decide(live, label, shown(live).id)
+    decide(live, label, "up")
     live.send(LATE)
     assert_lasts(live, "up", label, levels)
 
 
 @pytest.mark.parametrize(("label", "levels"), [("attack", {"1"}), ("clear", set())])
 def test_a_later_label_in_the_other_direction_replaces_a_decision(live, label, levels):
-    decide(live, "attack", live.ids["up"])
+    decide(live, "attack", "up")
     live.send(LATE)
     live.generation()
-    decide(live, label, live.ids["down"])
+    decide(live, label, "down")
     assert discounted(live) == levels
     live.generation()
     assert_lasts(live, "down", "attack" if levels else None, levels)
@@ -88,10 +106,10 @@ def test_a_later_label_in_the_other_direction_replaces_a_decision(live, label, l
 
 def test_a_rebuild_keeps_the_camp(live, tmp_path_factory):
     rebuilt = InProcess(tmp_path_factory.mktemp("rebuilt"))
-    rebuilt.ids, rebuilt.clock = live.ids, rebuilt.clock - 1
-    decide(rebuilt, "attack", live.ids["down"])
+    rebuilt.id, rebuilt.clock = live.id, rebuilt.clock - 1
+    decide(rebuilt, "attack", "down")
     rebuilt.send(EARLY + LATE)
-    known = np.array([tuple(IncidentId.parse(live.ids["down"]))], IncidentIdFrame.ROW)
+    known = np.array([(*IncidentId.parse(live.id), -1)], IncidentIdFrame.ROW)
     rebuilt.queue(IncidentIdFrame(data=known.tobytes()))
     rebuilt.generation()
     assert_lasts(rebuilt, "down", "attack", {"1"})

@@ -56,6 +56,7 @@ def test_the_label_picks_its_subject_and_its_partition(fields, subject, key):
         ({"incident_id": BOMB, "label": "fraud"}, "bad_label", "needs user_id"),
         ({"incident_id": BOMB, "label": "bad"}, "bad_label", "one of attack, legitimate, clear"),
         ({"incident_id": BOMB[:-1], "label": "attack"}, "bad_id", "no incident's id"),
+        ({"incident_id": BOMB, "label": "attack", "direction": [1]}, "bad_field", "down nor up"),
         ({"incident_id": 7, "label": "attack"}, "bad_id", "no incident's id"),
         (RATING | {"label": "keep", "item_id": {}}, "bad_id", "item_id"),
         ({"item_id": "film", "label": "keep"}, "missing_field", "user_id"),

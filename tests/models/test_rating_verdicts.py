@@ -80,7 +80,7 @@ def kept(ratings, decided=None, **accounts):
     decisions = []
     if decided:
         decision, direction, day = decided
-        decisions = [(0, direction, day * DAY, (day + 0.1) * DAY, decision)]
+        decisions = [(0, direction, day * DAY, (day + 0.1) * DAY, decision, True)]
     verdicts = rating_verdicts(Dataset.of(ratings), np.array(decisions, DECISION), **accounts)
     return verdicts.kept(ratings)
 
@@ -121,7 +121,7 @@ def test_an_attack_neither_settles_nor_passes_as_a_change_of_opinion():
     assert find_incidents(dataset).incidents["state"][0] == SETTLED
     assert kept(LASTING)[100:300].all()
 
-    decisions = np.array([(0, -1, 101 * DAY, 108 * DAY, ATTACK)], DECISION)
+    decisions = np.array([(0, -1, 101 * DAY, 108 * DAY, ATTACK, True)], DECISION)
     incident = find_incidents(dataset, decisions).incidents[0]
     assert (incident["state"], incident["raters"]) == (CLOSED, 200)
     assert not kept(LASTING, (ATTACK, -1, 101))[100:300].any()

@@ -60,7 +60,7 @@ def test_an_id_stays_text(item_id):
     [(12, ", after 12 ratings."), (0, ", since all of its ratings were deleted or changed.")],
 )
 def test_the_end_of_an_incident_says_what_is_left_of_it(raters, end):
-    incident = Incident("closed", "down", False, None, None, raters, raters, 0.0, id="down-a")
+    incident = Incident("closed", "down", False, None, None, raters, raters, 0.0, id="inc-a")
     post = Wording(Settings()).closed(IncidentNews(incident.id, "a", incident, None, None))
     assert post.text == f"The review bomb on `a` is over{end}\n{post.url}"
 

@@ -19,7 +19,7 @@ from shillwatch.commands.scan.command import scan_settings
 from shillwatch.commands.scan.results import EVENTS, Results, refuse_to_overwrite, writing_to
 from shillwatch.commands.scan.verdict_table import SCHEMA, verdict_tables
 from shillwatch.core.errors import ShillwatchError
-from shillwatch.core.incident_ids import IncidentId
+from shillwatch.core.incident_ids import PREFIX, IncidentId
 from shillwatch.core.labels import KINDS
 from shillwatch.intake.files import (
     FileOptions,
@@ -163,7 +163,7 @@ def _ids_of(key: object, label: str) -> dict[str, str]:
     kind = label.strip().lower()
     if not isinstance(key, tuple):
         # Data sets also call accounts legitimate, so a mistyped id is known by how it begins.
-        is_meant = kind in ("attack", "legitimate") and str(key).startswith(("down-", "up-"))
+        is_meant = kind in ("attack", "legitimate") and str(key).startswith(PREFIX)
         return {"incident_id" if is_meant or IncidentId.parse(str(key)) else "user_id": str(key)}
     if len(key) != 2 or kind not in KINDS["rating"]:
         raise ShillwatchError(

@@ -11,9 +11,17 @@ from shillwatch_models.incidents.state import HIGH_BINS, LOW_BINS, SETTLED
 NO_DECISION, ATTACK, LEGITIMATE = range(3)
 
 DECISION = np.dtype(
-    [("item", "<i4"), ("direction", "i1"), ("start", "<f8"), ("end", "<f8"), ("decision", "u1")]
+    [
+        ("item", "<i4"),
+        ("direction", "i1"),
+        ("start", "<f8"),
+        ("end", "<f8"),
+        ("decision", "u1"),
+        ("names_camp", "?"),
+    ]
 )
-"""Arrays of these are in the order in which they were made."""
+"""Arrays of these are in the order in which they were made. One that `names_camp` gives its
+incident that direction. Any other leaves it that of the stronger camp."""
 NO_DECISIONS = np.zeros(0, DECISION)
 
 

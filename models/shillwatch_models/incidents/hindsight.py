@@ -110,7 +110,7 @@ def review(
             past = np.flatnonzero(free[:first])
             if not incident["undecided"] and _follows_a_rush(candidate, time[past], bins[past]):
                 incident["undecided"] = DISSENT
-            if decided is not None:
+            if decided is not None and decided["names_camp"]:
                 incident["direction"] = decided["direction"]  # As its author was shown it.
             if decision == ATTACK and incident["undecided"]:
                 _blame_one_camp(incident, inside, candidate["usual"])

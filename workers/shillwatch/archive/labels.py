@@ -27,5 +27,5 @@ def latest_labels(archive: Archive, subject: Subject) -> list[Label]:
     """The latest label on each subject of this kind, oldest first."""
     rows = read_labels(archive).drop_columns("user").sort_by("time").to_pylist()
     labels = (label for row in rows if (label := Label(**row)).subject == subject)
-    latest = {label.lasting_ids: label for label in labels}
+    latest = {label.ids: label for label in labels}
     return sorted(latest.values(), key=lambda x: x.time)

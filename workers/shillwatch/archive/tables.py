@@ -47,6 +47,7 @@ LABELS = pa.schema(
         ("user", pa.uint64()),
         ("item_id", pa.string()),
         ("incident_id", pa.string()),
+        ("direction", pa.int8()),
     ]
 )
 

@@ -13,6 +13,7 @@ from shillwatch.config import Settings
 from shillwatch.config.names import Names
 from shillwatch.core.errors import ShillwatchError
 from shillwatch.core.events import iso_time
+from shillwatch.core.incident_ids import DIRECTION_NAMES
 from shillwatch.core.labels import SUBJECT_IDS, Label
 
 
@@ -47,4 +48,6 @@ async def send_labels(settings: Settings, labels: Sequence[Label]) -> list[float
 def _value(label: Label) -> bytes:
     names = *SUBJECT_IDS[label.subject], "label", "author", "reason"
     fields = {name: getattr(label, name) for name in names}
+    if label.direction:
+        fields["direction"] = DIRECTION_NAMES[label.direction]
     return msgspec.json.encode(fields | {"expires": iso_time(label.expires)})

@@ -82,7 +82,7 @@ class Incident(msgspec.Struct, gc=False, frozen=True):
     """How many of its ratings were deleted or changed since the last generation. They are in
     neither `size` nor `raters`."""
     id: str = ""
-    """Its direction, a dash, and a body that stays the same through generations and rebuilds."""
+    """Stays the same from the first notice on, through generations and rebuilds."""
     decision: Decision | None = None
     """What a person has called it."""
 

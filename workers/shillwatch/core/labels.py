@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 import msgspec
 
-from shillwatch.core.incident_ids import IncidentId, body_of
+from shillwatch.core.incident_ids import IncidentId
 from shillwatch_models.core.dataset import keys_of
 
 Subject = Literal["account", "rating", "incident"]
@@ -42,6 +42,9 @@ class Label(msgspec.Struct, frozen=True):
     """Only in a decision on a rating."""
     incident_id: str = ""
     """Only in a decision on an incident. Intake has checked that it parses."""
+    direction: int = 0
+    """Only in a decision on an incident: the camp that it means, -1 or 1. With 0 it means whichever
+    is the stronger."""
 
     @property
     def subject(self) -> Subject:
@@ -49,12 +52,8 @@ class Label(msgspec.Struct, frozen=True):
 
     @property
     def ids(self) -> tuple[str, str, str]:
+        """Labels with the same ids have the same subject, and the latest of them stands."""
         return self.user_id, self.item_id, self.incident_id
-
-    @property
-    def lasting_ids(self) -> tuple[str, str, str]:
-        """Labels that agree in these have the same subject, and the latest of them stands."""
-        return self.user_id, self.item_id, body_of(self.incident_id)
 
     @property
     def incident(self) -> IncidentId | None:

@@ -378,7 +378,10 @@ class RatingScoreFrame(Frame, tag="rating-scores"):
 class IncidentIdFrame(Frame, tag="incident-ids"):
     """The ids that were published before a rebuild, each item's oldest first. Keyed by item."""
 
-    ROW = np.dtype([("key", "<u8"), ("direction", "i1"), ("start", "<u4"), ("end", "<u4")])
+    ROW = np.dtype(
+        [("key", "<u8"), ("direction", "i1"), ("start", "<u4"), ("end", "<u4"), ("camp", "i1")]
+    )
+    """An IncidentId, and the direction that its incident was shown with, or 0."""
 
 
 def drop_repeats(frames: Iterable[Frame], marks: dict[str, int]) -> list[Frame]:

@@ -17,7 +17,7 @@ from shillwatch.archive.casebook import RingCase
 from shillwatch.console.cases.archived import ArchivedCases
 from shillwatch.console.cases.live import LiveRecords, in_strides
 from shillwatch.core.events import ItemEvent, seconds_of
-from shillwatch.core.incident_ids import IncidentId, body_of, in_both_directions
+from shillwatch.core.incident_ids import IncidentId
 from shillwatch.engine.agent import QUEUE
 from shillwatch.news.history import INCIDENT_AGE, MEMORY, RING_AGE
 from shillwatch.news.posts import IncidentNews, Notice
@@ -75,11 +75,10 @@ class Watch:
                 for incident in item.incidents
                 if seconds_of(incident.end) > max(now - INCIDENT_AGE, upgraded, imported[key])
             ]
-            ids = [its_id for _, incident in fresh for its_id in in_both_directions(incident.id)]
-            known = set(map(body_of, await self._news.known(ids)))
+            known = await self._news.known([incident.id for _, incident in fresh])
             found = []
             for key, incident in fresh:
-                if body_of(incident.id) not in known:
+                if incident.id not in known:
                     notice = self._wording.opened(items[key], incident)
                     found.append(self._announcement("opened", incident.id, notice))
                     announced[key][incident.id] = items[key].item_id
@@ -131,9 +130,9 @@ class Watch:
 
 
 def _ended(announced: dict[str, str], item: ItemEvent | None) -> Iterator[IncidentNews]:
-    incidents = {body_of(each.id): each for each in item.incidents} if item else {}
+    incidents = {incident.id: incident for incident in item.incidents} if item else {}
     means = (item.raw_mean, item.trusted_mean) if item else (None, None)
     for incident_id, item_id in announced.items():
-        incident = incidents.get(body_of(incident_id))
+        incident = incidents.get(incident_id)
         if incident is None or incident.state != "open":
             yield IncidentNews(incident_id, item_id, incident, *means)

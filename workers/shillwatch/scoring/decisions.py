@@ -17,13 +17,13 @@ DECISIONS = {"attack": ATTACK, "legitimate": LEGITIMATE}
 
 def incident_decisions(labels: Sequence[Label], dataset: Dataset) -> Records:
     """DECISION rows for those of the labels that are on an incident of one of these items."""
-    named = [(incident, label.label) for label in labels if (incident := label.incident)]
+    named = [(incident, label) for label in labels if (incident := label.incident)]
     items = _places(dataset.item_keys, np.array([each.item for each, _ in named], np.uint64))
-    rows = [
-        (item, each.direction, each.start, each.end, DECISIONS[kind])
-        for item, (each, kind) in zip(items.tolist(), named, strict=True)
-        if item >= 0
-    ]
+    rows = []
+    for item, (each, label) in zip(items.tolist(), named, strict=True):
+        if item >= 0:
+            window = label.direction or each.direction, each.start, each.end
+            rows.append((item, *window, DECISIONS[label.label], bool(label.direction)))
     return np.array(rows, DECISION)
 
 

@@ -4,6 +4,8 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import TypeVar
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
@@ -14,14 +16,15 @@ from shillwatch.config.metrics import Metrics
 from shillwatch.core.fields import optional_fields
 from shillwatch.core.personal.privacy import why_ignored
 from shillwatch.engine.frame_codec import route_input
-from shillwatch.engine.frames import Frame, RatingFrame
+from shillwatch.engine.frames import Frame, LabelFrame, RatingFrame
 from shillwatch.intake.records.framing import Decoding
 from shillwatch.intake.records.kafka_record import KafkaRecord
 from shillwatch.services import Services
 from shillwatch.stream.dead_letters import DeadLetters, Origin
+from shillwatch.stream.label_directions import with_directions
 from shillwatch.stream.label_lookahead import LabelLookahead
 from shillwatch.stream.merge import Merge
-from shillwatch.stream.outages import Backoff, raise_if_lasting
+from shillwatch.stream.outages import OUTAGES, Backoff, cause_of, raise_if_lasting
 from shillwatch.stream.rounds import Rounds
 from shillwatch.stream.source import Fetch, Part, Source
 
@@ -29,6 +32,8 @@ BACKLOG = 40_000
 """Records. Behind so many, a rating is late whatever the worker does, and only speed counts."""
 COMMIT_INTERVAL = 0.5
 """Seconds between commits of offsets. After a crash this much is read again, and dropped."""
+
+Result = TypeVar("Result")
 
 
 class Intake:
@@ -117,17 +122,18 @@ class Intake:
             await self._send((await self._decoding.pack(source.topic, records, sender)).frame)
 
     async def _send(self, frame: Frame) -> None:
+        if isinstance(frame, LabelFrame):
+            frame = await _insist(partial(with_directions, self._services, frame))
         routed = list(route_input(frame, self._services.settings.partitions))
         await _insist(lambda: self._frames.send(self._services.names.by_item, routed))
 
 
-async def _insist(attempt: Callable[[], Awaitable[object]]) -> None:
+async def _insist(attempt: Callable[[], Awaitable[Result]]) -> Result:
     backoff = Backoff()
     while True:
         try:
-            await attempt()
-            return
-        except KafkaError as error:
+            return await attempt()
+        except OUTAGES as error:
             await _wait_out(error, backoff)
 
 
@@ -135,7 +141,8 @@ def _origin(source: TopicPartition, record: KafkaRecord) -> Origin:
     return Origin(source.topic, source.partition, record.offset, record.timestamp or -1)
 
 
-async def _wait_out(error: KafkaError, backoff: Backoff) -> None:
+async def _wait_out(error: Exception, backoff: Backoff) -> None:
     raise_if_lasting(error)
-    log.warning("intake is waiting for Kafka", cause=repr(error))
+    service = "Kafka" if isinstance(error, KafkaError) else "Redis"
+    log.warning(f"intake is waiting for {service}", cause=cause_of(error))
     await backoff.wait()

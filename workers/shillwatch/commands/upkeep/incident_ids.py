@@ -11,12 +11,13 @@ from shillwatch.archive.labels import labels_in_force
 from shillwatch.commands.topic_records import read_topic
 from shillwatch.config import Settings
 from shillwatch.config.names import Names
-from shillwatch.core.incident_ids import IncidentId
+from shillwatch.core.incident_ids import DIRECTIONS, IncidentId
 from shillwatch.engine.frames import IncidentIdFrame
 
 
 class _Incident(msgspec.Struct):
     id: str = ""
+    direction: str = ""
 
 
 class _Item(msgspec.Struct):
@@ -25,16 +26,17 @@ class _Item(msgspec.Struct):
 
 def known_ids(settings: Settings, archive: Archive) -> IncidentIdFrame:
     """Those in each item's last event, and then those that people have decided on."""
-    decode, latest = msgspec.json.Decoder(_Item).decode, dict[bytes | None, list[str]]()
+    decode, latest = msgspec.json.Decoder(_Item).decode, dict[bytes | None, list[_Incident]]()
     for records in read_topic(settings, Names.of(settings).item_reputation):
         for record in records:
             # Someone else's record must not block the last resort.
             with suppress(UnicodeDecodeError, msgspec.DecodeError):
                 if incidents := record.value and decode(record.value).incidents:
-                    latest[record.key] = [incident.id for incident in incidents]
+                    latest[record.key] = incidents
                 else:
                     latest.pop(record.key, None)
-    texts = [text for ids in latest.values() for text in ids]
-    texts += (label.incident_id for label in labels_in_force(archive, time.time(), "incident"))
-    ids = [tuple(found) for found in map(IncidentId.parse, dict.fromkeys(texts)) if found]
+    known = [(x.id, DIRECTIONS.get(x.direction, 0)) for own in latest.values() for x in own]
+    labels = labels_in_force(archive, time.time(), "incident")
+    known += ((label.incident_id, label.direction) for label in labels)
+    ids = [(*named, camp) for text, camp in known if (named := IncidentId.parse(text))]
     return IncidentIdFrame(data=np.array(ids, IncidentIdFrame.ROW).tobytes())

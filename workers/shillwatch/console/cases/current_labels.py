@@ -145,7 +145,7 @@ class CurrentLabels:
         incident = incident_in(event, asked) if event and asked else None
         own: list[Label] = []
         for ruling in notes.rulings:
-            named = IncidentId(subject.item, *ruling.window)
+            named = ruling.window.id_on(subject.item)
             if str(named) == subject.id or (incident and is_named(incident, named)):
                 own += (a for a in notes.labels if (a.incident, a.time) == (named, ruling.time))
                 kind = ruling.decision or "clear"

@@ -38,7 +38,7 @@ class Proposal:
     label: Label
     """The ids in it are used only if its subject has no record any more."""
     subjects: Sequence[SubjectKey]
-    """One ring, or any number of another kind."""
+    """One ring or incident, or any number of another kind."""
     overrule: bool = False
     seen: Mapping[SubjectKey, str] = field(default_factory=dict)
     """The version of each subject that its reviewer saw. A program gives none, and overwrites."""

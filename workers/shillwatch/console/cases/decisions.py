@@ -35,10 +35,14 @@ class Decision(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     item_id: str | None = None
     """With `user_id`, it names a rating. An account's labels ignore it."""
     incident_id: str | None = None
+    direction: Literal["down", "up"] | None = None
+    """With `incident_id`, the camp that is meant. By default it is the incident's direction."""
 
     def __post_init__(self) -> None:
         if (self.user_id, self.ring_id, self.incident_id).count(None) != 2:
             raise ValueError("give either user_id or ring_id or incident_id")
+        if self.direction and self.incident_id is None:
+            raise ValueError("direction is for incidents, and needs incident_id")
         ids = SUBJECT_IDS[self.subject]
         if self.subject != "account" and not all(getattr(self, name) for name in ids):
             needs = " and ".join(ids)

@@ -12,7 +12,7 @@ import msgspec
 
 from shillwatch.console.cases.live import LiveRecords
 from shillwatch.core.events import Incident, ItemEvent, UserEvent, seconds_of
-from shillwatch.core.incident_ids import IncidentId, in_both_directions
+from shillwatch.core.incident_ids import IncidentId
 from shillwatch.engine.agent import DECIDED, OPEN_INCIDENTS, QUEUE
 
 MOST_SEARCHED = 20_000
@@ -103,8 +103,8 @@ def incident_in(event: ItemEvent, named: IncidentId) -> ItemIncident | None:
 
 
 def is_named(incident: Incident, named: IncidentId) -> bool:
-    """Whether an id of its item names an incident. A contested one answers to both directions."""
-    if incident.contested and str(named) in in_both_directions(incident.id):
+    """Whether an id of its item names an incident. A contested one has both directions."""
+    if str(named) == incident.id:
         return True
     direction = named.direction if incident.contested else incident.direction == "up"
     return named.overlaps(direction, seconds_of(incident.start), seconds_of(incident.end))

@@ -118,8 +118,7 @@ class LiveRecords:
 
     async def latest_decision(self, like: Label) -> Label | None:
         """The latest label on the same rating or incident as `like`."""
-        labels = await self.decisions([like.key])
-        own = (label for label in labels if label.lasting_ids == like.lasting_ids)
+        own = (label for label in await self.decisions([like.key]) if label.ids == like.ids)
         return max(own, key=lambda label: label.time, default=None)
 
     async def linked_to(self, account: Account, book: Casebook) -> dict[int, list[str]]:

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from shillwatch.console.cases.archived import ArchivedCases
 from shillwatch.console.cases.audit import audit_trail, labels_in
 from shillwatch.console.cases.live import LiveRecords
+from shillwatch.core.incident_ids import DIRECTION_NAMES
 from shillwatch.core.labels import Label, is_in_force
 from shillwatch.engine.agent import DECIDED
 from shillwatch.engine.user.notes import UserNotes
@@ -60,7 +61,7 @@ async def count_upheld(live: LiveRecords, archived: ArchivedCases, log: Decision
             counts.by_signal[signal].add(own)
     trail = await audit_trail(live, archived, log)
     labels = await labels_in(live, trail.filter(pc.not_equal(trail["incident_id"], "")))
-    for label in {label.lasting_ids: label for label in reversed(labels)}.values():
-        if is_in_force(label, now):
-            counts.incidents[label.incident_id.partition("-")[0]].add(label)
+    for label in {label.incident_id: label for label in reversed(labels)}.values():
+        if is_in_force(label, now) and (named := label.incident):
+            counts.incidents[DIRECTION_NAMES[label.direction or named.direction]].add(label)
     return counts

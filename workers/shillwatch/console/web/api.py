@@ -11,7 +11,6 @@ from shillwatch.console.cases.ratings import rating_by
 from shillwatch.console.cases.subjects import SubjectKey
 from shillwatch.console.web.context import ANY_ID, Context, json_answer
 from shillwatch.console.web.refusals import RefusedError
-from shillwatch.core.incident_ids import body_of
 from shillwatch.core.labels import WITHDRAWALS
 from shillwatch.engine.agents import AGENTS
 
@@ -41,6 +40,7 @@ def api_routes(context: Context) -> list[web.RouteDef]:
         label, subject = decision.as_label(reviewer), await _subject(context, decision)
         if subject.kind == "incident":
             label = msgspec.structs.replace(label, incident_id=subject.id)
+            label = await context.directed(label, subject.id, decision.direction)
         overrule = (
             label.label == "clear" if decision.overrule is msgspec.UNSET else decision.overrule
         )
@@ -65,9 +65,7 @@ async def _subject(context: Context, decision: Decision) -> SubjectKey:
     may_be_gone = label.label in WITHDRAWALS and await context.live.latest_decision(label)
     if label.incident_id:
         known = label.incident_id if may_be_gone else (await context.incident(label.incident_id)).id
-        # The caller means the camp that it was shown, even if the other is stronger by now.
-        direction = label.incident_id.partition("-")[0]
-        return SubjectKey.incident(f"{direction}-{body_of(known)}")
+        return SubjectKey.incident(known)
     if not may_be_gone:
         await context.account(user)
         if not await rating_by(context.live, user, label.key):

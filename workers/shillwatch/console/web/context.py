@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 from aiohttp import web
+from msgspec.structs import replace
 
 from shillwatch.archive.casebook import Casebook, RingCase
 from shillwatch.console.cases.archived import ArchivedCases
@@ -21,6 +22,8 @@ from shillwatch.console.views.pages import PageData, render
 from shillwatch.console.web.access import Access
 from shillwatch.console.web.refusals import RefusedError
 from shillwatch.core.events import ItemEvent
+from shillwatch.core.incident_ids import DIRECTIONS
+from shillwatch.core.labels import WITHDRAWALS, Label
 from shillwatch.services import Services
 from shillwatch.store.decision_log import DecisionLog
 
@@ -70,6 +73,18 @@ class Context:
         if key not in events:
             raise RefusedError(404, "no such item has been seen")
         return events[key]
+
+    async def directed(self, label: Label, incident_id: str, direction: str | None) -> Label:
+        """The label, for this camp of an incident, or by default for the one that it shows."""
+        if label.label in WITHDRAWALS:
+            incident = await find_incident(self.live, incident_id)
+            return replace(label, direction=DIRECTIONS[incident.direction] if incident else 0)
+        incident = await self.incident(incident_id)
+        direction = direction or incident.direction
+        if direction not in (DIRECTIONS if incident.contested else [incident.direction]):
+            problem = f"the incident has no such camp: its direction is {incident.direction}"
+            raise RefusedError(409, f"{problem}. Look at it again")
+        return replace(label, direction=DIRECTIONS[direction])
 
     async def incident(self, incident_id: str) -> ItemIncident:
         if (incident := await find_incident(self.live, incident_id)) is None:

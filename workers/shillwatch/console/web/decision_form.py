@@ -41,8 +41,10 @@ class DecisionForm:
         if addressed:
             return cls(fields, {addressed: versions.get(addressed, "")}, request.path)
         kinds = [subject.kind for subject in versions]
-        if len(set(kinds)) > 1 or kinds.count("ring") > 1:
-            raise RefusedError(400, "a decision is on one ring, or on subjects of one kind")
+        if len(set(kinds)) > 1 or kinds.count("ring") + kinds.count("incident") > 1:
+            raise RefusedError(
+                400, "a decision is on one ring or incident, or on subjects of one kind"
+            )
         return cls(fields, versions, own_page(fields.get("back", "")))
 
     @property
@@ -65,6 +67,7 @@ class DecisionForm:
             label,
             self.versions,
             "overrule" in fields,
+            fields.get("direction"),
         )
         decision_id = hashlib.sha256(ascii(submitted).encode()).hexdigest()[:24]
         overrule = "overrule" in fields

@@ -1,6 +1,7 @@
 """Takes the decision form. Whatever stops a decision, the form comes back with what was typed."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
@@ -86,6 +87,10 @@ async def _decide(
         raise RefusedError(400, str(error)) from None
     if not await context.decision_log.get(proposal.id):
         await _require_subjects(context, form, proposal)
+        if (first := form.subjects[0]).kind == "incident":
+            # The reviewer means the camp that the page showed, even if the other is stronger now.
+            label = await context.directed(proposal.label, first.id, form.fields.get("direction"))
+            proposal = replace(proposal, label=label)
     try:
         sent = await context.decider.decide(proposal)
     except ConflictError as error:
@@ -105,8 +110,7 @@ async def _require_subjects(context: Context, form: DecisionForm, proposal: Prop
             problem = "the ring's members have changed since you opened it. Look at them again"
             raise RefusedError(409, problem)
     elif first.kind == "incident" and not is_withdrawal:
-        for subject in subjects:
-            await context.incident(subject.id)
+        await context.incident(first.id)
     elif first.kind == "rating" and not is_withdrawal:
         for subject in subjects:
             if await rating_by(context.live, subject.user, subject.item):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from shillwatch.core.incident_ids import IncidentId
 from shillwatch.core.labels import Label, is_in_force
 from shillwatch.engine.agent import DECIDED
 from shillwatch.engine.frames import AccountFrame, IncidentIdFrame
@@ -25,7 +26,8 @@ from shillwatch_models.live.rating_verdict import BY_MACHINE, BY_SUSPECT, ON_ACC
 def decide_incident(step: Context, slot: int, label: Label) -> Load[None]:
     incident_id, notes, before = label.incident, step.notes(slot), step.incidents(slot)
     assert incident_id
-    ruling = Ruling(incident_id[1:], None, label.time, math.inf)
+    window = Window.of(incident_id, label.direction)
+    ruling = Ruling(window, None, label.time, math.inf, names_camp=bool(label.direction))
     if label.label in ("attack", "legitimate") and is_in_force(label, label.time):
         ruling.decision = "attack" if label.label == "attack" else "legitimate"
         ruling.expires = _expiry(label)
@@ -109,7 +111,7 @@ def restore_ids(step: Context, frame: IncidentIdFrame) -> Load[None]:
     windows: dict[int, list[Window]] = {}
     slots = step.items.slots(frame.rows["key"]).tolist()
     for slot, row in zip(slots, frame.rows.tolist(), strict=True):
-        windows.setdefault(slot, []).append(row[1:])
+        windows.setdefault(slot, []).append(Window.of(IncidentId(*row[:-1]), camp=row[-1]))
     for slot, its_windows in windows.items():
         if step.items.records["version"][slot]:
             notes = step.notes(slot)
@@ -138,8 +140,11 @@ def forget_labels(step: Context, slot: int, user: int) -> None:
 
 
 def _follow_rulings(step: Context, slot: int, before: tuple[Shown, ...]) -> Load[None]:
-    decisions = {each.id: each.decision for each in before}
-    changed = [each for each in step.incidents(slot) if each.decision != decisions.get(each.id)]
+    def ruled(incident: Shown) -> tuple[str, int] | None:
+        return (incident.decision, incident.direction) if incident.decision else None
+
+    earlier = {each.id: ruled(each) for each in before}
+    changed = [each for each in step.incidents(slot) if ruled(each) != earlier.get(each.id)]
     for incident in changed:
         if incident.decision == "legitimate":  # Format 1's correction cannot be taken apart.
             step.items.records["carried"][slot] = 0.0

@@ -39,7 +39,7 @@ class Shown(NamedTuple):
     size: int
     usual_share: float
     withdrawn: int
-    window: Window = (0, 0, 0)
+    window: Window = Window(0, 0, 0, 0)
     """That of its id."""
     id: str = ""
     decision: Decision | None = None
@@ -60,10 +60,10 @@ class Shown(NamedTuple):
     def holds(self, value_bin: int, time: float) -> bool:
         return bool(self.band >> value_bin & 1) and self.start <= time < self.end + 1
 
-    def meets(self, window: _Span) -> bool:
+    def meets(self, window: _Span | Window) -> bool:
         return self.start <= window[2] and self.end >= window[1]
 
-    def is_named_by(self, window: _Span) -> bool:
+    def is_named_by(self, window: _Span | Window) -> bool:
         """With two camps either direction will do, since the stronger may change."""
         return bool(self.band & side_of(window[0])) and self.meets(window)
 
@@ -158,7 +158,7 @@ def _joined(known: list[Shown], live: Shown) -> list[Shown]:
 
 
 def _reach(window: Window, shown: list[Shown]) -> _Span:
-    direction, start, end = window
+    direction, start, end, _ = window
     alike = ((each.start, each.end) for each in shown if each.band & side_of(direction))
     return direction, start, reach_of(start, end, alike)
 
@@ -169,7 +169,7 @@ def _windows(
     """Each incident inherits the oldest id that it overlaps, or else gets a new one."""
     free, windows = ids, []
     for each in shown:
-        new = IncidentId.of(key, each.direction, each.start, each.end)[1:]
+        new = Window.of(IncidentId.of(key, each.direction, each.start, each.end))
         window = next((w for w in free if each.is_named_by(reaches.get(w, w))), new)
         free = [other for other in free if other[1:] != window[1:]]
         windows.append(window)
@@ -183,10 +183,11 @@ def _decided(
     named = (each for each in reversed(notes.rulings) if incident.is_named_by(reaches[each.window]))
     latest = next(named, None)
     if latest and latest.decision:
-        incident = incident._replace(decision=latest.decision, direction=latest.window[0])
+        camp = latest.window.camp if latest.names_camp else incident.direction
+        incident = incident._replace(decision=latest.decision, direction=camp)
     if incident.state == SETTLED and incident.decision == "attack":
         incident = incident._replace(state=CLOSED)
-    window = incident.direction, window[1], window[2]
+    window = window._replace(camp=incident.direction)
     return incident._replace(
         window=window, id=_id_text(key, window), was_decided=latest is not None
     )
@@ -194,4 +195,4 @@ def _decided(
 
 @lru_cache(maxsize=2**15)
 def _id_text(key: int, window: Window) -> str:
-    return str(IncidentId(key, *window))
+    return str(window.id_on(key))

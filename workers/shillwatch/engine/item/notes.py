@@ -2,12 +2,13 @@
 
 import math
 from operator import attrgetter
-from typing import Self
+from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
 
 from shillwatch.core.events import Decision
+from shillwatch.core.incident_ids import IncidentId
 from shillwatch.core.labels import Label
 from shillwatch_models.core.arrays import Mask, Record, Records
 from shillwatch_models.incidents.decisions import sides_of
@@ -20,18 +21,36 @@ MOST_IDS = MAX_INCIDENTS + 10
 MOST_LABELS = 10
 """The archive has them all."""
 
-Window = tuple[int, int, int]
-"""An incident's id without the item: its direction, and its start and end at the first notice."""
+
+class Window(NamedTuple):
+    """An incident's id without the item, and the camp by which it finds its incident.
+
+    An id whose incident has turned has one for each camp, so it outlasts the loss of either.
+    """
+
+    camp: int
+    start: int
+    end: int
+    first_direction: int
+
+    @classmethod
+    def of(cls, named: IncidentId, camp: int = 0) -> Self:
+        return cls(camp or named.direction, named.start, named.end, named.direction)
+
+    def id_on(self, item: int) -> IncidentId:
+        return IncidentId(item, self.first_direction, self.start, self.end)
 
 
 class Ruling(msgspec.Struct, array_like=True):
-    """The latest decision on one id, in either direction."""
+    """The latest decision on one id, for either camp."""
 
     window: Window
     decision: Decision | None
     """None once it is withdrawn or has expired."""
     time: float
     expires: float
+    names_camp: bool
+    """If not, it means whichever camp is the stronger."""
 
 
 class ItemNotes(msgspec.Struct, array_like=True):

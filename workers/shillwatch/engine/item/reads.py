@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shillwatch.core.incident_ids import IncidentId
 from shillwatch.core.labels import Label
 from shillwatch.engine.frames import VerdictNote
 from shillwatch.engine.item import buckets, grounds, ledger
 from shillwatch.engine.item.grounds import NO_RATING, Entry, GroundsTable
 from shillwatch.engine.item.incidents import Shown, incident_of, incidents_of
 from shillwatch.engine.item.ledger import Ledgers
-from shillwatch.engine.item.notes import ItemNotes
+from shillwatch.engine.item.notes import ItemNotes, Window
 from shillwatch.engine.item.verdicts import bin_of_steps, note_of, verdict_of
 from shillwatch.engine.state import Load, Table
 from shillwatch_models.core.arrays import Keys
@@ -84,6 +85,14 @@ def entries_among(items: Table, pairs: list[tuple[int, int]]) -> Load[list[Entry
 def incidents_in(items: Table, slot: int) -> tuple[Shown, ...]:
     item = items.records[slot]
     return incidents_of(int(items.keys[slot]), item, item["watch"], items.notes[slot])
+
+
+def shown_direction(items: Table, slot: int, named: IncidentId) -> int:
+    """That of the incident with this id, or else of the one that it has become part of, or 0."""
+    shown = incidents_in(items, slot)
+    found = [each for each in shown if each.id == str(named)]
+    found += (each for each in shown if each.is_named_by(Window.of(named)))
+    return found[0].direction if found else 0
 
 
 def bands_in(items: Table) -> dict[str, int]:

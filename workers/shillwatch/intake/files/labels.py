@@ -23,6 +23,7 @@ from shillwatch.intake.files.names import (
 )
 from shillwatch.intake.files.sheet import SAMPLE_ROWS, Block, Places, RejectedRow, Sheet, text_of
 from shillwatch.intake.files.source import open_source
+from shillwatch.intake.records.labels import parse_direction
 
 _HONEST_WORDS = "honest genuine legit legitimate normal benign ok"
 _LABELS = dict.fromkeys(FRAUD_WORDS.split(), "fraud") | dict.fromkeys(
@@ -30,7 +31,15 @@ _LABELS = dict.fromkeys(FRAUD_WORDS.split(), "fraud") | dict.fromkeys(
 )
 _LABELS |= {"clear": "clear", "unknown": ""}
 _INCIDENT_ID = frozenset({"incidentid"})
-_SUBJECTS = Wanted({"item_id": RATING_NAMES["item_id"], "incident_id": (_INCIDENT_ID,)}, (), {})
+_SUBJECTS = Wanted(
+    {
+        "item_id": RATING_NAMES["item_id"],
+        "incident_id": (_INCIDENT_ID,),
+        "direction": (frozenset({"direction"}),),
+    },
+    (),
+    {},
+)
 _REQUIRED = ("user_id", "label")
 LABEL_COLUMNS = Wanted(
     {**LABEL_NAMES, "user_id": (*LABEL_NAMES["user_id"], _INCIDENT_ID)}, _REQUIRED, {}
@@ -96,16 +105,18 @@ def _labels(sheet: Sheet, places: Places, contents: Contents) -> LabelsFile:
 
     is_flag = bool(sheet.names and plain(sheet.names[places["label"]]) in FRAUD_FLAG_NAMES)
     values, codes = distinct(contents.cells["label"])
-    subjects = zip(ids("user_id"), ids("item_id"), ids("incident_id"), strict=True)
+    subjects = zip(
+        ids("user_id"), ids("item_id"), ids("incident_id"), ids("direction"), strict=True
+    )
     accounts: dict[str, str] = {}
     decisions: dict[tuple[str, str, str], Label] = {}
-    for row, (user, item, incident) in enumerate(subjects):
+    for row, (user, item, incident, direction) in enumerate(subjects):
         try:
             if faults.of_row[row]:
                 raise Rejected(*faults.reasons[faults.of_row[row] - 1])
-            if decision := _decision(user, item, incident, values[codes[row]]):
-                decisions.pop(decision.lasting_ids, None)
-                decisions[decision.lasting_ids] = decision
+            if decision := _decision(user, item, incident, direction, values[codes[row]]):
+                decisions.pop(decision.ids, None)
+                decisions[decision.ids] = decision
             elif user and (kind := _label(values[codes[row]], is_flag)):
                 accounts[user] = kind
         except Rejected as why:
@@ -117,7 +128,7 @@ def _labels(sheet: Sheet, places: Places, contents: Contents) -> LabelsFile:
 
 
 def _places(sheet: Sheet) -> Places:
-    """An item's or an incident's column is found by its name, and the best name wins."""
+    """The columns that only decisions need are found by name, and the best name wins."""
     places, names = {}, sheet.names or []
     for name in _SUBJECTS.vocabulary:
         ranks = {at: rank for at, own in enumerate(names) if (rank := _SUBJECTS.rank(name, own))}
@@ -127,7 +138,7 @@ def _places(sheet: Sheet) -> Places:
     return places | choose_columns(sheet, wanted)
 
 
-def _decision(user: str, item: str, incident: str, value: object) -> Label | None:
+def _decision(user: str, item: str, incident: str, direction: str, value: object) -> Label | None:
     """None for a row that is about an account, or that has no label."""
     kind = cast(LabelKind, plain(text_of(value)))
     if user and kind in KINDS["rating"]:
@@ -144,7 +155,7 @@ def _decision(user: str, item: str, incident: str, value: object) -> Label | Non
         raise Rejected(
             Cause.BAD_LABEL, f"an incident is an attack or legitimate, and not {show(value)}"
         )
-    return Label("", kind, incident_id=incident)
+    return Label("", kind, incident_id=incident, direction=parse_direction(direction))
 
 
 def _label(value: object, is_flag: bool) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from shillwatch.core.incident_ids import IncidentId
+from shillwatch.core.incident_ids import DIRECTIONS, IncidentId
 from shillwatch.core.labels import KINDS, SUBJECT_IDS, Label, LabelKind, Subject
 from shillwatch.core.values import Cause, Rejected, parse_id, parse_moment, show
 from shillwatch.intake.json_text import parse_object
@@ -23,12 +23,23 @@ def decode_label(record: KafkaRecord) -> Label:
         user_id="" if subject == "incident" else parse_id(fields.get("user_id"), "user_id"),
         item_id=parse_id(fields["item_id"], "item_id") if subject == "rating" else "",
         incident_id=_incident_id(fields["incident_id"]) if subject == "incident" else "",
+        direction=parse_direction(fields.get("direction")) if subject == "incident" else 0,
         label=kind,
         author=_note(fields.get("author"), "author"),
         reason=_note(fields.get("reason"), "reason"),
         expires=None if expires in (None, "") else _expiry(expires),
         time=time_of(record) or 0.0,
     )
+
+
+def parse_direction(value: object) -> int:
+    """0 if none is given. Raises Rejected."""
+    word = value.strip().lower() if isinstance(value, str) else value
+    if word in (None, ""):
+        return 0
+    if isinstance(word, str) and word in DIRECTIONS:
+        return DIRECTIONS[word]
+    raise Rejected(Cause.BAD_FIELD, f"direction {show(value)} is neither down nor up")
 
 
 def _subject(fields: Mapping[str, object]) -> tuple[Subject, LabelKind]:
