@@ -23,7 +23,7 @@ from shillwatch_models.signals.declaration import Overlap, Signal
 from shillwatch_models.summaries.disputed import Disputed
 from shillwatch_models.summaries.empirical_null import calibrated
 from shillwatch_models.summaries.expectation import Expectation
-from shillwatch_models.summaries.history import replay_accounts
+from shillwatch_models.summaries.history import remaining_at
 from shillwatch_models.summaries.shared import Summaries
 
 PRIOR = 0.03
@@ -118,7 +118,7 @@ def _worst_runs(shard: Ratings, expectation: Expectation, disputed: Disputed) ->
     as_list = np.log(LISTS) + log_ndtr((liked - LIST_QUALITY) * np.sqrt(length) / LIST_SPREAD)
     honest = np.logaddexp(betaln(a + length, b) - betaln(a, b), as_list)
     log_odds = np.log(PRIOR / sittings[user]) - honest
-    evidence = evidence_of(log_odds) * replay_accounts(shard).remaining[first + whole - 1]
+    evidence = evidence_of(log_odds) * remaining_at(shard, first + whole - 1)
 
     order = np.argsort(evidence, kind="stable")
     runs = [evidence, whole, shard.value[first], shard.time[first], before, alike]

@@ -19,7 +19,7 @@ from shillwatch_models.core.levels import MAX_LEVELS
 from shillwatch_models.live.account import cap_one_rating
 from shillwatch_models.signals.declaration import Overlap, Signal
 from shillwatch_models.summaries.crowds import blank_chances
-from shillwatch_models.summaries.history import replay_accounts
+from shillwatch_models.summaries.history import remaining_at
 from shillwatch_models.summaries.rating_counts import RatingCounts
 from shillwatch_models.summaries.sellers.catalogues import Sellers
 from shillwatch_models.summaries.sellers.protests import once_per_seller
@@ -128,7 +128,8 @@ def _evidence(
     odds = share / (1 - share) * np.minimum(usual[cell] / activity, 1.0)
     is_blank = (shard.sum_by_user() == 1).astype(np.int8)[shard.user]
     evidence = _capped(np.minimum(np.log1p(odds), most.reshape(2, -1)[is_blank, cell]))
-    evidence *= replay_accounts(shard).remaining
+    planted = np.flatnonzero(evidence)
+    evidence[planted] *= remaining_at(shard, planted)
     rows = np.flatnonzero(evidence)
     rows = rows[np.argsort(evidence[rows], kind="stable")]
     worst = np.zeros(shard.n_users, np.int64)

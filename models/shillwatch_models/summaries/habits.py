@@ -8,6 +8,7 @@ normal even where fraud is common.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.sparse import csr_array
 
 from shillwatch_models.core.arrays import Counts, Floats
 from shillwatch_models.core.dataset import Dataset, Ratings
-from shillwatch_models.core.user_sample import sample_users
+from shillwatch_models.core.user_sample import random_keys, sample_users
 
 Basis = TypeVar("Basis")
 
@@ -60,9 +61,18 @@ class Habits:
 
     def explain(self, tallies: csr_array) -> tuple[Floats, Counts]:
         """Per user, the log likelihood and the likeliest habit."""
-        joint = tallies @ np.log(self.chances.T) + np.log(self.weights)
-        peak = joint.max(axis=1)
-        return peak + np.log(np.exp(joint - peak[:, None]).sum(axis=1)), joint.argmax(axis=1)
+        # In place, since a Dask worker's allocator asks the system for each new table.
+        joint = tallies @ self._log_chances
+        joint += np.log(self.weights)
+        likeliest = joint.argmax(axis=1)
+        peak = joint[np.arange(len(joint)), likeliest]
+        joint -= peak[:, None]
+        return peak + np.log(np.exp(joint, out=joint).sum(axis=1)), likeliest
+
+    @cached_property
+    def _log_chances(self) -> Floats:
+        """Per symbol and habit."""
+        return np.ascontiguousarray(np.log(self.chances.T))
 
 
 def tally(shard: Ratings, symbol: Counts, n_symbols: int) -> csr_array:
@@ -128,11 +138,23 @@ def _own_ratios(
     """Of the shard's users alone, since a table over all users would outweigh the shard."""
     tallies = tallies_of(shard, basis)
     users = np.flatnonzero(np.diff(tallies.indptr))
-    ratios = np.zeros((len(users), len(dishonest)))
-    for start in range(0, len(users), USERS_AT_ONCE):
+    distinct, alike = _distinct_rows(tallies, users)
+    ratios = np.zeros((len(distinct), len(dishonest)))
+    for start in range(0, len(distinct), USERS_AT_ONCE):
         rows = slice(start, start + USERS_AT_ONCE)
-        some = tallies[users[rows]]
+        some = tallies[distinct[rows]]
         null = honest.log_likelihood(some)
         for column, kind in enumerate(dishonest):
             ratios[rows, column] = kind.log_likelihood(some) - null
-    return users, ratios
+    return users, ratios[alike]
+
+
+def _distinct_rows(tallies: csr_array, users: Counts) -> tuple[Counts, Counts]:
+    """One of `users` for each different tally, and each user's place among those.
+
+    Most users have few ratings, so many have the same tally. A 64-bit digest tells them apart.
+    """
+    entries = tallies.indices.astype(np.uint64) << np.uint64(32) | tallies.data.astype(np.uint64)
+    digests = np.add.reduceat(random_keys(entries, 0), tallies.indptr[users])
+    _, first, alike = np.unique(digests, return_index=True, return_inverse=True)
+    return users[first], alike

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shillwatch_models.core.arrays import Floats, Indices, Mask, Records
+from shillwatch_models.core.arrays import Counts, Floats, Indices, Mask, Records
 from shillwatch_models.core.compiled import compiled
 from shillwatch_models.core.dataset import Dataset, Ratings
 from shillwatch_models.live import account
@@ -31,6 +31,14 @@ def replay_accounts(shard: Ratings) -> Replay:
     _replay(shard.user, time, np.zeros(len(shard), np.bool_), *replay)
     replay.remaining[np.isnan(time)] = 1.0
     return replay
+
+
+def remaining_at(shard: Ratings, rows: Counts) -> Floats:
+    """`Replay.remaining` of these rows. Only their users are replayed."""
+    involved = np.zeros(shard.n_users, bool)
+    involved[shard.user[rows]] = True
+    theirs = np.flatnonzero(involved[shard.user])
+    return replay_accounts(shard.take(theirs)).remaining[np.searchsorted(theirs, rows)]
 
 
 def account_histories(dataset: Dataset) -> Records:
