@@ -3,8 +3,8 @@
     python -m benchmarks.compiling FILE
 
 Each side scans FILE in a new process with an empty cache, and then twice more. One side compiles
-as shillwatch does, and the other gives each callee machine code of its own, as numba would. They
-run at the same time, so that both meet the same load.
+as shillwatch does, and the other with plain `numba.njit`. They run at the same time, so that both
+meet the same load.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 from shillwatch.core.process_tuning import tune_process
@@ -26,6 +27,8 @@ def measure(side, file):
     tune_process()
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "cache"))
+        import numba
+
         from shillwatch.commands.scan.command import write_results
         from shillwatch.intake.files import FileOptions
         from shillwatch_models.core.compiled import Kernel
@@ -36,12 +39,14 @@ def measure(side, file):
             runs[-1][kernel.__module__, kernel.__name__] += time.thread_time() - start
             return result
 
+        @cache
         def as_numba_would(kernel):
-            return kernel.dispatcher._numba_type_
+            return numba.njit(nogil=True, cache=True, **kernel.options)(kernel.function)
 
         Kernel.__call__ = timed
         if side == SIDES[0]:
-            Kernel._numba_type_ = property(as_numba_would)
+            Kernel.dispatcher = property(as_numba_would)
+            Kernel._numba_type_ = property(lambda kernel: kernel.dispatcher._numba_type_)
         runs, out = [], Path(folder, "out")
         for _ in range(3):
             runs.append(Counter())
