@@ -26,10 +26,12 @@ REFUSED_SESSION_TIMEOUT = (
 
 def aiokafka_options(settings: Settings) -> dict[str, Any]:
     from shillwatch.broker.compat.aiokafka_records import tolerate_odd_records
+    from shillwatch.broker.compat.aiokafka_resets import notice_resets
     from shillwatch.broker.compat.aiokafka_sasl import TokenProvider, renew_sessions
     from shillwatch.broker.compat.aiokafka_topics import never_create_topics
 
     never_create_topics()
+    notice_resets()
     tolerate_odd_records()
     if settings.kafka_sasl_mechanism:
         renew_sessions()

@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from itertools import zip_longest
 from typing import Any
 
@@ -78,7 +78,8 @@ async def running(client: Any) -> AsyncIterator[None]:
 
 
 async def close(client: Any) -> None:
-    """Stop an aiokafka client, which would wait for ever to flush to a broker that is gone."""
-    with suppress(Exception):
-        async with asyncio.timeout(CLOSE_TIMEOUT):
-            await client.stop()
+    """Stop an aiokafka client, which would wait for ever to flush to a broker that is gone.
+
+    It may also raise the CancelledError of one of its own tasks, which is none of the caller's.
+    """
+    await asyncio.gather(asyncio.wait_for(client.stop(), CLOSE_TIMEOUT), return_exceptions=True)

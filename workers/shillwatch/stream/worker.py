@@ -130,11 +130,18 @@ class _Worker:
         """An error in this task ends the worker. Faust would restart an agent in silence."""
 
         def done(_: object) -> None:
-            if not task.cancelled() and (error := task.exception()):
+            if error := failure_of(task):
                 self._failure = self._failure or error
                 self._ended.set()
 
         task.add_done_callback(done)
+
+
+def failure_of(task: asyncio.Task[None]) -> BaseException | None:
+    """Of a task that has ended. A library may let the cancellation of its own task escape."""
+    if not task.cancelled():
+        return task.exception()
+    return None if task.cancelling() else RuntimeError(f"a library has cancelled {task!r}")
 
 
 async def _collect_garbage() -> None:
