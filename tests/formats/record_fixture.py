@@ -1,32 +1,19 @@
-"""`python -m tests.formats.record_fixture NAME` saves what a real deployment stores, as NAME.zip.
+"""`python -m tests.formats.record_fixture` saves what a real deployment stores, as format-N.zip.
 
-Record a new fixture when a format changes, and keep the old ones: they must still open.
+Record it again whenever an unreleased format changes. Never replace a released format's fixture.
 """
 
 import json
-import sys
-import time
 import zipfile
-from pathlib import Path
 
 import msgspec
 from benchmarks.rig import rig
-from tests.support.crowd import DAY, START, contrarian, honest_crowd
-from tests.support.deployment import eventually, rating
+from tests.formats.fixtures import CURRENT
+from tests.formats.story import live
 
-
-def live_a_little(deployment):
-    bomb = [rating(f"bomber-{n}", "item-1", 1, START + 95 * DAY + n) for n in range(15)]
-    ratings = honest_crowd(users=40, each=30) + contrarian("liar") + bomb
-    ratings += [rating("gone", "item-2", 3), rating("retrier", "item-2", 3, event_id="once")]
-    worker = deployment.start().ready()
-    for start in range(0, len(ratings), 100):
-        deployment.produce(ratings[start : start + 100])
-    deployment.label("honest-1", "fraud", author="support", expires=time.time() + 10_000 * DAY)
-    deployment.label("gone", "erase")
-    deployment.batch()
-    eventually(lambda: worker.user("retrier").get("generation"))
-    assert worker.stop() == 0
+from shillwatch.engine.agents import AGENTS
+from shillwatch.engine.frame_codec import decode
+from shillwatch.engine.frames import RatingFrame
 
 
 def redis_content(deployment):
@@ -39,23 +26,36 @@ def redis_content(deployment):
         return {key.decode(): readers[client.type(key)](key) for key in client.scan_iter()}
 
 
-def main(name):
-    target = Path(__file__).with_name(f"{name}.zip")
-    with rig() as (_, _, deployment), zipfile.ZipFile(target, "w", zipfile.ZIP_LZMA) as fixture:
-        deployment.values |= {"namespace": "", "scale": "1:5", "partitions": 1}
-        live_a_little(deployment)
-        names = deployment.names
-        frames = {
-            agent: [record.value for record in deployment.records(names.inbox(agent))]
-            for agent in ("item", "user")
+def events_of(deployment, agent, without_events=()):
+    """Each record as the recording code reads it, and None for each that has a tombstone."""
+    ids = {*deployment.latest(deployment.names.output(agent)), *without_events}
+    return dict.fromkeys(sorted(ids)) | msgspec.to_builtins(deployment.described(agent, ids))
+
+
+def main():
+    with rig() as (_, _, deployment):
+        live(deployment)
+        inboxes = {agent: deployment.records(deployment.names.inbox(agent)) for agent in AGENTS}
+        frames = {agent: [record.value for record in inboxes[agent]] for agent in AGENTS}
+        decoded = (decode(value, "the inbox") for value in frames["item"])
+        raters = [user for f in decoded if type(f) is RatingFrame for user in f.user_ids if user]
+        events = {
+            "item": events_of(deployment, "item"),
+            "user": events_of(deployment, "user", raters),
         }
-        events = {agent: deployment.latest(names.output(agent)) for agent in frames}
-        fixture.writestr("redis.msgpack", msgspec.msgpack.encode(redis_content(deployment)))
-        fixture.writestr("frames.msgpack", msgspec.msgpack.encode(frames))
-        fixture.writestr("events.json", json.dumps(events))
-        for path in (deployment.folder / "archive").rglob("*"):
-            fixture.write(path, path.relative_to(deployment.folder))
+        files = {
+            "redis.msgpack": msgspec.msgpack.encode(redis_content(deployment)),
+            "frames.msgpack": msgspec.msgpack.encode(frames),
+            "events.json": json.dumps(events).encode(),
+        }
+        for path in filter(lambda path: path.is_file(), deployment.folder.glob("archive/**/*")):
+            files[str(path.relative_to(deployment.folder))] = path.read_bytes()
+    own_folder = deployment.folder.name.encode()
+    assert not [name for name, content in files.items() if own_folder in content]
+    with zipfile.ZipFile(CURRENT, "w", zipfile.ZIP_LZMA) as fixture:
+        for name, content in sorted(files.items()):
+            fixture.writestr(name, content)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 import pytest
 from redis.asyncio import Redis
-from tests.formats.fixtures import FIXTURES, extract, unpack
+from tests.formats.fixtures import FIXTURES, extract, restore, unpack
 
 from shillwatch.archive import generations
 from shillwatch.archive.archive import Archive, read_manifest
@@ -41,16 +41,14 @@ def published(stored, agent):
     return json.loads((stored / "events.json").read_text())[agent]
 
 
-def facts(event):
-    """All that format 1 published, but for the wording of reasons, which may change."""
-    event = event and json.loads(msgspec.json.encode(event))
-    counts = "trusted_ratings", "histogram", "trusted_histogram"
-    for added in ("trusted_low", "trusted_high", *counts) if event else ():
-        event.pop(added, None)
-    for incident in event.get("incidents", []) if event else []:
-        incident.setdefault("withdrawn", 0)
-        incident.update(id="", decision=incident.get("decision"))
-    return event and event | {"reasons": [reason["code"] for reason in event.get("reasons", [])]}
+def facts(found, recorded):
+    """As much of an event as was recorded, but for the wording of reasons, which may change."""
+    if isinstance(found, dict) and isinstance(recorded, dict):
+        names = recorded.keys() - {"message", "figures"}
+        return {name: facts(found[name], recorded[name]) for name in names}
+    if isinstance(found, list) and isinstance(recorded, list) and len(found) == len(recorded):
+        return list(map(facts, found, recorded))
+    return found
 
 
 def test_there_is_a_fixture():
@@ -59,14 +57,7 @@ def test_there_is_a_fixture():
 
 def test_redis_state_gives_the_events_that_were_published(stored, redis_url):
     async def check(redis, prefix):
-        for key, value in unpack(stored / "redis.msgpack").items():
-            key = key.replace("shillwatch", prefix)
-            if isinstance(value, bytes):
-                await redis.set(key, value)
-            elif isinstance(value, dict):
-                await redis.hset(key, mapping=value)
-            else:
-                await redis.zadd(key, dict(value))
+        await restore(stored, redis, prefix)
         assert (await read_deployment(redis, prefix)).scale == "1:5"
         assert (await BatchState(redis, prefix).read()).generation == 1
         for name in AGENTS:
@@ -77,7 +68,8 @@ def test_redis_state_gives_the_events_that_were_published(stored, redis_url):
             table = Table(agent.record, keys, await store.load(RECORDS, keys))
             described = agent.describe(table)
             found = [described[slot] for slot in table.slots(keys_of(events))]
-            assert list(map(facts, found)) == list(map(facts, events.values()))
+            found, recorded = json.loads(msgspec.json.encode(found)), list(events.values())
+            assert facts(found, recorded) == facts(recorded, recorded)
         assert int(keys_of(["honest-1"])[0]) in await store.due(float("inf"), 10)
 
     async def connect():
@@ -101,7 +93,8 @@ def test_the_archive_gives_the_same_snapshot_and_remembers_event_ids(stored):
     archive = Archive(folder, read_manifest(folder))
     snapshot = snapshot_of(archive, time.time())
     counts = dict(zip(snapshot.user_ids, snapshot.dataset.user_counts, strict=True))
-    assert counts == {user: e["ratings"] for user, e in published(stored, "user").items() if e}
+    users = published(stored, "user").items()
+    assert counts == {user: event["ratings"] for user, event in users if event and event["ratings"]}
     assert np.array(snapshot.user_ids)[snapshot.fraud].tolist() == ["honest-1"]
     assert keys_of(["honest-1"])[0] in generations.accused_keys(archive)
     cases = Casebook.decode(archive.get_state(generations.CASES))

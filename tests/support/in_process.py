@@ -53,6 +53,7 @@ class InProcess:
         """`seed` decides where frames are cut, and in which order the partitions step."""
         self.settings = Settings(partitions=partitions)
         self.clock = NOW
+        self.identifier_key = "a secret that is long enough, surely"
         self.events = {agent: [] for agent in AGENTS}
         self.verdicts = []
         self.left_out = None
@@ -91,7 +92,7 @@ class InProcess:
             value, sent = json.dumps(row).encode(), int(self.clock * 1000)
             fields = {"key": None, "headers": (), "offset": self._position}
             records.append(SimpleNamespace(value=value, timestamp=sent, **fields))
-        settings = Settings(identifier_key="a secret that is long enough, surely")
+        settings = Settings(identifier_key=self.identifier_key)
         decoded = Decoding(settings, None).decoder.decode(records)
         assert not decoded.rejected
         return pack_records(decoded, sender="records")
