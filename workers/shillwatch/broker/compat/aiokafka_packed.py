@@ -28,7 +28,9 @@ def _getall(self: FetchResult, max_records: int | None = None) -> Any:
         unread._records.data, position, offset, max_records
     )
     if not found:
-        # aiokafka reads all the rest. It skips what is before `next_fetch_offset`.
+        # aiokafka reads all the rest. A batch that is used up would set its offset back.
+        if position:
+            unread._records = type(unread._records)(unread._records.data[position:])
         unread.packed_position = None
         return _getall_as_objects(self, max_records)
     records, unread.next_fetch_offset, unread.packed_position = found
