@@ -2,9 +2,9 @@
 
     python -m benchmarks.compiling FILE
 
-Each side scans FILE in a new process with an empty cache, and then twice more. One side compiles
-as shillwatch does, and the other with plain `numba.njit`. They run at the same time, so that both
-meet the same load.
+Each side scans FILE in a new process with an empty cache, and then six more times. One side
+compiles as shillwatch does, and the other with plain `numba.njit`. They run at the same time, so
+that both meet the same load.
 """
 
 import argparse
@@ -14,15 +14,17 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, reduce
+from operator import and_
 from pathlib import Path
 
 from shillwatch.core.process_tuning import tune_process
 
 SIDES = ("numba's way", "shillwatch")
+PATIENCE = 1800
 
 
-def measure(side, file):
+def measure(side, file, together):
     """Each kernel's CPU seconds of compiling and of running, and the results' bytes."""
     tune_process()
     with tempfile.TemporaryDirectory() as folder:
@@ -48,19 +50,21 @@ def measure(side, file):
             Kernel.dispatcher = property(as_numba_would)
             Kernel._numba_type_ = property(lambda kernel: kernel.dispatcher._numba_type_)
         runs, out = [], Path(folder, "out")
-        for _ in range(3):
+        for _ in range(7):
+            together.wait(PATIENCE)  # Or one side would run while the other still compiles.
             runs.append(Counter())
             write_results(file, out, None, FileOptions(), 0)
-        running = runs[1] & runs[2]
+        running = reduce(and_, runs[1:])  # The least of each.
         return runs[0] - running, running, {path.name: path.read_bytes() for path in out.iterdir()}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    files = [parser.parse_args().file] * 2
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        compiling, running, results = zip(*pool.map(measure, SIDES, files), strict=True)
+    file, context = parser.parse_args().file, multiprocessing.get_context("spawn")
+    with context.Manager() as manager, ProcessPoolExecutor(2, context) as pool:
+        sides = pool.map(measure, SIDES, [file] * 2, [manager.Barrier(2)] * 2)
+        compiling, running, results = zip(*sides, strict=True)
     for title, (theirs, ours) in (("compiling", compiling), ("running", running)):
         print(f"\n{f'CPU s {title}':<50}{SIDES[0]:>12}{SIDES[1]:>12}")
         print(f"{'all kernels':<50}{theirs.total():12.3f}{ours.total():12.3f}")
