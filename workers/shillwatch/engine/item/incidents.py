@@ -96,8 +96,7 @@ def _shown(key: int, stored: bytes, live: bytes) -> tuple[Shown, ...]:
 
 def unpinned(shown: tuple[Shown, ...], stored: bytes) -> bool:
     """Whether any of these has an id that the notes lack."""
-    ids = _noted(stored)[0].ids
-    return any(each.window not in ids for each in shown)
+    return not {each.window for each in shown}.issubset(_noted(stored)[0].ids)
 
 
 def incident_of(
@@ -167,11 +166,15 @@ def _windows(
     key: int, shown: list[Shown], ids: list[Window], reaches: dict[Window, _Span]
 ) -> list[Window]:
     """Each incident inherits the oldest id that it overlaps, or else gets a new one."""
-    free, windows = ids, []
+    free, windows = dict.fromkeys(ids), []
     for each in shown:
-        new = Window.of(IncidentId.of(key, each.direction, each.start, each.end))
-        window = next((w for w in free if each.is_named_by(reaches.get(w, w))), new)
-        free = [other for other in free if other[1:] != window[1:]]
+        for window in free:
+            if each.is_named_by(reaches.get(window, window)):
+                break
+        else:
+            window = Window.of(IncidentId.of(key, each.direction, each.start, each.end))
+        for either in _for_both_camps(window):
+            free.pop(either, None)
         windows.append(window)
     return windows
 
@@ -180,6 +183,8 @@ def _decided(
     key: int, incident: Shown, window: Window, notes: ItemNotes, reaches: dict[Window, _Span]
 ) -> Shown:
     """The latest decision on any id that an incident overlaps holds, and fixes its direction."""
+    if not notes.rulings:
+        return _with_id(key, incident, window)
     named = (each for each in reversed(notes.rulings) if incident.is_named_by(reaches[each.window]))
     latest = next(named, None)
     if latest and latest.decision:
@@ -187,12 +192,21 @@ def _decided(
         incident = incident._replace(decision=latest.decision, direction=camp)
     if incident.state == SETTLED and incident.decision == "attack":
         incident = incident._replace(state=CLOSED)
+    return _with_id(key, incident._replace(was_decided=latest is not None), window)
+
+
+# Each rating in a live incident shows all of its item's earlier incidents again.
+@lru_cache(maxsize=2**14)
+def _with_id(key: int, incident: Shown, window: Window) -> Shown:
     window = window._replace(camp=incident.direction)
-    return incident._replace(
-        window=window, id=_id_text(key, window), was_decided=latest is not None
-    )
+    return incident._replace(window=window, id=_id_text(key, window))
 
 
-@lru_cache(maxsize=2**15)
+@lru_cache(maxsize=2**14)
 def _id_text(key: int, window: Window) -> str:
     return str(window.id_on(key))
+
+
+@lru_cache(maxsize=2**14)
+def _for_both_camps(window: Window) -> tuple[Window, Window]:
+    return window._replace(camp=1), window._replace(camp=-1)
