@@ -86,6 +86,17 @@ def test_an_attack_is_the_camp_that_was_named(live, direction, level, is_scored_
     assert_lasts(live, direction, "attack", {level})
 
 
+def test_a_named_camp_stays_out_though_it_is_no_larger_than_in_other_launches(tmp_path):
+    live = InProcess(tmp_path)
+    live.send(change(f"fan{n}", f"hit{n % 10}", 3 if n % 7 == 0 else 5) for n in range(600))
+    live.send(change(f"u{n}", "game", x) for n, x in enumerate([1, 1, 3, 1, 5, 1, 3, 1] * 50))
+    live.id = shown(live).id
+    decide(live, "attack", "up")
+    for _ in range(2):
+        assert live.item("game").trusted_histogram == {"1": 250, "3": 100}
+        live.generation()
+
+
 @pytest.mark.parametrize(("label", "levels"), [("attack", {"5"}), ("legitimate", set())])
 def test_a_decision_does_not_turn_with_the_fight(live, label, levels):
     decide(live, label, "up")

@@ -18,7 +18,13 @@ from shillwatch_models.incidents.decisions import (
     reaching,
     side_of,
 )
-from shillwatch_models.incidents.excess import MIN_EXCESS, estimate, matters
+from shillwatch_models.incidents.excess import (
+    MAX_STRENGTH,
+    MIN_EXCESS,
+    camp_size,
+    estimate,
+    matters,
+)
 from shillwatch_models.incidents.launch import LAUNCH_SECONDS, MIN_CAMP
 from shillwatch_models.incidents.onset import ALARM_LOG_ODDS, MIN_PACE, MIN_PACE_RISE
 from shillwatch_models.incidents.platform_change import FEW_VOTES, VOTING_DAYS, platform_odds
@@ -165,13 +171,16 @@ def _blame_one_camp(incident: Record, inside: Floats, usual: Floats) -> None:
     """Leave an excess only to the camp of the incident's direction. Its figures still count both.
 
     The other camp then shows how many honest raters were about, unless it is so large that it
-    would explain the attack away.
+    would explain the attack away. A camp with no excess either way is blamed as a whole, since the
+    person knows what the counts do not show.
     """
     camp, side = incident.copy(), side_of(incident["direction"])
     camp["band"] &= side
     estimate(camp, inside, usual)
     strength = (camp if camp["size"] >= MIN_EXCESS else incident)["strength"]
     incident["strength"] = strength * (side >> np.arange(BINS) & 1)
+    if camp_size(incident, inside, incident["direction"]) < MIN_EXCESS:
+        incident["strength"] = MAX_STRENGTH * (camp["band"] >> np.arange(BINS) & 1)
 
 
 def _follow_to_its_end(incident: Record, time: Floats, bins: Counts) -> None:
