@@ -7,7 +7,7 @@ import pytest
 from redis import ResponseError
 from redis.asyncio import Redis
 
-from shillwatch.batch.pace import BUSY_RATE, LONGEST_DELIVERY, Progress, pause_between
+from shillwatch.batch.pace import BUSY_RATE, LONGEST_DELIVERY, Tally, pause_between
 from shillwatch.core.batching import Batcher
 from shillwatch.store.scripts import ScriptPipeline
 from shillwatch.stream import lockstep
@@ -115,5 +115,5 @@ def test_rounds_grow_with_their_cost_up_to_a_limit_and_shrink_again():
     ],
 )
 def test_a_generation_slows_down_for_live_ratings_but_not_without_end(rate, frames, pause):
-    before, now = Progress(1000, 10.0), Progress(1000 + 2 * rate, 12.0)
+    before, now = Tally(1000, 10.0), Tally(1000 + 2 * rate, 12.0)
     assert pause_between(frames, before, now) == pytest.approx(pause)

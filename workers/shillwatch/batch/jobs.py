@@ -13,7 +13,7 @@ from shillwatch.batch import breaker
 from shillwatch.batch.catch_up import wait_for_agents
 from shillwatch.batch.inputs import digest_of_inputs
 from shillwatch.batch.lock import Lock
-from shillwatch.batch.pace import Progress, pause_between
+from shillwatch.batch.pace import Tally, pause_between
 from shillwatch.batch.upkeep import Upkeep
 from shillwatch.broker.frame_producer import FrameProducer
 from shillwatch.config import Settings
@@ -140,11 +140,11 @@ class Jobs:
         services = self._services
         changed = ChangedKeys(self._settings, {a: services.stores(a) for a in delivery.frames})
         # Records that are behind say nothing of what the generation will find when it arrives.
-        before, can_compare = await Progress.of(services), await wait_for_agents(services)
+        before, can_compare = await Tally.of(services), await wait_for_agents(services)
         for agent, whole in delivery.records():
             records = await changed.among(agent, whole) if can_compare else whole
             waves = len(delivery.frames[agent]) * (len(records) / self._settings.partitions + 1)
-            pause = pause_between(waves, before, await Progress.of(services))
+            pause = pause_between(waves, before, await Tally.of(services))
             await self._producer.send(services.names.inbox(agent), records, pause)
         generations.note_release(self._archive, delivery)
         await self._lock.commit(self._archive)

@@ -15,16 +15,18 @@ LONGEST_DELIVERY = 120.0
 
 
 @dataclass(frozen=True)
-class Progress:
+class Tally:
+    """How many live ratings had been applied at one moment."""
+
     ratings: int
     time: float
 
     @classmethod
-    async def of(cls, services: Services) -> "Progress":
+    async def of(cls, services: Services) -> "Tally":
         return cls(await services.ratings_applied(), time.monotonic())
 
 
-def pause_between(frames: float, before: Progress, now: Progress) -> float:
+def pause_between(frames: float, before: Tally, now: Tally) -> float:
     """For an agent that gets so many frames in each partition."""
     busy = min(max(now.ratings - before.ratings, 0) / (now.time - before.time) / BUSY_RATE, 1.0)
     return min(QUIET_PAUSE + busy * (BUSY_PAUSE - QUIET_PAUSE), LONGEST_DELIVERY / frames)

@@ -12,6 +12,7 @@ import numpy as np
 from aiokafka import codec
 from crc32c import crc32c
 
+from shillwatch.broker.records import BEFORE_LENGTH
 from shillwatch.core.spans import Bytes
 from shillwatch.intake.records import packed_records
 from shillwatch.intake.records.packed_records import PackedRecords
@@ -19,8 +20,8 @@ from shillwatch_models.core.arrays import Counts
 from shillwatch_models.core.compiled import compiled
 
 _HEADER = struct.Struct(">qi4xbIhiqq14xi")
-_BEFORE_LENGTH, _BEFORE_CHECKSUM = 12, 21
-"""The bytes of a batch that its length and its checksum leave out."""
+_BEFORE_CHECKSUM = 21
+"""The bytes of a batch that its checksum leaves out."""
 _CODEC, _LOG_APPEND_TIME, _CONTROL = 0x07, 0x08, 0x20
 _DECOMPRESS: dict[int, Callable[[bytes], bytes]] = {
     1: codec.gzip_decode,
@@ -53,8 +54,8 @@ def unpack_batches(data: bytes, position: int, offset: int, most: int) -> Unpack
     view, bodies, batches = memoryview(data), list[bytes | memoryview](), []
     size = count = wanted = 0
     starts, next_offset = [], offset
-    while wanted < most and position + _BEFORE_LENGTH <= len(data):
-        end = position + _BEFORE_LENGTH + int.from_bytes(view[position + 8 : position + 12])
+    while wanted < most and position + BEFORE_LENGTH <= len(data):
+        end = position + BEFORE_LENGTH + int.from_bytes(view[position + 8 : position + 12])
         if end > len(data):
             break
         if end - position < _HEADER.size:

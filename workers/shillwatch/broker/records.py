@@ -10,6 +10,9 @@ UNREADABLE = "shillwatch.unreadable"
 """The header of a record that stands in for unreadable ones. Its value names them and the cause."""
 _LOG_APPEND_TIME = 1
 
+BEFORE_LENGTH = 12
+"""The bytes of a batch that its length leaves out."""
+
 
 class Record(NamedTuple):
     offset: int

@@ -14,12 +14,10 @@ from aiokafka.errors import CorruptRecordException, UnsupportedCodecError
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
-from shillwatch.broker.records import Record, parse_record, unreadable
+from shillwatch.broker.records import BEFORE_LENGTH, Record, parse_record, unreadable
 
 _START = struct.Struct(">qi4xb")
 """A batch's first offset, its length and its format, in every format."""
-_BEFORE_LENGTH = 12
-"""The bytes of a batch that its length leaves out."""
 _NOT_THE_RECORDS_FAULT = (MemoryError, UnsupportedCodecError)
 
 
@@ -67,7 +65,7 @@ def _split(data: bytes) -> Iterator["_Batch"]:
     start = 0
     while start + _START.size <= len(data):
         offset, length, magic = _START.unpack_from(data, start)
-        end = start + _BEFORE_LENGTH + length
+        end = start + BEFORE_LENGTH + length
         if length <= 0 or end > len(data):  # A fetch may end in part of a batch.
             return
         yield _Batch(data[start:end], offset, magic)
