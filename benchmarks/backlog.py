@@ -10,6 +10,7 @@ import argparse
 import random
 import signal
 import sys
+import uuid
 from collections import Counter
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def bombed(data, seed):
 
 def measure(deployment, sender, ratings, sizes, partitions, count, frozen):
     fresh_namespace(deployment)
-    deployment.values["ratings_topic"] = f"ratings-{partitions}-{count}"
+    deployment.values["ratings_topic"] = f"ratings-{uuid.uuid4().hex[:8]}"
     topic = deployment.names.ratings
     with deployment.admin() as admin:
         admin.create_topics({topic: {"num_partitions": partitions, "replication_factor": 1}})

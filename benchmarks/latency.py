@@ -4,6 +4,7 @@
 
 DATA is the test data folder. The sender, the reader, Kafka, Redis, the worker and the batch job all
 share this machine. The peak is the rate at which it gets 500,000 ratings through all of them.
+The batch's rate is then run for as long without one.
 Last, a Kafka Streams job with the same two keyed stages gets the same rates in the worker's place.
 """
 
@@ -115,7 +116,7 @@ def report(load, pid, name, rate, going):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data")
-    parser.add_argument("--copies", type=int, default=60, help="of MovieTweetings")
+    parser.add_argument("--copies", type=int, default=80, help="of MovieTweetings, 85 at most")
     parser.add_argument("--seconds", type=float, default=8)
     parser.add_argument("--partitions", type=int, default=4)
     parser.add_argument("--parts", type=int, nargs="+", default=[16, 4, 2], help="of the peak")
@@ -137,9 +138,18 @@ def main():
         for part in options.parts:
             report(load, pid, f"1/{part} of the peak", peak / part, for_a_while)
         command, env = [COMMAND, "batch"], environment(**deployment.values)
+        started = time.monotonic()
         with subprocess.Popen(command, env=env) as batch:
             report(load, pid, "1/4, in a batch", peak / 4, lambda _: batch.poll() is None)
         assert batch.returncode == 0
+        as_long = time.monotonic() - started - LAST_WAIT
+        worker.stop()
+
+        # The state grows meanwhile, and Redis's work with it.
+        deployment.lose_redis()
+        worker = started_with_history(deployment, sender, records)
+        load = Load(deployment, sender, records, HISTORY)
+        report(load, worker.process.pid, "1/4, as long", peak / 4, lambda s: s < as_long)
         worker.stop()
 
         fresh_namespace(deployment)

@@ -47,12 +47,12 @@ def handled(workers, count):
 
 
 def movietweetings(data, copies=1):
-    """In time order. Each further copy has other users, and the last has the real times."""
+    """In time order. Each further copy has other users, and those up to the 60th end in 2013."""
     lines = Path(data, "movietweetings/ratings.dat").read_text().splitlines()
     rows = sorted((line.split("::") for line in lines), key=lambda row: int(row[3]))
     span = int(rows[-1][3]) - int(rows[0][3])
     for copy in range(copies):
-        earlier = (copies - 1 - copy) * span
+        earlier = (min(copies, 60) - 1 - copy) * span
         for user, item, value, sent in rows:
             yield rating(f"{user}-{copy}" if copy else user, item, int(value), int(sent) - earlier)
 
