@@ -109,8 +109,8 @@ def test_rounds_grow_with_their_cost_up_to_a_limit_and_shrink_again():
     [
         (0, 10, 0.05),
         (-500, 10, 0.05),  # Redis has lost writes.
-        (BUSY_RATE // 2, 10, 0.15),
-        (5 * BUSY_RATE, 10, 0.25),
+        (BUSY_RATE // 2, 10, 0.55),
+        (5 * BUSY_RATE, 10, 1.05),
         (BUSY_RATE, 100 * LONGEST_DELIVERY, 0.01),
     ],
 )

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 from shillwatch.services import Services
 
-QUIET_PAUSE, BUSY_PAUSE = 0.05, 0.25
-"""Seconds between a partition's frames. The first is about what applying one takes. With the
-second, a round of live ratings meets only one."""
-BUSY_RATE = 10_000
-"""Live ratings a second."""
+QUIET_PAUSE = 0.05
+"""Seconds between a partition's frames, which is about what applying one takes."""
+BUSY_RATE = 100_000
+"""Live ratings a second. So many leave a worker little room, and add a second to each pause."""
 LONGEST_DELIVERY = 120.0
 """Seconds. The pauses shrink for a large generation, so that they add about this much at most."""
 
@@ -28,5 +27,5 @@ class Tally:
 
 def pause_between(frames: float, before: Tally, now: Tally) -> float:
     """For an agent that gets so many frames in each partition."""
-    busy = min(max(now.ratings - before.ratings, 0) / (now.time - before.time) / BUSY_RATE, 1.0)
-    return min(QUIET_PAUSE + busy * (BUSY_PAUSE - QUIET_PAUSE), LONGEST_DELIVERY / frames)
+    rate = max(now.ratings - before.ratings, 0) / (now.time - before.time)
+    return min(QUIET_PAUSE + min(rate / BUSY_RATE, 1.0), LONGEST_DELIVERY / frames)
