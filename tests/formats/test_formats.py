@@ -4,7 +4,6 @@ import asyncio
 import json
 import time
 import uuid
-from collections import Counter
 
 import msgspec
 import numpy as np
@@ -95,7 +94,8 @@ def test_the_archive_gives_the_same_snapshot_and_remembers_event_ids(stored):
     snapshot = snapshot_of(archive, time.time())
     counts = dict(zip(snapshot.user_ids, snapshot.dataset.user_counts, strict=True))
     live = {user: event["ratings"] for user, event in published(stored, "user").items() if event}
-    assert Counter(counts) == Counter(live)
+    assert live.pop("retired", 0) == 0  # Retention has taken this user out of the archive.
+    assert counts == live
     assert np.array(snapshot.user_ids)[snapshot.fraud].tolist() == ["honest-1"]
     assert keys_of(["honest-1"])[0] in generations.accused_keys(archive)
     cases = Casebook.decode(archive.get_state(generations.CASES))
