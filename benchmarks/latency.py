@@ -111,6 +111,7 @@ def report(load, pid, name, rate, going):
         f"of {len(latencies):,} verdicts; it took {(cpu(pid) - before) / seconds:.0%} of a core",
         flush=True,
     )
+    return seconds
 
 
 def main():
@@ -138,11 +139,9 @@ def main():
         for part in options.parts:
             report(load, pid, f"1/{part} of the peak", peak / part, for_a_while)
         command, env = [COMMAND, "batch"], environment(**deployment.values)
-        started = time.monotonic()
         with subprocess.Popen(command, env=env) as batch:
-            report(load, pid, "1/4, in a batch", peak / 4, lambda _: batch.poll() is None)
+            as_long = report(load, pid, "1/4, in a batch", peak / 4, lambda _: batch.poll() is None)
         assert batch.returncode == 0
-        as_long = time.monotonic() - started - LAST_WAIT
         worker.stop()
 
         # The state grows meanwhile, and Redis's work with it.

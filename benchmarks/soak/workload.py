@@ -4,6 +4,7 @@ from itertools import count, islice
 
 import msgspec
 from benchmarks.rig import encoded, movietweetings
+from tests.support.bombs import DAY
 from tests.support.deployment import rating
 
 from shillwatch.core.labels import KINDS
@@ -12,7 +13,6 @@ DECISIONS = 100
 """On accounts in each round, and as many on single ratings."""
 PROBES = 40
 """Enough keys to pass through every partition of every topic."""
-DAY = 86_400
 USUAL, PAST, BOMBERS = (9, 8, 7, 8), 80, 40
 
 

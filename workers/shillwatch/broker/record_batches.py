@@ -14,8 +14,14 @@ from crc32c import crc32c
 
 from shillwatch.broker.records import BEFORE_LENGTH
 from shillwatch.core.spans import Bytes
-from shillwatch.intake.records import packed_records
-from shillwatch.intake.records.packed_records import PackedRecords
+from shillwatch.intake.records.packed_records import (
+    COLUMNS,
+    KEY_START,
+    OFFSET,
+    TIMESTAMP,
+    VALUE_START,
+    PackedRecords,
+)
 from shillwatch_models.core.arrays import Counts
 from shillwatch_models.core.compiled import compiled
 
@@ -31,11 +37,6 @@ _DECOMPRESS: dict[int, Callable[[bytes], bytes]] = {
 }
 _SMALLEST_RECORD = 7
 _NO_NUMBER = -(2**63)
-_OFFSET, _TIMESTAMP, _KEY_START = (
-    packed_records.OFFSET,
-    packed_records.TIMESTAMP,
-    packed_records.KEY_START,
-)
 
 
 class Unpacked(NamedTuple):
@@ -82,16 +83,16 @@ def unpack_batches(data: bytes, position: int, offset: int, most: int) -> Unpack
         starts.append((first, position))
         position, next_offset = end, max(next_offset, first + last + 1)
 
-    joined, rows = b"".join(bodies), np.empty((count, len(packed_records.COLUMNS)), np.int64)
+    joined, rows = b"".join(bodies), np.empty((count, len(COLUMNS)), np.int64)
     table = np.array(batches, np.int64).reshape(-1, 5)
     if not _find_records(np.frombuffer(joined, np.uint8), table, rows):
         return None
-    offsets = rows[:, _OFFSET]
+    offsets = rows[:, OFFSET]
     if (offsets[1:] <= offsets[:-1]).any() or (offsets[-1:] >= next_offset).any():
         return None
     rows = rows[offsets.searchsorted(offset) :]
     if len(rows) > most:
-        next_offset = int(rows[most, _OFFSET])
+        next_offset = int(rows[most, OFFSET])
         position = max(start for first, start in starts if first <= next_offset)
         return Unpacked(PackedRecords(joined, rows[:most]), next_offset, position)
     return Unpacked(PackedRecords(joined, rows), next_offset, None if wanted < most else position)
@@ -116,9 +117,9 @@ def _find_records(data: Bytes, batches: Counts, rows: Counts) -> bool:
             delta, at = _varint(data, at, stop)
             if later == _NO_NUMBER or not 0 <= delta < 2**31:
                 return False
-            rows[row, _OFFSET] = batches[batch, 2] + delta
-            rows[row, _TIMESTAMP] = batches[batch, 3] + later * batches[batch, 4]
-            for column in (_KEY_START, _KEY_START + 2):
+            rows[row, OFFSET] = batches[batch, 2] + delta
+            rows[row, TIMESTAMP] = batches[batch, 3] + later * batches[batch, 4]
+            for column in (KEY_START, VALUE_START):
                 size, at = _varint(data, at, stop)
                 if not -1 <= size <= stop - at:
                     return False

@@ -10,13 +10,13 @@ import base64
 import binascii
 import math
 import struct
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 _BODY = struct.Struct(">QbII")
 _LAST_SECOND = 2**32 - 1
 PREFIX = "inc-"
-DIRECTIONS = {"down": -1, "up": 1}
-DIRECTION_NAMES = {sign: name for name, sign in DIRECTIONS.items()}
+DIRECTION_NAMES: dict[int, Literal["down", "up"]] = {-1: "down", 1: "up"}
+DIRECTIONS: dict[str, int] = {name: sign for sign, name in DIRECTION_NAMES.items()}
 
 
 class IncidentId(NamedTuple):

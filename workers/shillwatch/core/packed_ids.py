@@ -54,8 +54,5 @@ class PackedIds:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PackedIds) and self.packed == other.packed
 
-    def __hash__(self) -> int:
-        return hash(self.packed)
-
     def __repr__(self) -> str:
         return f"PackedIds.of({list(self)})"

@@ -8,6 +8,7 @@ import pyarrow as pa
 from shillwatch.commands.scan.table_scan import Scan
 from shillwatch.core.arrow_output import text_array
 from shillwatch.core.events import Incident, seconds_of
+from shillwatch.core.incident_ids import DIRECTIONS
 from shillwatch_models.core.arrays import Indices, Records
 from shillwatch_models.core.ordering import order_by
 from shillwatch_models.live.rating_reasons import Wave, rating_reasons
@@ -77,6 +78,6 @@ def _reasons(grounds: Records, incident: Indices, incidents: list[Incident]) -> 
 
 
 def _wave(incident: Incident) -> Wave:
-    direction, window = 1 if incident.direction == "up" else -1, (incident.start, incident.end)
+    direction, window = DIRECTIONS[incident.direction], (incident.start, incident.end)
     start, end = map(seconds_of, window)
     return Wave(direction, start, end, incident.raters, incident.size)

@@ -61,14 +61,14 @@ class DecisionForm:
             raise ValueError(f"the label is one of {', '.join(choices)}")
         label = checked_label(kind, reviewer, fields.get("reason", ""), fields.get("expires"))
         seen = {subject: version for subject, version in self.versions.items() if version}
+        overrule = "overrule" in fields
         # Both clicks of a double click send the same, and each page has a form id of its own.
         submitted = (
             fields.get("form_id") or secrets.token_hex(),
             label,
             self.versions,
-            "overrule" in fields,
+            overrule,
             fields.get("direction"),
         )
         decision_id = hashlib.sha256(ascii(submitted).encode()).hexdigest()[:24]
-        overrule = "overrule" in fields
         return Proposal(label, self.subjects, overrule, seen, decision_id, needs_effect=True)

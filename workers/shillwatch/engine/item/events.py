@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Literal
 
 from shillwatch.core.events import Incident, ItemEvent, iso_time, short
+from shillwatch.core.incident_ids import DIRECTION_NAMES
 from shillwatch.engine.item.histogram import histograms
 from shillwatch.engine.item.incidents import Shown, incidents_of
 from shillwatch.engine.state import Table
@@ -60,7 +61,7 @@ def _incident(shown: Shown) -> Incident:
     """Cached, because each event of an item repeats all its earlier incidents."""
     return Incident(
         state=_STATES[shown.state],
-        direction="up" if shown.direction > 0 else "down",
+        direction=DIRECTION_NAMES[shown.direction],
         contested=shown.is_contested,
         start=iso_time(shown.start),
         end=iso_time(shown.end),
